@@ -1,0 +1,144 @@
+//! Values that say where something is, and lists that a variable can set.
+
+use std::fmt;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, de};
+
+use crate::auth::Networks;
+use crate::identity::SipUri;
+
+/// A listener such as `udp://127.0.0.1:5060`.
+#[derive(Clone, Debug)]
+pub struct Listen {
+    pub scheme: String,
+    pub address: SocketAddr,
+}
+
+impl Listen {
+    pub fn is_secure(&self) -> bool {
+        matches!(self.scheme.as_str(), "tls" | "https")
+    }
+}
+
+impl FromStr for Listen {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parts = text.trim_end_matches('/').split_once("://").and_then(|(scheme, address)| {
+            Some((scheme.to_ascii_lowercase(), address.to_socket_addrs().ok()?.next()?))
+        });
+        let (scheme, address) =
+            parts.ok_or_else(|| format!("{text:?} is not of the form scheme://address:port"))?;
+        Ok(Self { scheme, address })
+    }
+}
+
+impl fmt::Display for Listen {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}://{}", self.scheme, self.address)
+    }
+}
+
+/// A host name or address, with or without a port.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Authority {
+    pub host: String,
+    pub port: Option<u16>,
+}
+
+impl TryFrom<String> for Authority {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let (host, port) = SipUri::split_authority(text.trim())
+            .ok_or_else(|| format!("{text:?} is not a host or host:port; IPv6 goes in brackets"))?;
+        Ok(Self { host: host.into(), port })
+    }
+}
+
+/// A SIP URI to send requests through. It may be written as `tcp://host:port` too.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct NextHop(pub String);
+
+impl TryFrom<String> for NextHop {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let uri = match text.trim().split_once("://") {
+            Some((transport @ ("udp" | "tcp" | "tls"), rest)) => {
+                format!("sip:{rest};transport={transport}")
+            }
+            _ => text.trim().to_owned(),
+        };
+        match SipUri::parse(&uri).map(|parsed| parsed.param("lr")) {
+            Some(Some(_)) => Ok(Self(uri)),
+            Some(None) => Ok(Self(uri + ";lr")),
+            None => Err(format!("{text:?} is neither a SIP URI nor of the form udp://host:port")),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub enum StoreUrl {
+    Memory,
+    Sqlite(PathBuf),
+}
+
+impl TryFrom<String> for StoreUrl {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        match text.trim().split_once(':') {
+            Some(("memory", "")) => Ok(Self::Memory),
+            Some(("sqlite", rest)) => match rest.strip_prefix("//").unwrap_or(rest) {
+                "" => Err("the path after sqlite:// is missing"),
+                path => Ok(Self::Sqlite(path.into())),
+            },
+            _ => Err("expected sqlite://PATH or memory:"),
+        }
+    }
+}
+
+/// Reads an array, or one text with commas, which is all that a variable can hold.
+pub fn list<'de, D, T>(deserializer: D) -> Result<Vec<T>, D::Error>
+where
+    D: Deserializer<'de>,
+    T: FromStr<Err: fmt::Display>,
+{
+    #[derive(Deserialize)]
+    #[serde(untagged, expecting = "expected a list of strings")]
+    enum Written {
+        Array(Vec<String>),
+        Text(String),
+    }
+
+    let items = match Written::deserialize(deserializer)? {
+        Written::Array(items) => items,
+        Written::Text(text) => {
+            let bare = text.trim();
+            let bare =
+                bare.strip_prefix('[').and_then(|inner| inner.strip_suffix(']')).unwrap_or(bare);
+            let items = bare.split(',').map(|item| item.trim().trim_matches('"'));
+            items.filter(|item| !item.is_empty()).map(String::from).collect()
+        }
+    };
+    items.iter().map(|item| item.trim().parse().map_err(de::Error::custom)).collect()
+}
+
+pub fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Networks, D::Error> {
+    list::<_, String>(deserializer)?.try_into().map_err(de::Error::custom)
+}
+
+pub fn domain<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    match SipUri::split_authority(text.trim()) {
+        Some((host, None)) => Ok(host.to_ascii_lowercase()),
+        _ => Err(de::Error::custom(format!("{text:?} is not a domain name"))),
+    }
+}

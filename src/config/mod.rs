@@ -1,0 +1,206 @@
+//! The configuration: a TOML file, overridden by `MUSTER_SECTION__KEY` variables.
+
+mod address;
+mod sections;
+
+use std::path::{Path, PathBuf};
+
+use config::{Environment, File, FileFormat};
+use serde::Deserialize;
+
+pub(crate) use address::{Listen, StoreUrl};
+pub(crate) use sections::*;
+
+use crate::text;
+
+/// A checked configuration. `docs/configuration.md` describes its keys.
+#[derive(Clone, Debug)]
+pub struct Config(pub(crate) std::sync::Arc<Settings>);
+
+/// Why a configuration cannot be used. The message names the file and the key or line.
+#[derive(Debug, thiserror::Error)]
+#[error("{origin}: {fault}")]
+pub struct ConfigError {
+    origin: String,
+    fault: String,
+}
+
+impl Config {
+    /// Reads a file, then the environment. Relative paths start at the file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let path = path.as_ref();
+        let read = || {
+            let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
+            let toml = text::decode(&bytes, None).map_err(|error| error.to_string())?;
+            Self::build(&toml, path.parent().unwrap_or(Path::new("")), environment())
+        };
+        read().map_err(|fault| ConfigError { origin: path.display().to_string(), fault })
+    }
+
+    /// Reads TOML alone, without the environment. Relative paths start at `base`.
+    pub fn from_toml(toml: &str, base: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        Self::build(toml, base.as_ref(), Vec::new())
+            .map_err(|fault| ConfigError { origin: "configuration".into(), fault })
+    }
+
+    fn build(toml: &str, base: &Path, variables: Vec<(String, String)>) -> Result<Self, String> {
+        let overrides = Environment::with_prefix("MUSTER")
+            .prefix_separator("_")
+            .separator("__")
+            .source(Some(variables.into_iter().collect()));
+        let toml = toml.replace("\r\n", "\n").replace('\r', "\n");
+        let mut settings: Settings = config::Config::builder()
+            .add_source(File::from_str(&toml, FileFormat::Toml))
+            .add_source(overrides)
+            .build()
+            .and_then(config::Config::try_deserialize)
+            .map_err(|error| error.to_string().trim_end().to_owned())?;
+        settings.anchor(base);
+        settings.check()?;
+        Ok(Self(settings.into()))
+    }
+}
+
+/// The variables that name a key. Others that start with `MUSTER_` belong to the user.
+fn environment() -> Vec<(String, String)> {
+    let variables = std::env::vars_os()
+        .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
+    variables.filter(|(name, _)| name.starts_with("MUSTER_") && name.contains("__")).collect()
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Settings {
+    pub system: System,
+    #[serde(default)]
+    pub sip: Sip,
+    #[serde(default)]
+    pub xcap: Xcap,
+    #[serde(default)]
+    pub tls: Tls,
+    #[serde(default)]
+    pub auth: Auth,
+    #[serde(default)]
+    pub admin: Admin,
+    #[serde(default)]
+    pub store: Store,
+    #[serde(default)]
+    pub provision: Provision,
+    #[serde(default)]
+    pub affiliation: Affiliation,
+    #[serde(default)]
+    pub limits: Limits,
+    #[serde(default)]
+    pub log: Log,
+}
+
+impl Settings {
+    fn anchor(&mut self, base: &Path) {
+        let Self { tls, auth, admin, provision, store, .. } = self;
+        let database = match &mut store.url {
+            StoreUrl::Sqlite(path) => Some(path),
+            StoreUrl::Memory => None,
+        };
+        if admin.token_file.is_none() {
+            let beside = database.as_ref().and_then(|path| path.parent()).unwrap_or(Path::new(""));
+            admin.token_file = Some(beside.join("admin.token"));
+        }
+        let optional = [
+            &mut tls.certificate,
+            &mut tls.key,
+            &mut tls.ca,
+            &mut provision.dir,
+            &mut admin.token_file,
+        ];
+        let paths = optional.into_iter().flatten().chain(&mut auth.issuer_keys).chain(database);
+        paths.for_each(|path: &mut PathBuf| *path = base.join(&*path));
+    }
+
+    /// What the types alone cannot say.
+    fn check(&self) -> Result<(), String> {
+        let require =
+            |holds: bool, fault: &str| holds.then_some(()).ok_or_else(|| fault.to_owned());
+        for (key, listeners, schemes) in [
+            ("sip.listen", &self.sip.listen, &["udp", "tcp", "tls"][..]),
+            ("xcap.listen", &self.xcap.listen, &["http", "https"]),
+        ] {
+            for listener in listeners {
+                let known = schemes.contains(&listener.scheme.as_str());
+                require(
+                    known,
+                    &format!("{key}: {listener} must start with one of {}", schemes.join(", ")),
+                )?;
+                let keyed = self.tls.certificate.is_some() && self.tls.key.is_some();
+                require(
+                    keyed || !listener.is_secure(),
+                    &format!(
+                        "{key}: {listener} needs tls.certificate and tls.key; `muster certs` makes a pair"
+                    ),
+                )?;
+            }
+        }
+        require(!self.tls.mutual || self.tls.ca.is_some(), "tls.mutual needs tls.ca")?;
+        require(self.xcap.root.starts_with('/'), "xcap.root must be a path that starts with /")?;
+        require(
+            self.admin.token.as_ref().is_none_or(|token| !token.expose().trim().is_empty()),
+            "admin.token is empty; leave it out to have one made",
+        )?;
+        require(
+            ROLES.iter().all(|role| self.system.roles.contains(role)),
+            "system.roles must be participating, controlling and gms: this release runs them in one process",
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const LEAST: &str = "[system]\ndomain = 'mc.example.org'\n";
+
+    fn fault(toml: &str) -> String {
+        Config::from_toml(&format!("{LEAST}{toml}"), "").unwrap_err().to_string()
+    }
+
+    #[test]
+    fn each_fault_names_its_key() {
+        for (toml, expected) in [
+            ("[sip]\nlisten_on = []", "listen_on"),
+            ("[sipp]\nt1_ms = 1", "sipp"),
+            ("[sip]\nt1_ms = 0", "sip.t1_ms"),
+            ("[sip]\nt1_ms = 'soon'", "sip.t1_ms"),
+            ("[sip]\ntrusted = ['core']", "sip.trusted"),
+            ("[sip]\nlisten = ['127.0.0.1:5060']", "sip.listen"),
+            ("[sip]\nlisten = ['http://127.0.0.1:5060']", "sip.listen"),
+            ("[sip]\nlisten = ['tls://127.0.0.1:5061']", "tls.certificate"),
+            ("[store]\nurl = 'mysql://db'", "store.url"),
+            ("[sip\n", "line 3"),
+        ] {
+            assert!(fault(toml).contains(expected), "{toml}: {}", fault(toml));
+        }
+    }
+
+    #[test]
+    fn variables_override_scalars_and_lists() {
+        let variables = [
+            ("MUSTER_SIP__TRUSTED", "192.0.2.1, 2001:db8::/32"),
+            ("MUSTER_SIP__T1_MS", "50"),
+            ("MUSTER_ADMIN__TOKEN", "007"),
+        ];
+        let variables = variables.map(|(name, value)| (name.into(), value.into())).to_vec();
+        let settings = Config::build(LEAST, Path::new(""), variables).unwrap().0;
+        assert!(settings.sip.trusted.contains("2001:db8::5".parse().unwrap()));
+        assert_eq!(settings.sip.t1_ms.get(), 50);
+        assert_eq!(settings.admin.token.as_ref().unwrap().expose(), "007");
+    }
+
+    #[test]
+    fn file_saved_on_windows_reads_alike_and_anchors_its_paths() {
+        let dir = tempfile::tempdir().unwrap();
+        let toml = format!("\u{feff}{LEAST}[provision]\ndir = 'docs'\n").replace('\n', "\r\n");
+        let bytes: Vec<u8> = toml.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        std::fs::write(dir.path().join("m.toml"), bytes).unwrap();
+        let settings = Config::load(dir.path().join("m.toml")).unwrap().0;
+        assert_eq!(settings.provision.dir, Some(dir.path().join("docs")));
+    }
+}

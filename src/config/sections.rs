@@ -1,0 +1,182 @@
+//! The sections of the configuration file, and their defaults.
+
+use std::net::SocketAddr;
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use super::address::{Authority, Listen, NextHop, StoreUrl, domain, list, networks};
+use crate::auth::{Networks, Secret};
+use crate::identity::{PublicId, UserId};
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct System {
+    #[serde(deserialize_with = "domain")]
+    pub domain: String,
+    #[serde(default = "all_roles", deserialize_with = "list")]
+    pub roles: Vec<Role>,
+    /// Further identities of the participating function, for all three services.
+    #[serde(default, deserialize_with = "list")]
+    pub participating_psis: Vec<PublicId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Role {
+    Participating,
+    Controlling,
+    Gms,
+}
+
+pub const ROLES: [Role; 3] = [Role::Participating, Role::Controlling, Role::Gms];
+
+fn all_roles() -> Vec<Role> {
+    ROLES.to_vec()
+}
+
+impl FromStr for Role {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        match name {
+            "participating" => Ok(Self::Participating),
+            "controlling" => Ok(Self::Controlling),
+            "gms" => Ok(Self::Gms),
+            _ => Err(format!("{name:?} is not participating, controlling or gms")),
+        }
+    }
+}
+
+/// Declares a section in which every key has a default.
+macro_rules! section {
+    ($name:ident { $($(#[$meta:meta])* $key:ident: $type:ty $(= $default:expr)?),* $(,)? }) => {
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name {
+            $($(#[$meta])* pub $key: $type,)*
+        }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: section!(@default $($default)?),)* }
+            }
+        }
+    };
+    (@default) => { Default::default() };
+    (@default $default:expr) => { $default };
+}
+
+macro_rules! positive {
+    ($value:expr) => {
+        const { NonZero::new($value).unwrap() }
+    };
+}
+
+section!(Sip {
+    #[serde(deserialize_with = "list")]
+    listen: Vec<Listen>,
+    #[serde(deserialize_with = "networks")]
+    trusted: Networks,
+    /// What Via and Contact say in place of the bound address.
+    advertise: Option<Authority>,
+    outbound_proxy: Option<NextHop>,
+    /// RFC 3261 17.1.1.1.
+    t1_ms: NonZero<u32> = positive!(500),
+    /// RFC 3261 18.1.1.
+    tcp_for_large_requests: bool = true,
+    /// RFC 5626 4.4.1 asks for 95 to 120.
+    keepalive_seconds: u32 = 110,
+    /// Off by default, since it makes a core hold back emergency alerts too.
+    retry_after_seconds: Option<u32>,
+    /// Empty: those of the operating system.
+    #[serde(deserialize_with = "list")]
+    dns_servers: Vec<SocketAddr>,
+});
+
+section!(Xcap {
+    #[serde(deserialize_with = "list")]
+    listen: Vec<Listen>,
+    root: String = "/xcap-root".into(),
+    #[serde(deserialize_with = "networks")]
+    trusted: Networks,
+    #[serde(deserialize_with = "list")]
+    administrators: Vec<UserId>,
+});
+
+section!(Tls {
+    certificate: Option<PathBuf>,
+    key: Option<PathBuf>,
+    ca: Option<PathBuf>,
+    /// Whether a SIP peer must show a certificate that `ca` signed.
+    mutual: bool,
+});
+
+section!(Auth {
+    mode: AuthMode,
+    #[serde(deserialize_with = "list")]
+    issuer_keys: Vec<PathBuf>,
+    issuer: Option<String>,
+    early_scopes: bool,
+    /// The most that a client with a signed 32-bit millisecond timer can take.
+    settings_seconds: NonZero<u32> = positive!(2_147_483),
+});
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum AuthMode {
+    #[default]
+    Token,
+    Open,
+}
+
+section!(Admin {
+    listen: Option<SocketAddr>,
+    token: Option<Secret>,
+    /// Where a generated token is kept.
+    token_file: Option<PathBuf>,
+});
+
+section!(Store { url: StoreUrl = StoreUrl::Sqlite("data/muster.db".into()) });
+
+section!(Provision {
+    dir: Option<PathBuf>,
+});
+
+section!(Affiliation {
+    notify_pending: bool = true,
+    strict_expires: bool = true,
+    extensions: bool = true,
+    /// RFC 3856 6.4.
+    subscription_seconds: NonZero<u32> = positive!(3600),
+});
+
+section!(Limits {
+    udp_message_bytes: NonZero<usize> = positive!(65_535),
+    stream_message_bytes: NonZero<usize> = positive!(8 << 20),
+    xcap_body_bytes: NonZero<usize> = positive!(16 << 20),
+    xml_depth: NonZero<usize> = positive!(64),
+    multipart_parts: NonZero<usize> = positive!(16),
+    multipart_depth: NonZero<usize> = positive!(3),
+    groups_per_publish: NonZero<usize> = positive!(1000),
+    clients_per_user: NonZero<usize> = positive!(16),
+    subscriptions_per_user: NonZero<usize> = positive!(1000),
+    incomplete_message_seconds: NonZero<u32> = positive!(30),
+    /// Absent: T1.
+    queue_ms: Option<NonZero<u32>>,
+    connections: NonZero<usize> = positive!(10_000),
+    transactions: NonZero<usize> = positive!(1_000_000),
+});
+
+section!(Log { level: LogLevel });
+
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum LogLevel {
+    Error,
+    Warn,
+    #[default]
+    Info,
+    Debug,
+}

@@ -1,0 +1,210 @@
+//! Identities: compared by URI rules, shown as they were spelt, and cheap to clone.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::str::FromStr;
+use std::sync::{Arc, LazyLock};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::uri::{self, SipUri};
+use crate::text::Excerpt;
+
+/// Why a text is not an identity.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum IdError {
+    #[error("{} is not a valid URI", Excerpt(.0))]
+    NotAUri(String),
+    #[error("{} is empty or holds a control character", Excerpt(.0))]
+    NotPrintable(String),
+    #[error("an identity is longer than {MAX_LENGTH} bytes")]
+    TooLong,
+}
+
+macro_rules! identity {
+    ($(#[$doc:meta])* $name:ident, $key_of:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(Spelt);
+
+        impl $name {
+            /// The identity as it was spelt.
+            pub fn as_str(&self) -> &str {
+                self.0.spelling()
+            }
+
+            /// The form that all spellings share.
+            pub fn key(&self) -> &str {
+                self.0.key()
+            }
+        }
+
+        /// White space around the identity is dropped.
+        impl FromStr for $name {
+            type Err = IdError;
+
+            fn from_str(text: &str) -> Result<Self, IdError> {
+                let text = text.trim();
+                if text.len() > MAX_LENGTH {
+                    return Err(IdError::TooLong);
+                }
+                Ok(Self(Spelt::new(&$key_of(text)?, text)))
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(self.as_str())
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Debug::fmt(self.as_str(), f)
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.serialize_str(self.as_str())
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+            }
+        }
+    };
+}
+
+identity!(
+    /// An MC service ID, such as `sip:alice@mc.example.org`.
+    UserId,
+    uri_key
+);
+identity!(
+    /// An MC service group ID.
+    GroupId,
+    uri_key
+);
+identity!(
+    /// What the IMS core asserts: a user's public identity (IMPU) or a server's (PSI).
+    PublicId,
+    uri_key
+);
+identity!(
+    /// One installation of a client: normally a `urn:uuid:`, but any printable text will do.
+    ClientId,
+    opaque_key
+);
+
+impl UserId {
+    /// The host of a SIP URI, in lower case.
+    pub fn domain(&self) -> Option<&str> {
+        SipUri::parse(self.key()).map(|uri| uri.host)
+    }
+}
+
+/// Where there is no identity server, the asserted identity is the MC service ID.
+impl From<PublicId> for UserId {
+    fn from(id: PublicId) -> Self {
+        Self(id.0)
+    }
+}
+
+impl From<UserId> for PublicId {
+    fn from(id: UserId) -> Self {
+        Self(id.0)
+    }
+}
+
+/// The key, followed by the spelling if that differs, in one allocation.
+#[derive(Clone)]
+struct Spelt {
+    text: Arc<str>,
+    key_length: u32,
+    hash: u32,
+}
+
+impl Spelt {
+    fn new(key: &str, spelling: &str) -> Self {
+        static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+        let text = if key == spelling { key.into() } else { [key, spelling].concat().into() };
+        Self { text, key_length: key.len() as u32, hash: HASHER.hash_one(key) as u32 }
+    }
+
+    fn key(&self) -> &str {
+        &self.text[..self.key_length as usize]
+    }
+
+    fn spelling(&self) -> &str {
+        match &self.text[self.key_length as usize..] {
+            "" => &self.text,
+            spelling => spelling,
+        }
+    }
+}
+
+impl PartialEq for Spelt {
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash && self.key() == other.key()
+    }
+}
+
+impl Eq for Spelt {}
+
+impl Hash for Spelt {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u32(self.hash);
+    }
+}
+
+impl Ord for Spelt {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(other.key())
+    }
+}
+
+impl PartialOrd for Spelt {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
+    uri::canonical(text).ok_or_else(|| IdError::NotAUri(text.into()))
+}
+
+/// The case of a UUID does not count (RFC 9562 4).
+fn opaque_key(text: &str) -> Result<Cow<'_, str>, IdError> {
+    if text.is_empty() || text.contains(char::is_control) {
+        return Err(IdError::NotPrintable(text.into()));
+    }
+    let uuid = text.get(..9).is_some_and(|head| head.eq_ignore_ascii_case("urn:uuid:"));
+    let fold = uuid && text.bytes().any(|b| b.is_ascii_uppercase());
+    Ok(if fold { text.to_ascii_lowercase().into() } else { text.into() })
+}
+
+const MAX_LENGTH: usize = 1024;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spelling_is_kept_and_does_not_count() {
+        let spelt: GroupId = "\n sip:fire@MC.example.org ".parse().unwrap();
+        assert_eq!(spelt, "sip:fire@mc.example.org".parse().unwrap());
+        assert_eq!(spelt.as_str(), "sip:fire@MC.example.org");
+    }
+
+    #[test]
+    fn client_ids_are_opaque_but_for_the_case_of_a_uuid() {
+        let client = |text: &str| text.parse::<ClientId>().unwrap();
+        assert_eq!(client("urn:uuid:7B1E"), client("urn:uuid:7b1e"));
+        assert_ne!(client("Radio 1"), client("radio 1"));
+    }
+}

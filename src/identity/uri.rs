@@ -1,0 +1,201 @@
+//! URI syntax (RFC 3261 19.1, RFC 3966), and the form in which equal URIs are equal strings.
+
+use std::borrow::Cow;
+use std::fmt::Write;
+use std::net::{IpAddr, Ipv6Addr};
+
+/// The parts of a `sip:` or `sips:` URI, borrowed from its text.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SipUri<'a> {
+    pub secure: bool,
+    pub user: Option<&'a str>,
+    /// A name, an IPv4 address, or an IPv6 address in brackets.
+    pub host: &'a str,
+    pub port: Option<u16>,
+    params: &'a str,
+}
+
+impl<'a> SipUri<'a> {
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let (scheme, rest) = text.split_once(':')?;
+        let secure = scheme.eq_ignore_ascii_case("sips");
+        if !secure && !scheme.eq_ignore_ascii_case("sip") {
+            return None;
+        }
+        // A user part may hold `;` and `?`, so it is cut off first.
+        let (user, rest) = match rest.split_once('@') {
+            Some(("", _)) => return None,
+            Some((user, rest)) => (Some(user), rest),
+            None => (None, rest),
+        };
+        let rest = rest.split_once('?').map_or(rest, |(rest, _headers)| rest);
+        let (authority, params) = rest.split_once(';').unwrap_or((rest, ""));
+        let (host, port) = Self::split_authority(authority)?;
+        Some(Self { secure, user, host, port, params })
+    }
+
+    /// Reads `host[:port]`.
+    pub fn split_authority(text: &str) -> Option<(&str, Option<u16>)> {
+        let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
+            Some((host, port)) => (host.trim_end(), Some(port.trim_start().parse().ok()?)),
+            None => (text, None),
+        };
+        let valid = match host.strip_prefix('[') {
+            Some(rest) => rest.strip_suffix(']')?.parse::<Ipv6Addr>().is_ok(),
+            None => {
+                host.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'.' | b'_'))
+            }
+        };
+        (valid && !host.is_empty()).then_some((host, port))
+    }
+
+    /// A parameter's value, which is empty for a flag such as `lr`.
+    pub fn param(&self, name: &str) -> Option<&'a str> {
+        self.params.split(';').find_map(|param| {
+            let (key, value) = param.split_once('=').unwrap_or((param, ""));
+            key.eq_ignore_ascii_case(name).then_some(value)
+        })
+    }
+
+    /// The address that `host` spells, unless it is a name.
+    pub fn ip_of(host: &str) -> Option<IpAddr> {
+        host.trim_matches(['[', ']']).parse().ok()
+    }
+
+    /// Whether both name one user at one host, however they say to get there.
+    pub fn same_resource(&self, other: &SipUri<'_>) -> bool {
+        self.user.map(unescape) == other.user.map(unescape)
+            && self.host.eq_ignore_ascii_case(other.host)
+    }
+
+    /// RFC 3261 19.1.4. Parameters that count only when both URIs have them are left out, since
+    /// that rule is not transitive.
+    fn canonical(&self) -> String {
+        let mut key = String::from(if self.secure { "sips:" } else { "sip:" });
+        if let Some(user) = self.user {
+            key.extend([&unescape(user), "@"]);
+        }
+        let host_at = key.len();
+        match Self::ip_of(self.host) {
+            Some(IpAddr::V6(ip)) => _ = write!(key, "[{ip}]"),
+            _ => key.push_str(self.host),
+        }
+        if let Some(port) = self.port {
+            _ = write!(key, ":{port}");
+        }
+        for name in ["maddr", "method", "transport", "ttl", "user"] {
+            if let Some(value) = self.param(name) {
+                key.extend([";", name, "=", &unescape(value)]);
+            }
+        }
+        key[host_at..].make_ascii_lowercase();
+        key
+    }
+}
+
+/// The comparison form of an absolute URI, or `None` if `text` is not one.
+pub(super) fn canonical(text: &str) -> Option<Cow<'_, str>> {
+    if is_plain(text) {
+        return Some(text.into());
+    }
+    let (scheme, rest) = text.split_once(':')?;
+    let scheme = scheme.to_ascii_lowercase();
+    let valid = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+        && scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
+        && !rest.is_empty()
+        && !rest.contains(|c: char| c.is_whitespace() || c.is_control() || "<>\"".contains(c));
+    valid.then_some(())?;
+    Some(Cow::Owned(match scheme.as_str() {
+        "sip" | "sips" => SipUri::parse(text)?.canonical(),
+        "tel" => canonical_tel(rest),
+        _ => format!("{scheme}:{rest}"),
+    }))
+}
+
+/// The usual `sip:name@lower.case.host`, which is its own comparison form.
+fn is_plain(text: &str) -> bool {
+    let plain = |part: &str| {
+        !part.is_empty()
+            && part.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.' | b'_'))
+    };
+    let parts = text.strip_prefix("sip:").and_then(|rest| rest.split_once('@'));
+    parts.is_some_and(|(user, host)| plain(user) && plain(host))
+}
+
+/// RFC 3966 4: case, visual separators and the order of parameters do not count.
+fn canonical_tel(rest: &str) -> String {
+    let rest = rest.to_ascii_lowercase();
+    let mut parts: Vec<&str> = rest.split(';').collect();
+    let number = parts.remove(0).replace(['-', '.', '(', ')'], "");
+    parts.sort_unstable();
+    parts.iter().fold(format!("tel:{number}"), |key, param| key + ";" + param)
+}
+
+/// Decodes the escapes of unreserved characters, and writes all others in one way.
+fn unescape(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() && !text.contains('%') {
+        return text.into();
+    }
+    let mut out = String::with_capacity(text.len());
+    let mut rest = text.as_bytes();
+    while let [first, tail @ ..] = rest {
+        let digit = |at: usize| tail.get(at).and_then(|&b| char::from(b).to_digit(16));
+        let (byte, literal, used) = match (first, digit(0), digit(1)) {
+            (b'%', Some(high), Some(low)) => {
+                let byte = (high * 16 + low) as u8;
+                (byte, byte.is_ascii_alphanumeric() || b"-_.!~*'()".contains(&byte), 3)
+            }
+            _ => (*first, first.is_ascii(), 1),
+        };
+        match literal {
+            true => out.push(byte.into()),
+            false => _ = write!(out, "%{byte:02X}"),
+        }
+        rest = &rest[used..];
+    }
+    out.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    // RFC 3261 19.1.4
+    #[test]
+    fn equal_uris() {
+        for (a, b) in [
+            ("sip:%61na@Example.ORG", "SIP:ana@example.org"),
+            ("sip:ana@example.org;gr=urn:uuid:1", "sip:ana@example.org"),
+            ("sip:ana@h;user=phone;transport=TCP", "sip:ana@h;transport=tcp;user=phone"),
+            ("sip:ana@[2001:DB8:0::1]:5060", "sip:ana@[2001:db8::1]:5060"),
+            ("sip:zoë@h", "sip:zo%c3%ab@h"),
+            ("tel:+1-555-0100;b=2;a=1", "TEL:+1(555)0100;a=1;b=2"),
+        ] {
+            assert_eq!(canonical(a).unwrap(), canonical(b).unwrap());
+        }
+    }
+
+    // RFC 3261 19.1.4
+    #[test]
+    fn different_uris() {
+        for other in ["sip:Ana@h", "sips:ana@h", "sip:ana@h:5060", "sip:ana@h;user=phone"] {
+            assert_ne!(canonical(other).unwrap(), "sip:ana@h");
+        }
+        assert_ne!(canonical("sip:a%3Bb@h").unwrap(), canonical("sip:a;b@h").unwrap());
+    }
+
+    #[test]
+    fn user_part_keeps_its_semicolon() {
+        let uri = SipUri::parse("sip:+1555;npdi@[::1]:5070;lr?subject=x").unwrap();
+        assert_eq!((uri.user, uri.host, uri.port), (Some("+1555;npdi"), "[::1]", Some(5070)));
+        assert_eq!(uri.param("LR"), Some(""));
+    }
+
+    #[test]
+    fn not_uris() {
+        for text in ["", "ana@h", "sip:", "sip:@h", "sip:a@", "sip:a b@h", "sip:a@h:x", "sip:a@[x]"]
+        {
+            assert_eq!(canonical(text), None, "{text}");
+        }
+    }
+}

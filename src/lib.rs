@@ -1,0 +1,13 @@
+//! Muster is a 3GPP mission-critical group affiliation server.
+
+mod auth;
+mod config;
+mod gms;
+mod identity;
+mod policy;
+mod store;
+mod text;
+mod time;
+mod xml;
+
+pub use config::{Config, ConfigError};

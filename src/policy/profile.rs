@@ -1,0 +1,98 @@
+//! What a user profile (TS 24.484 8.3, 9.3, 10.3) says about affiliation.
+
+use foldhash::HashSet;
+
+use super::{Reason, Shape};
+use crate::identity::{GroupId, Service, UserId};
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Profile {
+    pub service: Service,
+    pub user: UserId,
+    pub index: u8,
+    pub preselected: bool,
+    pub enabled: bool,
+    pub groups: HashSet<GroupId>,
+    /// Affiliated at service authorisation, in this order.
+    pub implicit_groups: Vec<GroupId>,
+    /// N2: the most groups at once, over all the user's clients. `None` is no limit.
+    pub max_affiliations: Option<usize>,
+    pub max_clients: Option<usize>,
+    pub rights: Vec<UserRight>,
+    pub alert_group: AlertGroup,
+    pub organisation: Option<Box<str>>,
+    /// Rules under which a group cannot be left by hand.
+    pub binding_rules: Vec<LocationRule>,
+}
+
+/// The `allow-…` actions of a profile's rule set.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum UserRight {
+    /// `allow-request-affiliated-groups`
+    WatchOthers,
+    /// `allow-request-to-affiliate-other-users`
+    ChangeOthers,
+    /// `allow-recommend-to-affiliate-other-users`
+    RecommendToOthers,
+    /// `allow-activate-emergency-alert`
+    RaiseAlert,
+    /// `allow-cancel-emergency-alert`
+    CancelAlert,
+    /// `allow-cancel-emergency-alert-any-user`
+    CancelAnyAlert,
+    /// `allow-cancel-group-emergency`
+    CancelEmergency,
+    /// `allow-cancel-imminent-peril`
+    CancelPeril,
+    /// `allow-regroup`
+    Regroup,
+}
+
+/// Where the user's emergency alerts may go.
+#[derive(Clone, Debug, PartialEq)]
+pub enum AlertGroup {
+    Selected,
+    Dedicated(GroupId),
+}
+
+/// The location criteria of a `RulesForAffiliation` whose group has
+/// `manual-deaffiliation-not-allowed-if-affiliation-rules-are-met`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LocationRule {
+    pub group: GroupId,
+    pub enter: Vec<Shape>,
+    pub exit: Vec<Shape>,
+}
+
+impl Profile {
+    /// An enabled profile with no groups, rights or limits.
+    pub fn new(service: Service, user: UserId) -> Self {
+        Self {
+            service,
+            user,
+            index: 0,
+            preselected: false,
+            enabled: true,
+            groups: HashSet::default(),
+            implicit_groups: Vec::new(),
+            max_affiliations: None,
+            max_clients: None,
+            rights: Vec::new(),
+            alert_group: AlertGroup::Selected,
+            organisation: None,
+            binding_rules: Vec::new(),
+        }
+    }
+
+    /// Whether the user may be affiliated to `group` (TS 23.280 10.8.3.1 step 3).
+    pub fn admit(&self, group: &GroupId) -> Result<(), Reason> {
+        if !self.enabled {
+            return Err(Reason::ProfileDisabled);
+        }
+        self.groups.contains(group).then_some(()).ok_or(Reason::NotInProfile)
+    }
+
+    pub fn grants(&self, right: UserRight) -> bool {
+        self.enabled && self.rights.contains(&right)
+    }
+}

@@ -1,0 +1,205 @@
+//! Every way to say no. The wire, the log and the admin API are all fed from this one table.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use crate::identity::Service;
+
+/// A reason, and what in this request gave rise to it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Refusal {
+    pub reason: Reason,
+    detail: Option<String>,
+}
+
+impl Refusal {
+    /// The cause as a plain sentence.
+    pub fn detail(&self) -> &str {
+        self.detail.as_deref().unwrap_or(self.reason.row().sentence)
+    }
+}
+
+impl From<Reason> for Refusal {
+    fn from(reason: Reason) -> Self {
+        Self { reason, detail: None }
+    }
+}
+
+struct Row {
+    code: &'static str,
+    status: u16,
+    warning: Option<u16>,
+    clause: &'static str,
+    sentence: &'static str,
+}
+
+macro_rules! reasons {
+    ($($name:ident: $code:literal, $status:literal $(/ $warning:literal)?, $clause:literal, $sentence:literal;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Reason {
+            $(#[doc = $sentence] $name,)*
+        }
+
+        impl Reason {
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$name),*];
+
+            fn row(self) -> Row {
+                match self {
+                    $(Self::$name => Row {
+                        code: $code,
+                        status: $status,
+                        warning: None$(.or(Some($warning)))?,
+                        clause: $clause,
+                        sentence: $sentence,
+                    },)*
+                }
+            }
+        }
+    };
+}
+
+// Name: reason code, SIP status / 3GPP warning, clause, sentence.
+reasons! {
+    // Of one group.
+    NotInProfile: "not-in-profile", 403, "TS 23.280 10.8.3.1",
+        "the user's profile does not list the group";
+    ProfileDisabled: "not-authorised", 403 / 100, "TS 23.280 10.8.3.1",
+        "the user's profile is disabled";
+    N2Exceeded: "n2-exceeded", 486 / 102, "TS 24.379 9.2.2.2.3",
+        "the user's clients together are at the profile's limit of groups (N2)";
+    UnknownGroup: "unknown-group", 403 / 113, "TS 24.379 9.2.2.3.3",
+        "there is no document for the group";
+    GroupDisabled: "group-disabled", 403 / 115, "TS 23.280 10.8.3.1",
+        "the group is disabled";
+    ServiceNotSupported: "service-not-supported", 403, "TS 23.280 A.4",
+        "the group does not support this service";
+    NotAMember: "not-a-member", 403 / 116, "TS 24.379 9.2.2.3.3",
+        "the group's document does not list the user";
+    DeaffiliationForbidden: "not-authorised", 403 / 100, "TS 23.280 10.8.4.2",
+        "the user may not leave this group";
+    LoggedOff: "logged-off", 404 / 141, "TS 24.379 7.3.5",
+        "the client is logged off";
+
+    // Of the sender.
+    Untrusted: "untrusted-source", 403, "RFC 3325 5",
+        "the request's source address is not in sip.trusted";
+    AuthorisationFailed: "authorisation-failed", 403 / 101, "TS 24.379 7.3.3",
+        "the access token is not valid";
+    TooManyClients: "too-many-clients", 486 / 164, "TS 24.379 7.3.3",
+        "the user is at the limit of authorised clients";
+    UnknownUser: "unknown-user", 404 / 141, "TS 24.379 7.3.4",
+        "the sender has no binding: authorise first, by REGISTER or by a poc-settings PUBLISH with an access token";
+    NotAuthorised: "not-authorised", 403 / 100, "TS 24.379 9.2.2.2.3",
+        "the sender may not act for that user";
+    TooManySubscriptions: "too-many-subscriptions", 403, "RFC 6665 4.2.1.1",
+        "the user is at limits.subscriptions_per_user";
+
+    // Of the request.
+    Malformed: "malformed", 400, "RFC 3261 21.4.1",
+        "the request is malformed";
+    UnknownPsi: "unknown-psi", 404, "RFC 3261 8.2.2.1",
+        "the Request-URI is not a service identity of this server";
+    MethodNotAllowed: "method-not-allowed", 405, "RFC 3261 8.2.1",
+        "this server carries no calls and does not take this method";
+    NotAcceptable: "not-acceptable", 406, "RFC 6665 4.1.2.1",
+        "Accept does not allow the type of this event's notifications";
+    UnknownEntityTag: "unknown-entity-tag", 412, "RFC 3903 6",
+        "SIP-If-Match names no current publication";
+    TooManyGroups: "too-many-groups", 413, "RFC 3261 21.4.11",
+        "the request is over limits.groups_per_publish";
+    UnsupportedBody: "unsupported-body", 415, "RFC 3261 8.2.3",
+        "the body is of a type that this request cannot have";
+    UnsupportedScheme: "unsupported-scheme", 416, "RFC 3261 8.2.2.1",
+        "the Request-URI is not a SIP URI";
+    UnsupportedExtension: "unsupported-extension", 420, "RFC 3261 8.2.2.3",
+        "Require names an extension that this server does not have";
+    IntervalTooBrief: "interval-too-brief", 423, "TS 24.379 9.2.2.2.3",
+        "Expires must be 4294967295, or 0";
+    UnknownDialog: "unknown-dialog", 481, "RFC 3261 12.2.2",
+        "there is no such subscription or transaction";
+    UnknownEvent: "unknown-event", 489, "RFC 6665 4.2.1.1",
+        "Event is missing or names a package that this server does not have";
+    Encrypted: "encrypted-xml", 403 / 140, "TS 24.379 7.3.3",
+        "XML protection is not supported: turn off confidentiality-protection in the client";
+    FunctionalAlias: "functional-alias", 403, "TS 24.379 9A",
+        "functional alias management is not supported";
+    EntityMismatch: "entity-mismatch", 200, "TS 24.379 9.2.2.2.3",
+        "the PIDF entity is not the user in the request-uri, so nothing changed";
+    OutOfOrder: "out-of-order", 500, "RFC 3261 12.2.2",
+        "CSeq is lower than that of an earlier request";
+    UnknownMethod: "unknown-method", 501, "RFC 3261 21.5.2",
+        "the method is not known";
+    UnsupportedVersion: "unsupported-version", 505, "RFC 3261 21.5.6",
+        "the SIP version is not 2.0";
+    MessageTooLarge: "message-too-large", 513, "RFC 3261 21.5.7",
+        "the message is too large";
+
+    // Of the server.
+    StoreFailed: "store-failed", 500, "RFC 3903 6",
+        "the change could not be stored, so it was not made";
+    Overloaded: "overloaded", 503, "RFC 3261 21.5.4",
+        "more work is queued than can be answered within limits.queue_ms";
+    ShuttingDown: "shutting-down", 503, "RFC 3261 21.5.4",
+        "the server is shutting down";
+}
+
+impl Reason {
+    /// This reason, with a sentence about the request at hand in place of the general one.
+    pub fn because(self, detail: impl fmt::Display) -> Refusal {
+        Refusal { reason: self, detail: Some(detail.to_string()) }
+    }
+
+    pub fn code(self) -> &'static str {
+        self.row().code
+    }
+
+    pub fn status(self) -> u16 {
+        self.row().status
+    }
+
+    pub fn clause(self) -> &'static str {
+        self.row().clause
+    }
+
+    pub fn sentence(self) -> &'static str {
+        self.row().sentence
+    }
+
+    /// The 3GPP warning, number first (TS 24.379 4.4.2, TS 24.281 4.4.2, TS 24.282 4.9.2).
+    pub fn warning(self, service: Service) -> Option<Cow<'static, str>> {
+        let text = match (self.row().warning?, service) {
+            (100, Service::Mcdata) => return None,
+            (100, _) => "100 function not allowed due to user authorisation",
+            (101, _) => "101 service authorisation failed",
+            (102, _) => "102 too many simultaneous affiliations",
+            (113, _) => "113 group document does not exist",
+            (115, _) => "115 group is disabled",
+            (116, _) => {
+                let title = service.names().title;
+                return Some(format!("116 user is not part of the {title} group").into());
+            }
+            (140, _) => "140 unable to decrypt XML content",
+            (141, _) => "141 user unknown to the participating function",
+            (164, Service::Mcptt) => "164 maximum number of service authorizations reached",
+            (164, Service::Mcvideo) => "166 maximum number of service authorizations reached",
+            (164, Service::Mcdata) => "228 maximum number of service authorizations reached",
+            _ => return None,
+        };
+        Some(text.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    // TS 24.379 4.4.2
+    #[test]
+    fn every_warning_has_its_text() {
+        for reason in Reason::ALL {
+            let number = reason.warning(Service::Mcptt).map(|text| text[..3].parse().unwrap());
+            assert_eq!(number, reason.row().warning, "{reason:?}");
+        }
+    }
+}

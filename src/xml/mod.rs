@@ -1,0 +1,20 @@
+//! Namespace-aware XML with limits, and one codec for each body and document.
+
+mod syntax;
+mod tree;
+mod writer;
+
+pub use tree::{Document, Element, XmlError};
+pub use writer::Writer;
+
+/// The namespace of Muster's extensions, with the customary prefix `mu`.
+pub const EXTENSION_NAMESPACE: &str = "urn:muster:ext:1.0";
+
+/// Reads an `xs:boolean`.
+pub fn boolean(text: &str) -> Option<bool> {
+    match text.trim() {
+        "true" | "1" => Some(true),
+        "false" | "0" => Some(false),
+        _ => None,
+    }
+}

@@ -1,0 +1,45 @@
+//! The well-formedness rules of XML 1.0 that quick-xml leaves to its caller.
+
+/// XML 1.0 2.2.
+pub fn is_char(c: char) -> bool {
+    !matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}')
+}
+
+/// The offset of the first character that XML cannot hold.
+pub fn find_forbidden(text: &str) -> Option<usize> {
+    // A branch-free pass clears nearly all text. 0xEF starts U+FFFE and U+FFFF.
+    let suspect = |b: u8| (b < 0x20) & (b != b'\t') & (b != b'\n') & (b != b'\r') | (b == 0xef);
+    let any = text.bytes().fold(false, |any, b| any | suspect(b));
+    if any { text.find(|c| !is_char(c)) } else { None }
+}
+
+/// Splits a qualified name into its prefix, which may be empty, and its local part.
+pub fn split_name(name: &str) -> Option<(&str, &str)> {
+    match name.bytes().position(|b| b == b':') {
+        Some(colon) => {
+            let (prefix, local) = (&name[..colon], &name[colon + 1..]);
+            (is_ncname(prefix) && is_ncname(local)).then_some((prefix, local))
+        }
+        None => is_ncname(name).then_some(("", name)),
+    }
+}
+
+/// XML 1.0 2.3, without the colon.
+fn is_ncname(name: &str) -> bool {
+    let plain = |b: u8| b.is_ascii_alphanumeric() | (b == b'-') | (b == b'_') | (b == b'.');
+    name.starts_with(starts_name)
+        && (name.bytes().fold(true, |all, b| all & plain(b)) || name.chars().all(continues_name))
+}
+
+fn starts_name(c: char) -> bool {
+    matches!(c, 'a'..='z' | 'A'..='Z' | '_' | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}'
+        | '\u{f8}'..='\u{2ff}' | '\u{370}'..='\u{37d}' | '\u{37f}'..='\u{1fff}'
+        | '\u{200c}'..='\u{200d}' | '\u{2070}'..='\u{218f}' | '\u{2c00}'..='\u{2fef}'
+        | '\u{3001}'..='\u{d7ff}' | '\u{f900}'..='\u{fdcf}' | '\u{fdf0}'..='\u{fffd}'
+        | '\u{10000}'..='\u{effff}')
+}
+
+fn continues_name(c: char) -> bool {
+    starts_name(c)
+        || matches!(c, '0'..='9' | '-' | '.' | '\u{b7}' | '\u{300}'..='\u{36f}' | '\u{203f}'..='\u{2040}')
+}
