@@ -5,6 +5,7 @@ mod config;
 mod gms;
 mod identity;
 mod policy;
+mod sip;
 mod store;
 mod text;
 mod time;

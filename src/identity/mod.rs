@@ -1,9 +1,11 @@
 //! Who and what a request is about: services, URIs and the identities made of them.
 
+mod flow;
 mod id;
 mod service;
 mod uri;
 
+pub use flow::{Flow, Transport};
 pub use id::{ClientId, GroupId, IdError, PublicId, UserId};
 pub use service::{Service, ServiceSet};
 pub use uri::SipUri;

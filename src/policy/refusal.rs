@@ -80,6 +80,8 @@ reasons! {
         "the user may not leave this group";
     LoggedOff: "logged-off", 404 / 141, "TS 24.379 7.3.5",
         "the client is logged off";
+    Expired: "expired", 412, "RFC 3903 4.3",
+        "the publication was not refreshed in time";
 
     // Of the sender.
     Untrusted: "untrusted-source", 403, "RFC 3325 5",

@@ -1,0 +1,42 @@
+//! The affiliation procedures (TS 23.280 10.8, TS 24.379 7.3 and 9.2.2).
+//!
+//! [`participating`] keeps state per user, and [`controlling`] per group. They do no I/O and read
+//! no clock, and they know of each other only the messages below.
+
+pub mod controlling;
+pub mod participating;
+
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use crate::identity::{ClientId, GroupId};
+use crate::policy::Reason;
+
+/// Tells a group's owner which clients of one user want the group (TS 24.379 9.2.2.2.6).
+#[derive(Clone, Debug, PartialEq)]
+pub struct OwnerRequest {
+    pub group: GroupId,
+    pub clients: Clients,
+    /// Whether a client asks to leave, which the owner may forbid. One that logs off does not ask.
+    pub leaving: bool,
+}
+
+/// The owner's one answer to an [`OwnerRequest`].
+#[derive(Clone, Debug, PartialEq)]
+pub enum OwnerAnswer {
+    /// The clients that are affiliated now.
+    Holds(Clients),
+    Refused(Reason),
+}
+
+pub type Clients = SmallVec<[ClientId; 1]>;
+
+/// An affiliated client, and the Contact URI from which it affiliated.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Device {
+    pub id: ClientId,
+    pub contact: Option<Arc<str>>,
+}
+
+pub type Devices = SmallVec<[Device; 1]>;

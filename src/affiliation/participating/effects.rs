@@ -1,0 +1,100 @@
+//! What a procedure leaves for the world, to be released once the new state is stored.
+
+use std::sync::Arc;
+
+use super::state::User;
+use crate::identity::{ClientId, GroupId};
+use crate::policy::Reason;
+
+#[derive(Debug, Default)]
+pub struct Effects {
+    pub rulings: Vec<Ruling>,
+    /// The state before any owner answered, if subscribers are to see it.
+    pub(super) pending: Option<Arc<User>>,
+    pub(super) made_pending: bool,
+    /// Whether a PUBLISH was taken, which is always answered by a NOTIFY.
+    pub(super) published: bool,
+    pub(super) p_id: Option<String>,
+}
+
+/// One decision about a client, or about its place in a group.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Ruling {
+    pub client: Option<ClientId>,
+    pub group: Option<GroupId>,
+    pub verdict: Verdict,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Verdict {
+    Authorised,
+    LoggedOff(&'static str),
+    Affiliated,
+    Deaffiliated,
+    /// The client did not get what it asked for.
+    Refused(Reason),
+    /// The client lost what it had.
+    Removed(Reason),
+    Ignored(Reason),
+}
+
+/// The content of one status NOTIFY (TS 24.379 9.2.2.2.5).
+#[derive(Clone, Debug)]
+pub struct Report {
+    pub state: Arc<User>,
+    pub p_id: Option<String>,
+    pub remarks: Vec<Remark>,
+}
+
+/// What stage 2 tells a client and stage 3 has no element for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Remark {
+    Refused { client: ClientId, group: GroupId, reason: Reason },
+    Removed { client: ClientId, group: GroupId, reason: Reason },
+}
+
+impl Effects {
+    /// The NOTIFYs for the user's subscribers: one while anything is pending, and one with every outcome.
+    pub fn reports(&mut self, state: &Arc<User>) -> impl Iterator<Item = Report> + use<> {
+        let p_id = self.p_id.take();
+        let pending = self.pending.take().map(|state| Report { state, p_id: p_id.clone(), remarks: Vec::new() });
+        let decided = self.rulings.iter().any(|ruling| ruling.group.is_some());
+        let outcome = (decided || self.published && !self.made_pending).then(|| {
+            Report { state: state.clone(), p_id, remarks: self.rulings.iter().filter_map(Ruling::remark).collect() }
+        });
+        pending.into_iter().chain(outcome)
+    }
+
+    pub(super) fn rule(&mut self, client: &ClientId, group: Option<&GroupId>, verdict: Verdict) {
+        self.rulings.push(Ruling { client: Some(client.clone()), group: group.cloned(), verdict });
+    }
+}
+
+impl Ruling {
+    fn remark(&self) -> Option<Remark> {
+        let subject = || self.client.clone().zip(self.group.clone());
+        match self.verdict {
+            Verdict::Refused(reason) => subject().map(|(client, group)| Remark::Refused { client, group, reason }),
+            Verdict::Removed(reason) => subject().map(|(client, group)| Remark::Removed { client, group, reason }),
+            _ => None,
+        }
+    }
+}
+
+impl Report {
+    /// The state as it stands, with nothing to remark.
+    pub fn of(state: Arc<User>) -> Self {
+        Self { state, p_id: None, remarks: Vec::new() }
+    }
+
+    /// Stands for both this report and a later one. The newest remarks are kept.
+    pub fn merge(&mut self, later: &Self) {
+        self.state = later.state.clone();
+        self.p_id = later.p_id.clone().or(self.p_id.take());
+        self.remarks.extend_from_slice(&later.remarks);
+        let excess = self.remarks.len().saturating_sub(MERGED_REMARKS.max(later.remarks.len()));
+        self.remarks.drain(..excess);
+    }
+}
+
+const MERGED_REMARKS: usize = 4096;

@@ -1,0 +1,107 @@
+//! A client changes its affiliations (TS 24.379 9.2.2.2.3).
+
+use foldhash::HashSet;
+
+use super::state::Slot;
+use super::{Procedure, Publication, Reply, Ruling, Verdict};
+use crate::identity::{ClientId, GroupId};
+use crate::policy::{Reason, Refusal};
+use crate::time::{Timestamp, seconds};
+
+impl Procedure<'_> {
+    pub(super) fn publish(&mut self, mut publication: Publication) -> Result<Reply, Refusal> {
+        self.require_binding(&publication.sender)?;
+        let lifetime = match publication.expires {
+            Some(lifetime @ (0 | u32::MAX)) => lifetime,
+            _ if self.context.options.strict_expires => return Err(Reason::IntervalTooBrief.into()),
+            other => other.unwrap_or(u32::MAX),
+        };
+        let until = (lifetime > 0).then(|| self.context.now + seconds(lifetime));
+
+        let mut sets = Vec::new();
+        match (publication.wanted.take(), until) {
+            (Some(wanted), _) if !wanted.about_user => {
+                let verdict = Verdict::Ignored(Reason::EntityMismatch);
+                self.effects.rulings.push(Ruling { client: None, group: None, verdict });
+                return Ok(Reply::default());
+            }
+            // A full document stands whatever its SIP-If-Match. This departs from RFC 3903 6,
+            // because the MCOP client sends a stale tag and gives up after a 412.
+            (Some(wanted), _) => (sets, self.effects.p_id) = (wanted.clients, wanted.p_id),
+            (None, Some(until)) => return self.refresh(&publication, until),
+            (None, None) => {}
+        }
+        if sets.is_empty() {
+            sets.extend(self.publishers(&publication)?.into_iter().map(|id| (id, Vec::new())));
+        }
+        if sets.len() > self.client_limit().max(self.state.clients.len()) {
+            return Err(Reason::TooManyClients.because("the PIDF has more tuples than the user may have clients"));
+        }
+
+        let mut changes = Vec::with_capacity(sets.len());
+        for (id, groups) in sets {
+            let slot = self.published_for(&id, &publication, changes.is_empty(), until.is_some())?;
+            changes.push((slot, if until.is_some() { groups } else { Vec::new() }));
+        }
+        self.replace(&changes, until.unwrap_or_default());
+        self.effects.published = true;
+        Ok(Reply::default())
+    }
+
+    /// Gives each client its new set. All leave before any joins, so that N2 allows a swap.
+    fn replace(&mut self, changes: &[(Slot, Vec<GroupId>)], until: Timestamp) {
+        for (slot, groups) in changes {
+            let kept: HashSet<&GroupId> = groups.iter().collect();
+            self.leave(*slot, |group| !kept.contains(group));
+        }
+        for (slot, groups) in changes {
+            self.join(*slot, groups, until);
+        }
+    }
+
+    /// RFC 3903 4.3.
+    fn refresh(&mut self, publication: &Publication, until: Timestamp) -> Result<Reply, Refusal> {
+        let missing = || Reason::Malformed.because("there is neither a PIDF body nor SIP-If-Match");
+        let tag = publication.if_match.ok_or_else(missing)?;
+        let mut slots = Vec::new();
+        for client in self.state.clients.iter_mut().filter(|client| client.tag == Some(tag)) {
+            client.tag = Some(publication.tag);
+            slots.push(client.slot);
+        }
+        let seats = self.state.groups.values_mut().flat_map(|link| &mut link.seats);
+        seats.filter(|seat| seat.is_wanted() && slots.contains(&seat.slot)).for_each(|seat| seat.expires = until);
+        if slots.is_empty() { Err(Reason::UnknownEntityTag.into()) } else { Ok(Reply::default()) }
+    }
+
+    /// Whom a request without tuples is about: the tag's clients, else the one named, else the sender's.
+    fn publishers(&self, publication: &Publication) -> Result<Vec<ClientId>, Refusal> {
+        let Publication { sender, if_match, client, .. } = publication;
+        let tagged = self.state.clients.iter().filter(|client| if_match.is_some() && client.tag == *if_match);
+        let tagged: Vec<_> = tagged.map(|client| client.id.clone()).collect();
+        match (&tagged[..], publication.has_body, if_match) {
+            ([_, ..], ..) => Ok(tagged),
+            (_, false, Some(_)) => Err(Reason::UnknownEntityTag.into()),
+            (_, false, None) => Err(Reason::Malformed.because("there is neither a body nor SIP-If-Match")),
+            (_, true, _) => {
+                let own = || self.own_client(sender, None).map(|client| client.id.clone());
+                Ok(client.clone().or_else(own).into_iter().collect())
+            }
+        }
+    }
+
+    /// Finds the client of a tuple, and notes the publication on it.
+    fn published_for(&mut self, id: &ClientId, publication: &Publication, first: bool, stays: bool) -> Result<Slot, Refusal> {
+        if !self.context.options.open && self.state.client(id).is_none() {
+            return Err(self.unknown_client(Some(id)));
+        }
+        let sender = &publication.sender;
+        let client = self.bind(id, &sender.identity)?;
+        client.tag = stays.then_some(publication.tag);
+        // Further tuples are the user's other devices, which are still where they were.
+        let is_sender = publication.client.as_ref().map_or(first, |named| named == id);
+        if client.reach.is_none() || is_sender && client.identity == sender.identity {
+            client.reached_by(&sender.reach);
+        }
+        Ok(client.slot)
+    }
+}

@@ -1,0 +1,111 @@
+//! How a client comes to have a group, and to lose it (TS 24.379 9.2.2.2.3).
+
+use std::time::Duration;
+
+use super::state::{Client, Exchange, Link, Seat, Slot, Status};
+use super::{Procedure, Verdict};
+use crate::identity::GroupId;
+use crate::policy::{Profile, Reason};
+use crate::time::{Timestamp, seconds};
+
+impl Procedure<'_> {
+    /// Adds groups to a client's set, or renews them. N2 keeps the groups that the user has, and
+    /// admits new ones in the order given.
+    pub(super) fn join(&mut self, slot: Slot, groups: &[GroupId], until: Timestamp) {
+        let Some(client) = self.state.at(slot).cloned() else { return };
+        let profile = self.profile(client.profile_index());
+        let limit = profile.as_ref().and_then(|profile| profile.max_affiliations).unwrap_or(usize::MAX);
+        let mut count = self.state.groups.values().filter(|link| link.is_wanted()).count();
+
+        // A group that is bound to be refused takes no place from one that is not.
+        let contested = count + groups.len() > limit;
+        let mut doomed = Vec::new();
+        let mut add = |this: &mut Self, group: &GroupId, otherwise| {
+            let counted = this.state.groups.get(group).is_some_and(Link::is_wanted);
+            if !counted && count >= limit {
+                return this.effects.rule(&client.id, Some(group), Verdict::Refused(otherwise));
+            }
+            count += usize::from(!counted);
+            this.seat(slot, group, until);
+        };
+        for group in groups {
+            match contested.then(|| self.foreseen_refusal(&client, profile.as_deref(), group)).flatten() {
+                Some(reason) => doomed.push((group, reason)),
+                None => add(self, group, Reason::N2Exceeded),
+            }
+        }
+        doomed.into_iter().for_each(|(group, reason)| add(self, group, reason));
+    }
+
+    /// Starts to take the chosen groups out of a client's set.
+    pub(super) fn leave(&mut self, slot: Slot, chosen: impl Fn(&GroupId) -> bool) {
+        for (group, link) in &mut self.state.groups {
+            let seat = link.seats.iter_mut().find(|seat| seat.slot == slot && seat.is_wanted());
+            if let Some(seat) = seat.filter(|_| chosen(group)) {
+                (seat.status, seat.expires) = (Status::Deaffiliating, self.context.now + DEAFFILIATING_TIME);
+                self.effects.made_pending = true;
+                link.touch();
+            }
+        }
+    }
+
+    /// Takes away at once each seat for which `judge` has a reason. Its owner is told, not asked.
+    pub(super) fn unseat(&mut self, judge: impl Fn(&GroupId, &Seat) -> Option<Reason>) {
+        for (group, link) in &mut self.state.groups {
+            let before = link.seats.len();
+            link.seats.retain(|seat| {
+                let Some(reason) = judge(group, seat) else { return true };
+                if let Some(client) = self.state.clients.iter().find(|client| client.slot == seat.slot) {
+                    self.effects.rule(&client.id, Some(group), loss(seat.status, reason));
+                }
+                false
+            });
+            if link.seats.len() < before {
+                link.touch();
+            }
+        }
+    }
+
+    /// The end of an affiliation that has no end of its own.
+    pub(super) fn forever(&self) -> Timestamp {
+        self.context.now + seconds(u32::MAX)
+    }
+
+    fn seat(&mut self, slot: Slot, group: &GroupId, until: Timestamp) {
+        let entry = self.state.groups.entry(group.clone());
+        let spelling = (entry.key().as_str() != group.as_str()).then(|| group.as_str().into());
+        let link = entry.or_insert_with(|| Link { exchange: Exchange::New, ..Link::default() });
+        let fresh = Seat { slot, status: Status::Affiliating, expires: until, spelling };
+        match link.seats.iter_mut().find(|seat| seat.slot == slot) {
+            Some(seat) if seat.is_wanted() => return *seat = Seat { status: seat.status, ..fresh },
+            Some(seat) => *seat = fresh,
+            None => link.seats.push(fresh),
+        }
+        self.effects.made_pending = true;
+        link.touch();
+    }
+
+    fn foreseen_refusal(&self, client: &Client, profile: Option<&Profile>, group: &GroupId) -> Option<Reason> {
+        let seated = self.state.groups.get(group).and_then(|link| link.seat(client.slot));
+        if seated.is_some_and(Seat::is_wanted) {
+            return None;
+        }
+        let by_owner = || match self.context.policies.group(group) {
+            Some(policy) => policy.admit(self.context.service, self.context.user).err(),
+            None => Some(Reason::UnknownGroup),
+        };
+        super::review::objection(profile, group).or_else(by_owner)
+    }
+}
+
+/// What it means to a client that a seat in this status goes for `reason`.
+pub(super) fn loss(status: Status, reason: Reason) -> Verdict {
+    match status {
+        Status::Affiliating => Verdict::Refused(reason),
+        Status::Affiliated => Verdict::Removed(reason),
+        Status::Deaffiliating => Verdict::Deaffiliated,
+    }
+}
+
+/// Twice Timer F.
+const DEAFFILIATING_TIME: Duration = Duration::from_secs(64);

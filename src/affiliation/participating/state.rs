@@ -1,0 +1,261 @@
+//! What is kept for one user in one service (TS 24.379 9.2.2.2.2). This is a storage format.
+
+use std::fmt;
+use std::sync::Arc;
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
+
+use crate::affiliation::{Device, Devices};
+use crate::identity::{ClientId, Flow, GroupId, PublicId};
+use crate::time::Timestamp;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct User {
+    /// Least recently used first.
+    pub(super) clients: Vec<Client>,
+    /// In the order of joining, so that a lowered N2 ends the newest.
+    pub(super) groups: IndexMap<GroupId, Link, RandomState>,
+}
+
+/// A binding (TS 24.379 7.3.2), which lasts until the first of its leases ends.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Client {
+    pub id: ClientId,
+    /// Stands for the client in its seats.
+    pub(super) slot: Slot,
+    pub identity: PublicId,
+    /// Whether a token was shown. A client of open mode is logged off when that mode ends.
+    pub(super) verified: bool,
+    pub reach: Option<Reach>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub registration: Option<Arc<Registration>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settings: Option<Settings>,
+    /// The tag of the affiliation publication.
+    pub(super) tag: Option<EntityTag>,
+}
+
+pub(super) type Slot = u32;
+
+/// How a client last reached us.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Reach {
+    pub flow: Flow,
+    pub contact: Option<Arc<str>>,
+    /// Whether requests go to the Contact: it came on this flow, and through no proxy.
+    pub direct: bool,
+}
+
+/// What a REGISTER says of one device (TS 24.229 5.4.1.7).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Registration {
+    /// `None` is a de-registration.
+    pub until: Option<Timestamp>,
+    /// The S-CSCF, for a third-party REGISTER.
+    pub core: Option<String>,
+    /// What tells this device from others of the identity. Any one that is equal is enough.
+    pub marks: Vec<String>,
+    /// Call-ID and CSeq of the device's own REGISTER.
+    pub sequence: Option<(String, u32)>,
+    /// Whether the device's Contact has this service's feature tags. `None`: it was not seen.
+    pub tagged: Option<bool>,
+}
+
+/// The `poc-settings` publication (TS 24.379 7.3.3).
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub tag: EntityTag,
+    pub until: Timestamp,
+    pub automatic_answer: Option<bool>,
+    pub profile_index: Option<u8>,
+}
+
+/// Names a publication (RFC 3903 8).
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EntityTag(pub u64);
+
+/// The user's standing with one group.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Link {
+    pub seats: SmallVec<[Seat; 1]>,
+    #[serde(skip_serializing_if = "Exchange::is_settled")]
+    pub exchange: Exchange,
+}
+
+/// One client's entry for a group.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Seat {
+    pub(super) slot: Slot,
+    pub status: Status,
+    pub expires: Timestamp,
+    /// The group as this client spelt it, if another spelt it first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) spelling: Option<Arc<str>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Affiliating,
+    Affiliated,
+    Deaffiliating,
+}
+
+/// Keeps one request to the owner in flight; a later change follows its answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Exchange {
+    #[default]
+    Settled,
+    /// The owner has never heard of this.
+    New,
+    Due,
+    Asked,
+    /// The seats changed after the request left.
+    Overtaken,
+}
+
+impl User {
+    pub fn clients(&self) -> &[Client] {
+        &self.clients
+    }
+
+    pub fn client(&self, id: &ClientId) -> Option<&Client> {
+        self.clients.iter().find(|client| client.id == *id)
+    }
+
+    pub fn is_bound_to(&self, identity: &PublicId) -> bool {
+        self.clients.iter().any(|client| client.identity == *identity)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.clients.is_empty() && self.groups.is_empty()
+    }
+
+    /// A client's groups, each as the client spelt it.
+    pub fn seats<'a>(&'a self, client: &'a Client) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Seat)> {
+        self.groups.iter().filter_map(|(group, link)| {
+            let seat = link.seat(client.slot)?;
+            Some((group, seat.spelling.as_deref().unwrap_or(group.as_str()), seat))
+        })
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = &GroupId> {
+        self.groups.keys()
+    }
+
+    pub fn has_group(&self, group: &GroupId) -> bool {
+        self.groups.contains_key(group)
+    }
+
+    /// The clients that the group's owner has confirmed.
+    pub fn devices(&self, group: &GroupId) -> Devices {
+        let seats = self.groups.get(group).into_iter().flat_map(|link| &link.seats);
+        let confirmed = seats.filter(|seat| seat.status != Status::Affiliating);
+        let clients = confirmed.filter_map(|seat| self.at(seat.slot));
+        clients.map(|client| Device { id: client.id.clone(), contact: client.contact() }).collect()
+    }
+
+    /// When something next expires.
+    pub fn deadline(&self) -> Option<Timestamp> {
+        let seats = self.groups.values().flat_map(|link| &link.seats).map(|seat| seat.expires);
+        // Affiliations normally last 136 years, which is not worth a timer.
+        let horizon = Timestamp::from_secs(u32::MAX.into());
+        self.clients.iter().filter_map(Client::deadline).chain(seats).min().filter(|at| *at < horizon)
+    }
+
+    pub(super) fn at(&self, slot: Slot) -> Option<&Client> {
+        self.clients.iter().find(|client| client.slot == slot)
+    }
+
+    /// Forgets the groups of which nothing is left to tell anybody.
+    pub(super) fn prune(&mut self) {
+        self.groups.retain(|_, link| !link.seats.is_empty() || !matches!(link.exchange, Exchange::Settled | Exchange::New));
+    }
+}
+
+impl Client {
+    /// The Contact that the client last gave, else its address.
+    pub fn contact(&self) -> Option<Arc<str>> {
+        self.reach.as_ref()?.contact.clone()
+    }
+
+    pub fn profile_index(&self) -> Option<u8> {
+        self.settings?.profile_index
+    }
+
+    pub(super) fn deadline(&self) -> Option<Timestamp> {
+        let registered = self.registration.as_ref().and_then(|registration| registration.until);
+        registered.into_iter().chain(self.settings.map(|settings| settings.until)).min()
+    }
+
+    /// A request without a Contact leaves the earlier one standing.
+    pub(super) fn reached_by(&mut self, new: &Reach) {
+        self.reach = Some(match (&new.contact, self.reach.take()) {
+            (Some(_), _) => new.clone(),
+            (None, Some(old)) => Reach { flow: new.flow, contact: old.contact, direct: old.direct && old.flow == new.flow },
+            (None, None) => Reach { contact: Some(new.flow.remote_uri().into()), ..new.clone() },
+        });
+    }
+}
+
+impl Link {
+    pub fn seat(&self, slot: Slot) -> Option<&Seat> {
+        self.seats.iter().find(|seat| seat.slot == slot)
+    }
+
+    /// Whether the group counts towards N2 (TS 24.379 9.2.2.2.11).
+    pub fn is_wanted(&self) -> bool {
+        self.seats.iter().any(Seat::is_wanted)
+    }
+
+    /// Notes that the owner must be told of the seats.
+    pub fn touch(&mut self) {
+        self.exchange = match self.exchange {
+            Exchange::New => Exchange::New,
+            Exchange::Settled | Exchange::Due => Exchange::Due,
+            Exchange::Asked | Exchange::Overtaken => Exchange::Overtaken,
+        };
+    }
+}
+
+impl Seat {
+    pub(super) fn is_wanted(&self) -> bool {
+        self.status != Status::Deaffiliating
+    }
+}
+
+impl Status {
+    /// As on the wire (TS 24.379 9.3.1).
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Affiliating => "affiliating",
+            Self::Affiliated => "affiliated",
+            Self::Deaffiliating => "deaffiliating",
+        }
+    }
+}
+
+impl Exchange {
+    fn is_settled(&self) -> bool {
+        *self == Self::Settled
+    }
+}
+
+impl EntityTag {
+    /// A text that is no tag of ours gives one that matches nothing.
+    pub fn read(text: &str) -> Self {
+        Self(u64::from_str_radix(text, 16).unwrap_or(0))
+    }
+}
+
+impl fmt::Display for EntityTag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}

@@ -1,0 +1,189 @@
+//! Dialogs (RFC 3261 12).
+
+use std::fmt;
+
+use compact_str::CompactString;
+use rsip::Method;
+use serde::{Deserialize, Serialize};
+
+use super::client::Target;
+use super::draft::{Request, Response};
+use crate::identity::{Flow, SipUri};
+use super::header::Address;
+use super::message::{Fault, Message};
+use super::name::Name;
+
+/// 64 random bits in hexadecimal: a tag, a branch or a Call-ID of ours.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Token(pub u64);
+
+impl Token {
+    pub fn random() -> Self {
+        Self(rand::random())
+    }
+
+    pub fn parse(text: &str) -> Option<Self> {
+        u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self)
+    }
+
+    pub fn text(self) -> CompactString {
+        (0..16)
+            .rev()
+            .map(|at| char::from(b"0123456789abcdef"[(self.0 >> (at * 4)) as usize & 15]))
+            .collect()
+    }
+}
+
+impl fmt::Display for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text())
+    }
+}
+
+/// One side's state of a dialog. Its local tag is unique, so it serves as the dialog's key.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Dialog {
+    pub local_tag: Token,
+    pub call_id: CompactString,
+    local_uri: Box<str>,
+    remote_uri: Box<str>,
+    remote_tag: CompactString,
+    pub remote_target: Box<str>,
+    /// Route values, in the order of use.
+    routes: Box<[Box<str>]>,
+    pub local_cseq: u32,
+    remote_cseq: u32,
+    /// How the peer last reached us.
+    pub flow: Option<Flow>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum DialogError {
+    #[error("CSeq is not higher than that of an earlier request in the dialog")]
+    OutOfOrder,
+    #[error(transparent)]
+    Malformed(#[from] Fault),
+}
+
+impl Dialog {
+    /// The dialog that a 2xx to `request` makes (RFC 3261 12.1.1).
+    pub fn accept(request: &Message, flow: Flow) -> Result<Self, Fault> {
+        let uri =
+            |name| request.address(name).map(|address| address.value).ok_or(Fault::Malformed(name));
+        let mut dialog = Self::propose(uri(Name::To)?, uri(Name::From)?);
+        dialog.call_id = request.call_id().into();
+        dialog.establish(request, flow)?;
+        Ok(dialog)
+    }
+
+    /// Our half of a dialog, from which to make the request that starts it.
+    pub fn propose(local_uri: &str, remote_uri: &str) -> Self {
+        Self {
+            local_tag: Token::random(),
+            call_id: Token::random().text(),
+            local_uri: local_uri.into(),
+            remote_uri: remote_uri.into(),
+            remote_tag: CompactString::default(),
+            remote_target: remote_uri.into(),
+            routes: Box::default(),
+            local_cseq: 0,
+            remote_cseq: 0,
+            flow: None,
+        }
+    }
+
+    /// Takes the peer's half from its first request.
+    pub(super) fn establish(&mut self, request: &Message, flow: Flow) -> Result<(), Fault> {
+        if request.list(Name::RecordRoute).any(|route| Address::parse(route).is_none()) {
+            return Err(Fault::Malformed(Name::RecordRoute));
+        }
+        self.remote_target = contact(request)?.ok_or(Fault::Missing(Name::Contact))?.into();
+        self.remote_tag = request.tag(Name::From).unwrap_or_default().into();
+        self.routes = request.list(Name::RecordRoute).map(Box::from).collect();
+        self.remote_cseq = request.cseq().map_or(0, |(number, _)| number);
+        self.flow = Some(flow);
+        Ok(())
+    }
+
+    /// A 2xx to a request of this dialog, with its tag and every Record-Route.
+    pub fn response(&self, request: &Message, contact: &str) -> Response {
+        let mut response = Response::new(200);
+        response.start.tag = Some(self.local_tag);
+        let routes = request.headers(Name::RecordRoute);
+        routes
+            .fold(response, |response, route| response.header(Name::RecordRoute, route))
+            .header(Name::Contact, contact)
+    }
+
+    /// Our tag in a request within a dialog.
+    pub fn key_of(request: &Message) -> Option<Token> {
+        Token::parse(request.tag(Name::To)?)
+    }
+
+    /// Whether a request with our tag has the rest of the dialog's ID as well.
+    pub fn matches(&self, request: &Message) -> bool {
+        request.call_id() == self.call_id
+            && request.tag(Name::From).unwrap_or_default() == self.remote_tag
+    }
+
+    /// Takes a target refresh request. The route set never changes (RFC 3261 12.2.2).
+    pub fn receive(&mut self, request: &Message, flow: Flow) -> Result<(), DialogError> {
+        let cseq = request.cseq().map_or(0, |(number, _)| number);
+        if cseq < self.remote_cseq {
+            return Err(DialogError::OutOfOrder);
+        }
+        if let Some(target) = contact(request)? {
+            self.remote_target = target.into();
+        }
+        (self.remote_cseq, self.flow) = (cseq, Some(flow));
+        Ok(())
+    }
+
+    /// The next request (RFC 3261 12.2.1.1).
+    pub fn request(&mut self, method: Method) -> Request {
+        self.local_cseq = self.local_cseq.saturating_add(1);
+        let is_strict =
+            |uri: &&str| SipUri::parse(uri).is_some_and(|uri| uri.param("lr").is_none());
+        let strict = self.first_route().filter(is_strict);
+        let mut request =
+            Request::new(method, strict.unwrap_or(&self.remote_target), self.local_cseq);
+        for route in self.routes.iter().skip(strict.iter().len()) {
+            request = request.header(Name::Route, route);
+        }
+        if strict.is_some() {
+            request = request.header_joined(Name::Route, &["<", &self.remote_target, ">"]);
+        }
+        let tag = if self.remote_tag.is_empty() { "" } else { ";tag=" };
+        request
+            .header_joined(Name::From, &["<", &self.local_uri, ">;tag=", &self.local_tag.text()])
+            .header_joined(Name::To, &["<", &self.remote_uri, ">", tag, &self.remote_tag])
+            .header(Name::CallId, &self.call_id)
+    }
+
+    pub fn target(&self) -> Target<'_> {
+        let Some(uri) = self.first_route() else {
+            return Target { uri: &self.remote_target, flow: self.flow };
+        };
+        // The last hop to us need not be the first route, and then its connection leads elsewhere.
+        let route = SipUri::parse(uri).and_then(|uri| SipUri::ip_of(uri.host));
+        let leads_there = |flow: &Flow| {
+            !flow.transport.is_reliable() || route.is_none_or(|ip| ip == flow.remote.ip())
+        };
+        Target { uri, flow: self.flow.filter(leads_there) }
+    }
+
+    fn first_route(&self) -> Option<&str> {
+        Some(Address::parse(self.routes.first()?)?.value)
+    }
+}
+
+fn contact(request: &Message) -> Result<Option<&str>, Fault> {
+    let uri = |text| {
+        Address::parse(text).map(|address| address.value).filter(|uri| SipUri::parse(uri).is_some())
+    };
+    request
+        .list(Name::Contact)
+        .next()
+        .map(|text| uri(text).ok_or(Fault::Malformed(Name::Contact)))
+        .transpose()
+}

@@ -1,0 +1,170 @@
+//! The transaction layer as one state machine: [`Input`] in, [`Output`] down, [`Event`] up.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::Bytes;
+use rsip::Method;
+
+use super::client::{ClientTransactions, Failure, Target};
+use super::dialog::Token;
+use super::draft::{Request, Response};
+use super::listener::{Listener, Listeners};
+use crate::identity::{Flow, Transport};
+use super::message::Message;
+use super::server::{Arrival, Incoming, ServerTransactions};
+use crate::time::Timestamp;
+
+/// `T` tells the user which of its requests an outcome belongs to.
+pub struct Endpoint<T> {
+    server: ServerTransactions,
+    client: ClientTransactions<T>,
+}
+
+pub struct Options {
+    /// All other timers derive from it. T2 is eight times as long, as with the defaults.
+    pub t1: Duration,
+    pub tcp_for_large: bool,
+    /// The most completed server transactions to remember.
+    pub transactions: usize,
+    pub listeners: Vec<Listener>,
+    /// The address from which the system would reach a peer.
+    pub source_for: fn(SocketAddr) -> Option<IpAddr>,
+}
+
+/// What the network tells the endpoint.
+pub enum Input {
+    Message {
+        message: Message,
+        flow: Flow,
+        waited: Duration,
+    },
+    /// A [`Transmit`] of this transaction did not leave.
+    Unsent(Token, String),
+    Resolved(Token, Result<Vec<(Transport, SocketAddr)>, String>),
+}
+
+/// What the endpoint asks of the network.
+pub enum Output {
+    Transmit(Transmit),
+    /// To be answered with [`Input::Resolved`], always.
+    Resolve(Token, Lookup),
+}
+
+pub struct Transmit {
+    pub flow: Flow,
+    pub bytes: Bytes,
+    pub dial: Dial,
+    pub transaction: Option<Token>,
+}
+
+/// What to do when a flow over TCP or TLS has no open connection.
+pub enum Dial {
+    Never,
+    /// A TLS peer must prove `name`, or without one its address.
+    Connect {
+        name: Option<Arc<str>>,
+        within: Duration,
+    },
+    Instead(SocketAddr),
+}
+
+/// The host of a SIP URI, with what else the URI settles.
+pub struct Lookup {
+    pub host: String,
+    pub port: Option<u16>,
+    pub transport: Option<Transport>,
+}
+
+/// What the endpoint tells its user.
+pub enum Event<T> {
+    Request(Incoming),
+    /// The final response to a request, or why none came.
+    Outcome(T, Result<Message, Failure>),
+}
+
+impl<T> Endpoint<T> {
+    pub fn new(options: Options) -> Self {
+        let listeners =
+            Listeners { all: options.listeners.clone(), source_for: options.source_for };
+        Self {
+            server: ServerTransactions::new(options.t1, options.transactions),
+            client: ClientTransactions::new(&options, listeners),
+        }
+    }
+
+    pub fn handle(&mut self, input: Input, now: Timestamp) {
+        match input {
+            Input::Message { message, .. } if message.status().is_some() => {
+                self.client.receive(message, now)
+            }
+            // Every INVITE is refused at once, so an ACK has nothing left to do.
+            Input::Message { message, .. } if message.method() == Some(Method::Ack) => {}
+            Input::Message { message, flow, waited } => {
+                match self.server.receive(message, flow, waited, now) {
+                    Some(Arrival::New(request)) => {
+                        self.client.events.push_back(Event::Request(request))
+                    }
+                    Some(Arrival::Repeat(response)) => self.transmit(response),
+                    None => tracing::info!(from = %flow, "dropped a request with no usable Via"),
+                }
+            }
+            Input::Unsent(id, cause) => self.client.unsent(id, cause, now),
+            Input::Resolved(id, found) => self.client.resolved(id, found, now),
+        }
+    }
+
+    pub fn send(&mut self, request: Request, target: Target<'_>, owner: T, now: Timestamp) {
+        self.client.send(request, target, owner, now);
+    }
+
+    pub fn respond(&mut self, request: Incoming, response: &Response, now: Timestamp) {
+        let transmit = self.server.respond(request, response, Some(now));
+        self.transmit(transmit);
+    }
+
+    /// Answers and keeps nothing (RFC 3261 8.2.7), for strangers and under overload.
+    pub fn respond_statelessly(&mut self, request: Incoming, response: &Response) {
+        let transmit = self.server.respond(request, response, None);
+        self.transmit(transmit);
+    }
+
+    /// Whether a CANCEL names a transaction that still exists.
+    pub fn cancels_any(&self, cancel: &Incoming) -> bool {
+        self.server.cancels_any(cancel)
+    }
+
+    /// A Contact value by which the peer of `flow` reaches `user` here.
+    pub fn contact(&self, user: &str, flow: &Flow) -> String {
+        let mut contact = String::with_capacity(64);
+        contact.extend(["<sip:", user, "@"]);
+        self.client.listeners.write_authority(flow, &mut contact);
+        if flow.transport.is_reliable() {
+            contact.extend([";transport=", flow.transport.name()]);
+        }
+        contact + ">"
+    }
+
+    pub fn next_timeout(&self) -> Option<Timestamp> {
+        self.server.next_timeout().into_iter().chain(self.client.next_timeout()).min()
+    }
+
+    pub fn expire(&mut self, now: Timestamp) {
+        self.server
+            .expire(now, |transmit| self.client.outputs.push_back(Output::Transmit(transmit)));
+        self.client.expire(now);
+    }
+
+    pub fn poll_event(&mut self) -> Option<Event<T>> {
+        self.client.events.pop_front()
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.client.outputs.pop_front()
+    }
+
+    fn transmit(&mut self, transmit: Option<Transmit>) {
+        self.client.outputs.extend(transmit.map(Output::Transmit));
+    }
+}

@@ -1,0 +1,32 @@
+//! SIP (RFC 3261, 3263, 3581, 3903, 4320, 6665), with nothing of 3GPP.
+//!
+//! [`Endpoint`] is the protocol, without sockets or a clock. [`net::Network`] is its I/O.
+
+mod client;
+mod dialog;
+mod draft;
+mod endpoint;
+mod framer;
+mod header;
+mod listener;
+mod message;
+pub mod multipart;
+mod name;
+pub mod net;
+mod notifier;
+mod server;
+mod subscriber;
+
+pub use client::{Failure, Target};
+pub use dialog::{Dialog, DialogError, Token};
+pub use draft::{Draft, Request, Response};
+pub use endpoint::{Endpoint, Event, Input, Options, Output};
+pub use listener::Listener;
+pub use framer::{Frame, Framer};
+pub use header::{Address, Parameterised, delta_seconds};
+pub use message::{Fault, Message};
+pub use name::Name;
+pub use notifier::{Ending, Notifier};
+pub use rsip::Method;
+pub use server::Incoming;
+pub use subscriber::{Notified, Subscriber};

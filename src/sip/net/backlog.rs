@@ -1,0 +1,51 @@
+//! What was read and is not yet handled, bounded in bytes.
+
+use std::collections::VecDeque;
+use std::time::Instant;
+
+use crate::sip::Input;
+
+#[derive(Default)]
+pub struct Backlog {
+    inputs: VecDeque<(Instant, Input)>,
+    bytes: usize,
+}
+
+impl Backlog {
+    pub fn push(&mut self, arrived: Instant, input: Input) {
+        self.bytes += size(&input);
+        self.inputs.push_back((arrived, input));
+    }
+
+    /// The oldest input. A message is told how long it waited behind others.
+    pub fn pop(&mut self) -> Option<Input> {
+        let (arrived, mut input) = self.inputs.pop_front()?;
+        self.bytes -= size(&input);
+        if let Input::Message { waited, .. } = &mut input
+            && self.inputs.len() >= SHORT
+        {
+            *waited = arrived.elapsed();
+        }
+        Some(input)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.inputs.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes >= CAPACITY
+    }
+}
+
+fn size(input: &Input) -> usize {
+    match input {
+        Input::Message { message, .. } => OVERHEAD + message.head().len() + message.body().len(),
+        _ => OVERHEAD,
+    }
+}
+
+/// A wait in a queue this short is a pause of the machine, and no sign of overload.
+const SHORT: usize = 64;
+const CAPACITY: usize = 64 << 20;
+const OVERHEAD: usize = 640;

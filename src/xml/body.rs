@@ -1,0 +1,45 @@
+//! What all SIP bodies have in common: the ways in which one cannot be used.
+
+use super::{Element, XmlError};
+use crate::policy::{Reason, Refusal};
+
+#[derive(Debug)]
+pub enum BodyError {
+    Malformed(XmlError),
+    Encrypted,
+    FunctionalAlias,
+    /// More groups than this limit.
+    TooManyGroups(usize),
+}
+
+impl BodyError {
+    pub fn refusal(self, media_type: &str) -> Refusal {
+        match self {
+            Self::Malformed(error) => Reason::Malformed.because(format_args!("{media_type}: {error}")),
+            Self::Encrypted => Reason::Encrypted.into(),
+            Self::FunctionalAlias => Reason::FunctionalAlias.into(),
+            Self::TooManyGroups(limit) => {
+                Reason::TooManyGroups.because(format_args!("the request names more groups than limits.groups_per_publish ({limit})"))
+            }
+        }
+    }
+}
+
+impl From<XmlError> for BodyError {
+    fn from(error: XmlError) -> Self {
+        Self::Malformed(error)
+    }
+}
+
+/// Refuses protected content: an element (TS 24.379 6.6.2.3.3) or a URI attribute (6.6.2.3.4).
+pub fn require_clear(root: Element<'_>) -> Result<(), BodyError> {
+    let protected = |element: Element<'_>| {
+        element.name() == "EncryptedData"
+            || element.attribute_values().any(|value| value == "Encrypted" || is_protected_uri(value))
+    };
+    if protected(root) || root.descendants().any(protected) { Err(BodyError::Encrypted) } else { Ok(()) }
+}
+
+fn is_protected_uri(value: &str) -> bool {
+    value.bytes().any(|byte| byte == b';') && value.contains(";iv=") && value.contains(";key-id=")
+}

@@ -1,0 +1,82 @@
+//! Subscription filters (RFC 4661, TS 24.379 9.3.2).
+
+use serde::{Deserialize, Serialize};
+
+use super::{BodyError, Element, Writer, pidf};
+use crate::identity::ClientId;
+use crate::text::Excerpt;
+
+pub const MEDIA_TYPE: &str = "application/simple-filter+xml";
+
+/// What a filter selects. The standard's expressions put extension names under the `pidf` prefix,
+/// where XPath would find nothing, so they are recognised by their local names.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Filter {
+    /// The IDs of the tuples wanted. Empty is all of them.
+    pub tuples: Vec<ClientId>,
+}
+
+impl Filter {
+    pub fn read(root: Element<'_>) -> Result<Self, BodyError> {
+        super::require_clear(root)?;
+        if root.name() != "filter-set" {
+            return Err(root.error("the root element is not <filter-set>").into());
+        }
+        let mut filter = Self::default();
+        let in_force = |filter: &Element<'_>| {
+            let says = |name| filter.attribute(name).and_then(super::boolean);
+            says("enabled") != Some(false) && says("remove") != Some(true)
+        };
+        let includes = root.named("filter").filter(in_force).flat_map(Element::descendants);
+        for include in includes.filter(|element| element.name() == "include") {
+            filter.include(include.text()).map_err(|fault| include.error(format_args!("<include> {}: {fault}", Excerpt(include.text()))))?;
+        }
+        Ok(filter)
+    }
+
+    pub fn write(&self) -> String {
+        let mut xml = Writer::document();
+        xml.open("filter-set").attribute("xmlns", "urn:ietf:params:xml:ns:simple-filter").open("ns-bindings");
+        xml.open("ns-binding").attribute("prefix", "pidf").attribute("urn", pidf::NAMESPACE).close().close();
+        xml.open("filter").attribute("id", "1").open("what");
+        for id in &self.tuples {
+            let quote = if id.as_str().contains('"') { '\'' } else { '"' };
+            xml.leaf("include", &format!("//pidf:presence/pidf:tuple[@id={quote}{id}{quote}]"));
+        }
+        xml.finish()
+    }
+
+    pub fn admits(&self, tuple: &ClientId) -> bool {
+        self.tuples.is_empty() || self.tuples.contains(tuple)
+    }
+
+    fn include(&mut self, expression: &str) -> Result<(), String> {
+        let expression = expression.replace("&quot;", "\"");
+        let (names, literal) = take_apart(&expression)?;
+        match (&names[..], literal) {
+            ([.., "tuple", "id"], Some(_)) if self.tuples.len() >= MAX_TUPLES => {
+                return Err(format!("a filter may name {MAX_TUPLES} tuples at most"));
+            }
+            ([.., "tuple", "id"], Some(id)) => self.tuples.push(id.parse().map_err(|error| format!("{error}"))?),
+            (["presence"] | ["presence", "entity"], _) => {}
+            _ => return Err("it is none of the expressions of TS 24.379 9.3.2".into()),
+        }
+        Ok(())
+    }
+}
+
+/// The local names of an expression in order, and its last quoted value.
+fn take_apart(expression: &str) -> Result<(Vec<&str>, Option<&str>), String> {
+    let (mut names, mut literal, mut rest) = (Vec::new(), None, expression);
+    loop {
+        let (path, quoted) = rest.split_at(rest.find(['"', '\'']).unwrap_or(rest.len()));
+        let steps = path.split(|c: char| c.is_whitespace() || "/[]@=".contains(c)).filter(|step| !step.is_empty());
+        names.extend(steps.filter_map(|step| step.rsplit(':').next()));
+        let Some((quote, tail)) = quoted.split_at_checked(1) else { return Ok((names, literal)) };
+        let (value, after) = tail.split_once(quote).ok_or("a quote is not closed")?;
+        (literal, rest) = (Some(value), after);
+    }
+}
+
+const MAX_TUPLES: usize = 64;
