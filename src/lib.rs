@@ -2,6 +2,7 @@
 
 mod auth;
 mod config;
+mod front;
 mod gms;
 mod identity;
 mod policy;

@@ -103,6 +103,17 @@ section!(Xcap {
     trusted: Networks,
     #[serde(deserialize_with = "list")]
     administrators: Vec<UserId>,
+    /// The identities of MC servers, which read every document (TS 24.481 7.2.12).
+    #[serde(deserialize_with = "list")]
+    servers: Vec<UserId>,
+    /// The root as clients reach it. Absent: made of the first listener and `root`.
+    public_root: Option<String>,
+    /// How many groups one who is no administrator may own.
+    groups_per_owner: usize = 100,
+    /// A client reads its initial configuration to learn where to get a token.
+    public_initial_configuration: bool = true,
+    /// How much of the profiles' text stays in memory.
+    cache_bytes: u64 = 16 << 20,
 });
 
 section!(Tls {

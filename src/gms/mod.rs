@@ -1,5 +1,68 @@
 //! The group management server: documents, XCAP semantics, access rules and the policy cache.
+//!
+//! A document is its text. An edit is a splice of that text, and the result is checked, stored,
+//! and only then put in force and told to the listeners.
 
+mod access;
+mod address;
 mod cache;
+mod catalogue;
+mod document;
+mod error;
+mod lab;
+mod provision;
+mod read;
+mod request;
+mod usage;
+mod write;
 
+use std::sync::Arc;
+
+pub use access::Reader;
+pub use address::Key;
 pub use cache::{PolicyCache, PolicyChange};
+pub use catalogue::Change;
+pub use error::{Conflict, GmsError, XcapError};
+pub use provision::{Provision, Summary};
+pub use request::{Method, Outcome, Preconditions, Reply, Request, Resource};
+
+use crate::config::Settings;
+use crate::store::Store;
+use catalogue::Catalogue;
+
+pub struct Gms {
+    settings: Arc<Settings>,
+    catalogue: Catalogue,
+    locks: write::Locks,
+}
+
+impl Gms {
+    /// Loads the stored documents, and puts their policy in force.
+    pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
+        let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
+        Ok(Arc::new(Self { settings, catalogue, locks: write::Locks::default() }))
+    }
+
+    pub fn policies(&self) -> &Arc<PolicyCache> {
+        self.catalogue.policies()
+    }
+
+    /// Calls `listener` on the writer's thread, once a change is stored and in force. It must not
+    /// write a document, nor own this `Gms`, which would then never be dropped.
+    pub fn on_change(&self, listener: impl Fn(Change) + Send + Sync + 'static) {
+        self.catalogue.listen(Box::new(listener));
+    }
+
+    /// Answers an XCAP request (RFC 4825 8). It blocks unless [`Self::is_quick`] says otherwise.
+    pub fn serve(&self, request: &Request) -> Result<Reply, XcapError> {
+        match request.method {
+            Method::Get => self.get(request),
+            Method::Put | Method::Delete => self.write(request),
+            Method::Post => Err(XcapError::MethodNotAllowed("GET, PUT, DELETE")),
+        }
+    }
+
+    fn xml_depth(&self) -> usize {
+        self.settings.limits.xml_depth.get()
+    }
+}

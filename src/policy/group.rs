@@ -1,5 +1,7 @@
 //! What a group document (TS 24.481 7.2) says about affiliation and access.
 
+use std::cell::LazyCell;
+use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
@@ -23,6 +25,20 @@ pub struct GroupPolicy {
     pub preconfigured_only: bool,
     pub emergency_timeout: Option<Duration>,
     pub peril_timeout: Option<Duration>,
+    /// The systems whose users may take part. `None` is every configured partner.
+    pub partner_systems: Option<Vec<PartnerSystem>>,
+    /// Who may read the document without being a member.
+    pub readers: HashMap<UserId, ServiceSet>,
+    /// What a temporary group is made of. `None` for any other group.
+    pub constituents: Option<Vec<GroupId>>,
+    /// The temporary groups that this one is part of.
+    pub regrouped_into: Vec<GroupId>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct PartnerSystem {
+    pub domain: String,
+    pub services: ServiceSet,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -42,12 +58,40 @@ pub struct Rule {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Condition {
     IsMember,
-    /// `one` of these users.
+    /// `one` of these users, or one of `many`.
     Identity {
         one: HashSet<UserId>,
+        many: Vec<Many>,
     },
+    /// Whoever no other rule names.
+    OtherIdentity,
     /// A condition that is not understood is false (RFC 4745 7).
     Never,
+}
+
+impl Condition {
+    /// Whether this is an identity condition that takes in `user` (RFC 4745 7.1).
+    pub fn names(&self, user: &UserId) -> bool {
+        let Self::Identity { one, many } = self else { return false };
+        one.contains(user) || many.iter().any(|many| many.contains(user))
+    }
+}
+
+/// The users of one domain or of all, with exceptions (RFC 4745 7.1.3). Domains are in lower case.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Many {
+    pub domain: Option<String>,
+    pub except_users: HashSet<UserId>,
+    pub except_domains: HashSet<String>,
+}
+
+impl Many {
+    fn contains(&self, user: &UserId) -> bool {
+        let domain = user.domain();
+        (self.domain.is_none() || self.domain.as_deref() == domain)
+            && !self.except_users.contains(user)
+            && !domain.is_some_and(|domain| self.except_domains.contains(domain))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -72,6 +116,10 @@ impl GroupPolicy {
             preconfigured_only: false,
             emergency_timeout: None,
             peril_timeout: None,
+            partner_systems: None,
+            readers: HashMap::default(),
+            constituents: None,
+            regrouped_into: Vec::new(),
         }
     }
 
@@ -87,11 +135,44 @@ impl GroupPolicy {
         member.copied().ok_or(Reason::NotAMember)
     }
 
+    /// A temporary group with the members of its constituents. Only a group that bears this one's
+    /// mark is a constituent, since anyone can write a document that names it.
+    pub fn with_constituents(mut self, groups: impl Iterator<Item = Arc<Self>>) -> Self {
+        let mut constituents = Vec::new();
+        for group in groups.filter(|group| group.enabled && group.regrouped_into.contains(&self.id))
+        {
+            for (user, member) in &group.members {
+                let admitted =
+                    |s: &Service| group.services.contains(*s) && member.services.contains(*s);
+                for service in Service::ALL.into_iter().filter(admitted) {
+                    self.members.entry(user.clone()).or_default().services.insert(service);
+                }
+            }
+            constituents.push(group.id.clone());
+        }
+        self.constituents = Some(constituents);
+        self
+    }
+
+    /// Whether users of the partner system `domain` may take part (TS 23.280 A.4).
+    pub fn permits_partner(&self, service: Service, domain: &str) -> bool {
+        self.partner_systems.as_ref().is_none_or(|systems| {
+            systems.iter().any(|system| {
+                system.services.contains(service) && system.domain.eq_ignore_ascii_case(domain)
+            })
+        })
+    }
+
     pub fn grants(&self, user: &UserId, right: GroupRight) -> bool {
-        let holds = |condition: &Condition| match condition {
+        let names = |condition: &Condition| match condition {
             Condition::IsMember => self.members.contains_key(user),
-            Condition::Identity { one } => one.contains(user),
-            Condition::Never => false,
+            _ => condition.names(user),
+        };
+        let named =
+            LazyCell::new(|| self.rules.iter().flat_map(|rule| &rule.conditions).any(names));
+        let holds = |condition: &Condition| match condition {
+            Condition::OtherIdentity => !*named,
+            _ => names(condition),
         };
         self.rules
             .iter()

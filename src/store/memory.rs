@@ -21,6 +21,10 @@ impl Backend for Memory {
         Ok(())
     }
 
+    fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
+        Ok(self.0.get(&kind).and_then(|records| records.get(key)).cloned())
+    }
+
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
         self.0.entry(kind).or_default().iter().try_for_each(|(key, value)| visit(key, value))
     }

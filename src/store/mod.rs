@@ -19,6 +19,8 @@ pub trait Backend: Send {
     /// Applies all of `writes` in order, or none. On return they survive a crash.
     fn commit(&mut self, writes: &[Write]) -> Result<(), StoreError>;
 
+    fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError>;
+
     /// Visits every record of a kind, in no set order.
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError>;
 }
@@ -32,7 +34,9 @@ pub enum Kind {
     User,
     /// A subscription with its dialog.
     Subscription,
-    /// An XCAP document.
+    /// A group document.
+    GroupDocument,
+    /// Any other XCAP document.
     Document,
     /// What a file of `provision.dir` held when it was last applied.
     File,
@@ -43,6 +47,7 @@ impl Kind {
         match self {
             Self::User => "user",
             Self::Subscription => "subscription",
+            Self::GroupDocument => "group-document",
             Self::Document => "document",
             Self::File => "file",
         }
@@ -118,6 +123,8 @@ mod tests {
             .unwrap();
         assert_eq!(contents(backend, Kind::User), ["a'=4"]);
         assert_eq!(contents(backend, Kind::File), ["b=3"]);
+        assert_eq!(backend.get(Kind::File, "b").unwrap().unwrap(), "3");
+        assert_eq!(backend.get(Kind::User, "b").unwrap(), None);
     }
 
     #[test]

@@ -3,7 +3,8 @@
 use std::fs::{self, File, TryLockError};
 use std::path::Path;
 
-use rusqlite::{Connection, params};
+use bytes::Bytes;
+use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{Backend, Kind, StoreError, Visitor, Write};
 
@@ -63,6 +64,14 @@ impl Backend for Sqlite {
             }
         }
         Ok(transaction.commit()?)
+    }
+
+    fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
+        let mut select = self
+            .connection
+            .prepare_cached("SELECT value FROM records WHERE kind = ?1 AND key = ?2")?;
+        let value = select.query_row([kind.name(), key], |row| row.get::<_, Vec<u8>>(0));
+        Ok(value.optional()?.map(Bytes::from))
     }
 
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {

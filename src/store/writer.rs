@@ -3,6 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
+use bytes::Bytes;
 use parking_lot::Mutex;
 
 use super::{Backend, Kind, StoreError, Write};
@@ -49,6 +50,11 @@ impl Store {
         let (done, outcome) = mpsc::channel();
         self.submit(writes, move |result| _ = done.send(result));
         outcome.recv().unwrap_or_else(|_| Err(stopped()))
+    }
+
+    /// Reads one record. It waits for the commit in progress, so it is not for a network thread.
+    pub fn get(&self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
+        self.backend.lock().get(kind, key)
     }
 
     /// Visits every record of a kind. Commits wait meanwhile, so this is for start-up.

@@ -1,9 +1,16 @@
 //! Namespace-aware XML with limits, and one codec for each body and document.
 
+pub mod area;
+pub mod group;
+pub mod profile;
+mod rules;
+mod source;
 mod syntax;
 mod tree;
+mod value;
 mod writer;
 
+pub use source::Splice;
 pub use tree::{Document, Element, XmlError};
 pub use writer::Writer;
 

@@ -163,6 +163,29 @@ impl<'d> Element<'d> {
         XmlError::at(self.document.source, self.node().span.start, fault)
     }
 
+    /// Where the element stands in the source, tags included.
+    pub fn span(self) -> Range<usize> {
+        self.node().span.clone()
+    }
+
+    /// The element as it was written.
+    pub fn source(self) -> &'d str {
+        &self.document.source[self.span()]
+    }
+
+    /// The prefix, local name and untrimmed value of each attribute. A namespace declaration is
+    /// not one.
+    pub fn attributes(self) -> impl Iterator<Item = (&'d str, &'d str, &'d str)> {
+        let attributes = self.document.attributes[self.node().attributes.clone()].iter();
+        attributes.filter(|a| a.declares().is_none()).map(|a| (a.prefix, a.name, &*a.value))
+    }
+
+    /// The prefixes that this element binds, each with its namespace.
+    pub fn declarations(self) -> impl Iterator<Item = (&'d str, &'d str)> {
+        let attributes = self.document.attributes[self.node().attributes.clone()].iter();
+        attributes.filter_map(|a| Some((a.declares()?, &*a.value)))
+    }
+
     fn node(self) -> &'d Node<'d> {
         &self.document.nodes[self.index]
     }

@@ -1,0 +1,64 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Joined only inside the inner square, and left outside the outer one. -->
+<group xmlns="urn:oma:xml:poc:list-service"
+       xmlns:cp="urn:ietf:params:xml:ns:common-policy"
+       xmlns:oxe="urn:oma:xml:xdm:extensions"
+       xmlns:g="urn:3gpp:ns:mcpttGroupInfo:1.0"
+       xmlns:mu="urn:muster:ext:1.0">
+  <list-service uri="sip:city@mc.example.org">
+    <display-name xml:lang="en">City</display-name>
+    <list>
+      <entry uri="sip:alice@mc.example.org"/>
+      <entry uri="sip:bob@mc.example.org"/>
+      <entry uri="sip:carol@mc.example.org"/>
+      <entry uri="sip:dave@mc.example.org"/>
+      <entry uri="sip:dispatch@mc.example.org"/>
+    </list>
+    <cp:ruleset>
+      <cp:rule id="members">
+        <cp:conditions><is-list-member/></cp:conditions>
+        <cp:actions>
+          <g:on-network-allow-getting-member-list>true</g:on-network-allow-getting-member-list>
+          <g:allow-MCPTT-emergency-alert>true</g:allow-MCPTT-emergency-alert>
+          <g:mcvideo-allow-emergency-alert>true</g:mcvideo-allow-emergency-alert>
+          <g:mcdata-allow-emergency-alert>true</g:mcdata-allow-emergency-alert>
+        </cp:actions>
+      </cp:rule>
+      <cp:rule id="dispatch">
+        <cp:conditions><cp:identity><cp:one id="sip:dispatch@mc.example.org"/></cp:identity></cp:conditions>
+        <cp:actions>
+          <g:on-network-allow-getting-affiliation-list>true</g:on-network-allow-getting-affiliation-list>
+          <g:mcvideo-on-network-allow-getting-affiliation-list>true</g:mcvideo-on-network-allow-getting-affiliation-list>
+          <g:mcdata-on-network-allow-getting-affiliation-list>true</g:mcdata-on-network-allow-getting-affiliation-list>
+        </cp:actions>
+      </cp:rule>
+    </cp:ruleset>
+    <oxe:supported-services>
+      <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcptt">
+        <oxe:group-media><g:mcptt-speech/></oxe:group-media>
+      </oxe:service>
+      <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcvideo">
+        <oxe:group-media><g:mcvideo-video-media/></oxe:group-media>
+      </oxe:service>
+      <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
+    </oxe:supported-services>
+    <!-- 48.80 to 48.90 N, 2.25 to 2.45 E -->
+    <g:permitted-geographic-area>
+      <g:PolygonArea>
+        <g:Corner><g:Longitude>104857</g:Longitude><g:Latitude>4548489</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>104857</g:Longitude><g:Latitude>4557810</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>114178</g:Longitude><g:Latitude>4557810</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>114178</g:Longitude><g:Latitude>4548489</g:Latitude></g:Corner>
+      </g:PolygonArea>
+    </g:permitted-geographic-area>
+    <!-- 48.70 to 49.00 N, 2.15 to 2.55 E -->
+    <g:mandatory-geographic-area>
+      <g:PolygonArea>
+        <g:Corner><g:Longitude>100197</g:Longitude><g:Latitude>4539168</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>100197</g:Longitude><g:Latitude>4567131</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>118838</g:Longitude><g:Latitude>4567131</g:Latitude></g:Corner>
+        <g:Corner><g:Longitude>118838</g:Longitude><g:Latitude>4539168</g:Latitude></g:Corner>
+      </g:PolygonArea>
+    </g:mandatory-geographic-area>
+  </list-service>
+</group>

@@ -1,0 +1,34 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Joins fire at log-on, has at most two clients, and may raise alerts. -->
+<mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:1.0" XUI-URI="sip:bob@mc.example.org" user-profile-index="1">
+  <Name xml:lang="en">Bob</Name>
+  <Status>true</Status>
+  <Common index="1">
+    <MCPTTUserID><uri-entry>sip:bob@mc.example.org</uri-entry></MCPTTUserID>
+    <MissionCriticalOrganization>Muster lab</MissionCriticalOrganization>
+  </Common>
+  <OnNetwork index="1">
+    <MCPTTGroupInfo>
+      <entry><uri-entry>sip:fire@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:ems@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:rescue@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:hazmat@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:police@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:archive@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:voice@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:command@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:city@mc.example.org</uri-entry></entry>
+      <entry><uri-entry>sip:ghost@mc.example.org</uri-entry></entry>
+    </MCPTTGroupInfo>
+    <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <ImplicitAffiliations><entry><uri-entry>sip:fire@mc.example.org</uri-entry></entry></ImplicitAffiliations>
+    <anyExt><user-max-simultaneous-authorizations>2</user-max-simultaneous-authorizations></anyExt>
+  </OnNetwork>
+  <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
+    <cp:rule id="rights">
+      <cp:actions>
+        <allow-activate-emergency-alert>true</allow-activate-emergency-alert>
+      </cp:actions>
+    </cp:rule>
+  </cp:ruleset>
+</mcptt-user-profile>

@@ -1,0 +1,3 @@
+//! Translates the wire to commands, and effects to the wire.
+
+pub mod xcap;

@@ -1,0 +1,65 @@
+//! Who sent an HTTP request (TS 24.482 A.2.3).
+
+use std::net::SocketAddr;
+
+use axum::http::{HeaderMap, HeaderName, header};
+
+use super::Failure;
+use crate::auth::{Secret, Verifier};
+use crate::config::Settings;
+use crate::gms::{Reader, XcapError};
+use crate::identity::UserId;
+use crate::time::Timestamp;
+
+/// The bearer of a token, else whoever a trusted address asserts, else nobody.
+pub fn authenticate(
+    headers: &HeaderMap,
+    peer: SocketAddr,
+    verifier: &Verifier,
+    settings: &Settings,
+) -> Result<Reader, Failure> {
+    let authorization = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
+    if let Some((scheme, token)) = authorization.and_then(|value| value.split_once(' '))
+        && scheme.eq_ignore_ascii_case("Bearer")
+    {
+        return Ok(Reader::bearer(&verifier.verify(&Secret::new(token), Timestamp::wall())?)?);
+    }
+    let Some(asserted) = super::joined(headers, ASSERTED_IDENTITY) else {
+        return Ok(Reader::default());
+    };
+    if !settings.xcap.trusted.contains(peer.ip()) {
+        let cause =
+            format!("{} is not in xcap.trusted, so it cannot assert an identity", peer.ip());
+        return Err(XcapError::Forbidden(cause).into());
+    }
+    let unreadable = || XcapError::BadRequest("X-3GPP-Asserted-Identity holds no URI".into());
+    Ok(Reader::user(asserted_user(&asserted).ok_or_else(unreadable)?))
+}
+
+/// Of a list of quoted identities (TS 24.109), the first SIP URI, else the first URI.
+fn asserted_user(list: &str) -> Option<UserId> {
+    let items: Vec<&str> = match list.contains(['"', '<']) {
+        true => list.split(['"', '<', '>']).collect(),
+        false => list.split(',').collect(),
+    };
+    let users = items.into_iter().filter_map(|item| item.parse::<UserId>().ok());
+    users.min_by_key(|user| user.domain().is_none())
+}
+
+const ASSERTED_IDENTITY: HeaderName = HeaderName::from_static("x-3gpp-asserted-identity");
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    // TS 24.482 A.2.3
+    #[test]
+    fn asserted_identity_in_each_form() {
+        for list in
+            ["sip:a@h", "\"sip:a@h\"", "\"Ana\" <sip:a@h>", "\"tel:+1\", \"sip:a@h\", \"sip:b@h\""]
+        {
+            assert_eq!(asserted_user(list).unwrap().as_str(), "sip:a@h", "{list}");
+        }
+        assert_eq!(asserted_user("\"Ana\""), None);
+    }
+}

@@ -1,0 +1,142 @@
+//! XCAP over HTTP (RFC 4825): authenticates a request, hands it to the GMS, and logs the outcome.
+
+mod identity;
+mod response;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::body::{Body, HttpBody};
+use axum::extract::State;
+use axum::http::{self, HeaderMap, HeaderName, header, request::Parts};
+use axum::response::Response;
+use axum::{Extension, Router};
+use bytes::Bytes;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use tokio::sync::Semaphore;
+
+use crate::auth::Verifier;
+use crate::config::Settings;
+use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};
+use crate::time;
+use response::Failure;
+
+/// Serves everything below `xcap.root`. Each request must carry its peer's `SocketAddr` as an
+/// extension.
+pub fn router(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Router {
+    let workers = Arc::new(Semaphore::new(WORKERS));
+    Router::new().fallback(handle).with_state(Arc::new(Front { gms, verifier, settings, workers }))
+}
+
+struct Front {
+    gms: Arc<Gms>,
+    verifier: Arc<Verifier>,
+    settings: Arc<Settings>,
+    workers: Arc<Semaphore>,
+}
+
+/// How many requests may be parsing or waiting for the store at once, each on a thread.
+const WORKERS: usize = 64;
+
+async fn handle(
+    State(front): State<Arc<Front>>,
+    Extension(peer): Extension<SocketAddr>,
+    request: http::Request<Body>,
+) -> Response {
+    let (head, body) = request.into_parts();
+    let reader = identity::authenticate(&head.headers, peer, &front.verifier, &front.settings);
+    let user = reader.as_ref().ok().and_then(Reader::id).cloned();
+    let outcome = match reader {
+        Ok(reader) => front.answer(reader, &head, body).await,
+        Err(failure) => Err(failure),
+    };
+    // The query is left out: a client may put a token there (RFC 6750 2.3).
+    let (method, path) = (head.method.as_str(), head.uri.path());
+    let (path, user) =
+        (&path[..path.floor_char_boundary(1024)], user.as_ref().map(tracing::field::debug));
+    match outcome {
+        Ok(reply) => {
+            let response = response::success(reply);
+            if matches!(head.method, http::Method::PUT | http::Method::DELETE | http::Method::POST)
+            {
+                tracing::info!(%peer, user, method, ?path, status = response.status().as_u16(), "xcap done");
+            }
+            response
+        }
+        Err(failure) => {
+            let (response, cause) = (failure.response(), failure.to_string());
+            tracing::info!(%peer, user, method, ?path, status = response.status().as_u16(), ?cause, "xcap refused");
+            response
+        }
+    }
+}
+
+impl Front {
+    async fn answer(&self, reader: Reader, head: &Parts, body: Body) -> Result<Reply, Failure> {
+        let root = self.settings.xcap.root.trim_end_matches('/');
+        let target = head.uri.path_and_query().map_or("", |target| target.as_str());
+        let below = target.strip_prefix(root).filter(|rest| rest.starts_with('/'));
+        let below =
+            below.ok_or_else(|| XcapError::NotFound(format!("the XCAP root is {root}/")))?;
+        // Some clients join a root that ends in a slash to a selector with another.
+        let resource = Resource::parse(below.trim_start_matches('/'))?;
+        let method = match head.method {
+            http::Method::GET | http::Method::HEAD => Method::Get,
+            http::Method::PUT => Method::Put,
+            http::Method::DELETE => Method::Delete,
+            http::Method::POST => Method::Post,
+            _ => return Err(XcapError::MethodNotAllowed("GET, PUT, DELETE").into()),
+        };
+        // A stranger is refused whatever the body says, so it is not taken in.
+        let has_body = matches!(method, Method::Put | Method::Post) && reader.id().is_some();
+        let request = Request {
+            reader,
+            method,
+            resource,
+            preconditions: Preconditions {
+                if_match: joined(&head.headers, header::IF_MATCH),
+                if_none_match: joined(&head.headers, header::IF_NONE_MATCH),
+            },
+            content_type: joined(&head.headers, header::CONTENT_TYPE),
+            body: if has_body { self.receive(body).await? } else { Bytes::new() },
+        };
+        if self.gms.is_quick(&request) {
+            return Ok(self.gms.serve(&request)?);
+        }
+        let (gms, permit) = (self.gms.clone(), self.workers.clone().acquire_owned().await);
+        let work = tokio::task::spawn_blocking(move || {
+            let _permit = permit;
+            gms.serve(&request)
+        });
+        Ok(work.await.map_err(|_| Failure::Interrupted)??)
+    }
+
+    async fn receive(&self, body: Body) -> Result<Bytes, Failure> {
+        let limits = &self.settings.limits;
+        let (most, seconds) =
+            (limits.xcap_body_bytes.get(), limits.incomplete_message_seconds.get());
+        if body.size_hint().lower() > most as u64 {
+            return Err(XcapError::TooLarge(most).into());
+        }
+        match tokio::time::timeout(time::seconds(seconds), Limited::new(body, most).collect()).await
+        {
+            Ok(Ok(body)) => Ok(body.to_bytes()),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                Err(XcapError::TooLarge(most).into())
+            }
+            Ok(Err(error)) => {
+                Err(XcapError::BadRequest(format!("the body is cut short: {error}")).into())
+            }
+            Err(_) => Err(Failure::Slow(seconds)),
+        }
+    }
+}
+
+/// All the values of a header, as one list (RFC 9110 5.3).
+fn joined(headers: &HeaderMap, name: HeaderName) -> Option<String> {
+    let values = headers
+        .get_all(name)
+        .into_iter()
+        .map(|value| String::from_utf8_lossy(value.as_bytes()).into_owned());
+    values.reduce(|list, value| list + "," + &value)
+}

@@ -1,0 +1,194 @@
+//! Document selectors (RFC 4825 6.2), and the one spelling under which a document is known.
+
+use std::borrow::{Borrow, Cow};
+use std::fmt;
+use std::sync::Arc;
+
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use serde::{Deserialize, Serialize};
+
+use super::XcapError;
+use super::usage::{Class, Usage};
+use crate::identity::{GroupId, UserId};
+use crate::text::Excerpt;
+
+/// The path of a document below the XCAP root, or with a final `/` of a collection, in the form
+/// that all its spellings share.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Key(Arc<str>);
+
+impl Key {
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The collections that hold this document, from the root down, and then the key itself.
+    pub fn lineage(&self) -> impl Iterator<Item = &str> {
+        let collections = self.0.match_indices('/').map(|(at, _)| &self.0[..=at]);
+        [""].into_iter().chain(collections).chain([self.as_str()])
+    }
+}
+
+impl From<&str> for Key {
+    fn from(path: &str) -> Self {
+        Self(path.into())
+    }
+}
+
+impl Borrow<str> for Key {
+    fn borrow(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Where a document is, or would be.
+#[derive(Clone, Debug)]
+pub struct Address {
+    pub usage: &'static Usage,
+    pub place: Place,
+}
+
+/// A `name` is percent-encoded, so a `/` in it stands for a subdirectory.
+#[derive(Clone, Debug)]
+pub enum Place {
+    /// In a user's directory. The XUI is in the form that all its spellings share.
+    Home {
+        xui: String,
+        name: String,
+    },
+    Global {
+        name: String,
+    },
+    /// Under `global/byGroupID` (TS 24.481 7.2.10.2).
+    Group(GroupId),
+}
+
+impl Address {
+    /// Reads a percent-encoded path below the XCAP root.
+    pub fn parse(path: &str) -> Result<Self, XcapError> {
+        let unknown = || XcapError::NotFound(format!("{} does not name a document", Excerpt(path)));
+        let segments = path.split('/').map(decode).collect::<Result<Vec<_>, _>>()?;
+        let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
+        let (auid, rest) = segments.split_first().ok_or_else(unknown)?;
+        let usage = Usage::by_auid(auid).ok_or_else(|| {
+            XcapError::NotFound(format!(
+                "the AUID {} is not known; xcap-caps/global/index lists those that are",
+                Excerpt(auid)
+            ))
+        })?;
+        if rest.iter().any(|segment| matches!(*segment, "" | "." | "..")) {
+            return Err(unknown());
+        }
+        let name =
+            |segments: &[&str]| segments.iter().map(|s| encode(s)).collect::<Vec<_>>().join("/");
+        let place = match (usage.class, rest) {
+            // Some clients write `byGroup`.
+            (
+                Class::Group | Class::AffiliationStatus,
+                ["global", "byGroupID" | "byGroup", id @ ..],
+            ) => Place::Group(id.join("/").parse().map_err(|_| unknown())?),
+            (Class::Capabilities, ["global", "index"]) => Place::Global { name: "index".into() },
+            (Class::Capabilities | Class::AffiliationStatus, _) => return Err(unknown()),
+            (_, ["users", xui, file @ ..]) if !file.is_empty() => Place::Home {
+                xui: canonical_xui(usage, xui).ok_or_else(unknown)?,
+                name: name(file),
+            },
+            (Class::InitialConfiguration | Class::Configuration, ["global", file @ ..])
+                if !file.is_empty() =>
+            {
+                Place::Global { name: name(file) }
+            }
+            _ => return Err(unknown()),
+        };
+        Ok(Self { usage, place })
+    }
+
+    pub fn of_group(usage: &'static Usage, id: &GroupId) -> Self {
+        Self { usage, place: Place::Group(id.clone()) }
+    }
+
+    /// The XUI of the directory, if it is in the users tree.
+    pub fn xui(&self) -> Option<&str> {
+        match &self.place {
+            Place::Home { xui, .. } => Some(xui),
+            _ => None,
+        }
+    }
+
+    pub fn key(&self) -> Key {
+        let auid = self.usage.auid;
+        let path = match &self.place {
+            Place::Home { xui, name } => [auid, "/users/", &encode(xui), "/", name].concat(),
+            Place::Global { name } => [auid, "/global/", name].concat(),
+            Place::Group(id) => [auid, "/global/byGroupID/", &encode(id.key())].concat(),
+        };
+        Key(path.into())
+    }
+
+    /// Where a read looks, in order. A UE with no configuration of its own gets the default of
+    /// its directory, else the global one.
+    pub fn search_path(&self) -> impl Iterator<Item = Key> {
+        let defaults = self.usage.default_name().zip(self.xui()).map(|(name, xui)| {
+            [Place::Home { xui: xui.into(), name: name.clone() }, Place::Global { name }]
+        });
+        let defaults =
+            defaults.into_iter().flatten().map(|place| Self { usage: self.usage, place }.key());
+        [self.key()].into_iter().chain(defaults)
+    }
+}
+
+/// A UE's ID need not be a URI; a user's must.
+pub fn canonical_xui(usage: &Usage, xui: &str) -> Option<String> {
+    match xui.parse::<UserId>() {
+        Ok(user) => Some(user.key().into()),
+        Err(_) => usage.default_name().map(|_| xui.into()),
+    }
+}
+
+pub fn decode(text: &str) -> Result<Cow<'_, str>, XcapError> {
+    let decoded = percent_decode_str(text).decode_utf8();
+    decoded.map_err(|_| {
+        XcapError::BadRequest(format!("{} is not percent-encoded UTF-8", Excerpt(text)))
+    })
+}
+
+/// Writes one path segment (RFC 3986 3.3).
+pub fn encode(segment: &str) -> Cow<'_, str> {
+    const RESERVED: &AsciiSet = &{
+        let (mut set, mut rest) = (CONTROLS.add(b' '), b"\"#%/<>?[\\]^`{|}".as_slice());
+        while let [byte, tail @ ..] = rest {
+            (set, rest) = (set.add(*byte), tail);
+        }
+        set
+    };
+    utf8_percent_encode(segment, RESERVED).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn key(path: &str) -> Key {
+        Address::parse(&format!("org.openmobilealliance.groups/{path}")).unwrap().key()
+    }
+
+    // RFC 4825 6.2
+    #[test]
+    fn spellings_share_a_key_that_reads_back_as_itself() {
+        for (a, b) in [
+            ("global/byGroup/sip%3Aa%40H", "global/byGroupID/sip:a@h"),
+            ("users/tel:+1-555/a%20b", "users/tel%3A%2B1555/a b"),
+            ("users/sip:zo%C3%AB@h/a%2Fb", "users/sip:zo%25c3%25ab@h/a%2fb"),
+        ] {
+            assert_eq!(key(a), key(b));
+            assert_eq!(Address::parse(key(a).as_str()).unwrap().key(), key(a));
+        }
+        assert_ne!(key("users/sip:a@h/a%2Fb"), key("users/sip:a@h/a/b"));
+    }
+}

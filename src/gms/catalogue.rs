@@ -1,0 +1,228 @@
+//! The documents in force, and the one way in which they change.
+
+use std::collections::BTreeMap;
+use std::ops::Bound;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+
+use super::address::{Address, Key};
+use super::document::{self, Content, Document, Draft, Etag};
+use super::usage::{AFFILIATION_STATUS, GROUPS};
+use super::{PolicyCache, PolicyChange};
+use crate::identity::GroupId;
+use crate::policy::{GroupPolicy, Policies, Profile};
+use crate::store::{Kind, Store, StoreError, Write};
+
+/// What a listener hears.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Change {
+    Policy(PolicyChange),
+    /// A document was created, changed or deleted. One with two keys is told under each.
+    Document(Key),
+}
+
+/// Creates, replaces or deletes one document.
+pub struct Edit {
+    pub old: Option<Document>,
+    pub new: Option<Draft>,
+}
+
+pub type Listener = Box<dyn Fn(Change) + Send + Sync>;
+
+pub struct Catalogue {
+    store: Arc<Store>,
+    /// In order, so that a collection is a range.
+    index: RwLock<BTreeMap<Key, Document>>,
+    policies: Arc<PolicyCache>,
+    /// The text of the profiles in use. An entity tag never stands for another text.
+    texts: Cache<Etag, Arc<str>, TextSize>,
+    listeners: RwLock<Vec<Listener>>,
+    /// Held while stored edits are put in force, since one group's policy can draw on another's.
+    installing: Mutex<()>,
+}
+
+impl Catalogue {
+    pub fn load(store: Arc<Store>, cache_bytes: u64) -> Result<Self, StoreError> {
+        let catalogue = Self {
+            store,
+            index: RwLock::default(),
+            policies: Arc::default(),
+            texts: Cache::with_weighter(
+                (cache_bytes >> 11).min(1 << 20) as usize,
+                cache_bytes,
+                TextSize,
+            ),
+            listeners: RwLock::default(),
+            installing: Mutex::default(),
+        };
+        // Groups come first, so that profiles can share their IDs.
+        for kind in [Kind::GroupDocument, Kind::Document] {
+            catalogue.store.scan(kind, |key, record| {
+                catalogue.install(None, Some(Document::restore(key, record)?), &mut drop);
+                Ok(())
+            })?;
+        }
+        Ok(catalogue)
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.store
+    }
+
+    pub fn policies(&self) -> &Arc<PolicyCache> {
+        &self.policies
+    }
+
+    pub fn listen(&self, listener: Listener) {
+        self.listeners.write().push(listener);
+    }
+
+    pub fn get(&self, key: &Key) -> Option<Document> {
+        self.index.read().get(key).cloned()
+    }
+
+    pub fn group(&self, id: &GroupId) -> Option<Document> {
+        self.get(&Address::of_group(&GROUPS, id).key())
+    }
+
+    /// The keys in a collection, at any depth.
+    pub fn keys_in(&self, collection: &str) -> Vec<Key> {
+        let index = self.index.read();
+        let from = index.range::<str, _>((Bound::Included(collection), Bound::Unbounded));
+        from.map(|(key, _)| key)
+            .take_while(|key| key.as_str().starts_with(collection))
+            .cloned()
+            .collect()
+    }
+
+    /// A document's text, if it is in memory.
+    pub fn text_at_hand(&self, document: &Document) -> Option<Arc<str>> {
+        match &document.content {
+            Content::Group(group) => Some(group.text.clone()),
+            Content::Opaque(text) => Some(text.clone()),
+            Content::Profile(_) => self.texts.get(&document.etag),
+        }
+    }
+
+    /// A document's text and the tag of that text. Unless the caller holds the document's lock,
+    /// the store may have a later version, or none.
+    pub fn text(&self, document: &Document) -> Result<Option<(Etag, Arc<str>)>, StoreError> {
+        if let Some(text) = self.text_at_hand(document) {
+            return Ok(Some((document.etag, text)));
+        }
+        let key = document.key.as_str();
+        let Some(record) = self.store.get(Kind::Document, key)? else { return Ok(None) };
+        let (etag, text) = document::split_record(key, &record)?;
+        self.texts.insert(etag, text.clone());
+        Ok(Some((etag, text)))
+    }
+
+    /// Stores `edits` and `writes` as one, puts the edits in force, and tells the listeners.
+    pub fn commit(&self, edits: Vec<Edit>, mut writes: Vec<Write>) -> Result<(), StoreError> {
+        for Edit { old, new } in &edits {
+            let moved =
+                |old: &&Document| new.as_ref().is_none_or(|new| new.document.key != old.key);
+            writes.extend(old.as_ref().filter(moved).map(Document::deletion));
+            writes.extend(new.as_ref().map(Draft::record));
+        }
+        if writes.is_empty() {
+            return Ok(());
+        }
+        self.store.commit(writes)?;
+
+        let mut changes = Vec::new();
+        let installing = self.installing.lock();
+        for Edit { old, new } in edits {
+            if let Some(old) = &old {
+                self.texts.remove(&old.etag);
+            }
+            self.install(old.as_ref(), new.map(|new| new.document), &mut |change| {
+                changes.push(change)
+            });
+        }
+        drop(installing);
+        changes.dedup();
+        changes.into_iter().for_each(|change| self.tell(change));
+        Ok(())
+    }
+
+    pub fn tell(&self, change: Change) {
+        self.listeners.read().iter().for_each(|listener| listener(change.clone()));
+    }
+
+    /// The new version goes in before the old one goes out, so that no reader finds neither.
+    fn install(
+        &self,
+        old: Option<&Document>,
+        mut new: Option<Document>,
+        tell: &mut impl FnMut(Change),
+    ) {
+        if let Some(Document { content: Content::Profile(profile), .. }) = &mut new {
+            self.share_ids(Arc::make_mut(profile));
+        }
+        let current: Vec<Key> = new.iter().flat_map(Document::keys).collect();
+        let stale: Vec<Key> =
+            old.iter().flat_map(|old| old.keys()).filter(|key| !current.contains(key)).collect();
+        let mut index = self.index.write();
+        index.extend(current.iter().cloned().zip(new.iter().cycle().cloned()));
+        stale.iter().for_each(|key| _ = index.remove(key));
+        drop(index);
+
+        match (old.map(|old| &old.content), new.as_ref().map(|new| &new.content)) {
+            (_, Some(Content::Profile(profile))) => {
+                self.policies.set_profile(profile.clone());
+                tell(Change::Policy(PolicyChange::Profile(profile.service, profile.user.clone())));
+            }
+            (Some(Content::Profile(profile)), None) => {
+                self.policies.remove_profile(profile.service, &profile.user, profile.index);
+                tell(Change::Policy(PolicyChange::Profile(profile.service, profile.user.clone())));
+            }
+            _ => {
+                let groups = old.into_iter().chain(&new).filter_map(Document::group);
+                let ids = groups
+                    .flat_map(|group| group.policy.regrouped_into.iter().chain([&group.policy.id]));
+                for id in ids.collect::<std::collections::BTreeSet<_>>() {
+                    self.refresh_group(id);
+                    tell(Change::Policy(PolicyChange::Group(id.clone())));
+                    tell(Change::Document(Address::of_group(&AFFILIATION_STATUS, id).key()));
+                }
+            }
+        }
+        current.into_iter().chain(stale).for_each(|key| tell(Change::Document(key)));
+    }
+
+    fn refresh_group(&self, id: &GroupId) {
+        let written = |id: &GroupId| Some(self.group(id)?.group()?.policy.clone());
+        match written(id) {
+            None => self.policies.remove_group(id),
+            Some(policy) if policy.constituents.is_none() => self.policies.set_group(policy),
+            Some(policy) => {
+                let parts = policy.constituents.iter().flatten().filter_map(written);
+                self.policies
+                    .set_group(GroupPolicy::clone(&policy).with_constituents(parts).into());
+            }
+        }
+    }
+
+    /// Makes a profile point at the groups' own copies of their IDs, which are most of its size.
+    fn share_ids(&self, profile: &mut Profile) {
+        let share = |id: GroupId| match self.policies.group(&id) {
+            Some(group) if group.id.as_str() == id.as_str() => group.id.clone(),
+            _ => id,
+        };
+        profile.groups = profile.groups.drain().map(share).collect();
+        profile.implicit_groups = profile.implicit_groups.drain(..).map(share).collect();
+    }
+}
+
+#[derive(Clone)]
+struct TextSize;
+
+impl Weighter<Etag, Arc<str>> for TextSize {
+    fn weight(&self, _: &Etag, text: &Arc<str>) -> u64 {
+        text.len() as u64
+    }
+}

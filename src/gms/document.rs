@@ -1,0 +1,167 @@
+//! One version of a document: what stays of it in memory, and its record in the store.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::address::{Address, Key};
+use super::usage::{Class, GROUPS, Usage};
+use super::{Conflict, XcapError};
+use crate::policy::{GroupPolicy, Profile};
+use crate::store::{self, Kind, StoreError, Write};
+use crate::xml::group::Layout;
+use crate::xml::{self, Element, XmlError};
+
+/// An entity tag. That of a stored document is random: a digest would let a reader of part of it
+/// test guesses at the rest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Etag(pub u64);
+
+/// Without the quotes of HTTP.
+impl fmt::Display for Etag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:016x}", self.0)
+    }
+}
+
+#[derive(Clone)]
+pub struct Document {
+    pub key: Key,
+    pub etag: Etag,
+    pub content: Content,
+}
+
+#[derive(Clone)]
+pub enum Content {
+    Group(Arc<Group>),
+    /// There is one for each user, so its text stays in the store.
+    Profile(Arc<Profile>),
+    Opaque(Arc<str>),
+}
+
+pub struct Group {
+    pub text: Arc<str>,
+    /// As this document has it. The cache adds a temporary group's members.
+    pub policy: Arc<GroupPolicy>,
+    pub layout: Layout,
+    /// The XUI in whose directory it was made.
+    pub owner: Option<String>,
+}
+
+/// A checked version that is not yet stored.
+pub struct Draft {
+    pub document: Document,
+    pub text: Arc<str>,
+}
+
+impl Draft {
+    /// Checks the document whose text is `text` and whose root is `root` (RFC 4825 8.2.5).
+    pub fn check(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XcapError> {
+        check_schema(address.usage, root).map_err(|e| Conflict::SchemaValidation.because(e))?;
+        let content =
+            Content::read(address, text, root).map_err(|e| Conflict::Constraint.because(e))?;
+        // JSON readers keep only 53 bits of a number.
+        let document =
+            Document { key: address.key(), etag: Etag(rand::random::<u64>() >> 11), content };
+        Ok(Self { document, text: text.clone() })
+    }
+
+    /// A line of JSON, to which later releases can add, and then the text as it is.
+    pub fn record(&self) -> Write {
+        let mut value = Vec::with_capacity(self.text.len() + 32);
+        serde_json::to_writer(&mut value, &Header { etag: self.document.etag })
+            .expect("a header has only string keys");
+        value.push(b'\n');
+        value.extend_from_slice(self.text.as_bytes());
+        Write { value: Some(value.into()), ..self.document.deletion() }
+    }
+}
+
+fn check_schema(usage: &Usage, root: Element<'_>) -> Result<(), XmlError> {
+    if usage.default_name().is_none() && !root.is(usage.namespace, usage.root) {
+        let Usage { root: name, namespace, .. } = usage;
+        return Err(
+            root.error(format_args!("the root must be <{name}> in the namespace {namespace}"))
+        );
+    }
+    Ok(())
+}
+
+impl Content {
+    fn read(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XmlError> {
+        Ok(match address.usage.class {
+            Class::Group => {
+                let (policy, layout) = xml::group::read(root)?;
+                let owner = address.xui().map(Into::into);
+                Self::Group(Arc::new(Group {
+                    text: text.clone(),
+                    policy: policy.into(),
+                    layout,
+                    owner,
+                }))
+            }
+            Class::Profile(service) => Self::Profile(xml::profile::read(service, root)?.into()),
+            _ => Self::Opaque(text.clone()),
+        })
+    }
+}
+
+impl Document {
+    /// Reads a record. The schema and the depth were checked when it was written, under the rules
+    /// and limits of that day.
+    pub fn restore(key: &str, record: &[u8]) -> Result<Self, StoreError> {
+        let corrupt = |cause: &dyn ToString| StoreError::Corrupt {
+            key: key.into(),
+            cause: cause.to_string(),
+        };
+        let (etag, text) = split_record(key, record)?;
+        let address = Address::parse(key).map_err(|error| corrupt(&error))?;
+        let tree = xml::Document::parse(&text, usize::MAX).map_err(|error| corrupt(&error))?;
+        let content =
+            Content::read(&address, &text, tree.root()).map_err(|error| corrupt(&error))?;
+        Ok(Self { key: key.into(), etag, content })
+    }
+
+    pub fn group(&self) -> Option<&Group> {
+        match &self.content {
+            Content::Group(group) => Some(group),
+            _ => None,
+        }
+    }
+
+    /// Its own key, and for a group in the users tree the global one too (TS 24.481 7.2.11.2).
+    pub fn keys(&self) -> impl Iterator<Item = Key> {
+        let owned = self.group().filter(|group| group.owner.is_some());
+        let global = owned.map(|group| Address::of_group(&GROUPS, &group.policy.id).key());
+        [self.key.clone()].into_iter().chain(global)
+    }
+
+    pub fn deletion(&self) -> Write {
+        let kind = if self.group().is_some() { Kind::GroupDocument } else { Kind::Document };
+        Write::delete(kind, self.key.to_string())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    etag: Etag,
+}
+
+/// Reads what [`Draft::record`] wrote.
+pub fn split_record(key: &str, record: &[u8]) -> Result<(Etag, Arc<str>), StoreError> {
+    let parts = str::from_utf8(record).ok().and_then(|record| record.split_once('\n'));
+    let (header, text) = parts.ok_or_else(|| StoreError::Corrupt {
+        key: key.into(),
+        cause: "it is not a document".into(),
+    })?;
+    Ok((store::from_json::<Header>(key, header.as_bytes())?.etag, text.into()))
+}
+
+/// The encoding that an XML declaration names.
+pub fn declared_encoding(bytes: &[u8]) -> Option<String> {
+    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).trim_ascii_start();
+    let rest = bytes.strip_prefix(b"<?xml")?;
+    let declaration = str::from_utf8(&rest[..memchr::memchr(b'>', rest)?]).ok()?;
+    Some(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.into())
+}

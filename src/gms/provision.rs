@@ -1,0 +1,272 @@
+//! Documents from files. A file is applied when its content is new, so neither a restart nor a
+//! renaming undoes an XCAP write.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use aws_lc_rs::digest;
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+use walkdir::{DirEntry, WalkDir};
+
+use super::address::{self, Address, Key, Place};
+use super::catalogue::Edit;
+use super::document::{self, Content, Draft};
+use super::error::FileFault;
+use super::usage::{Class, Usage};
+use super::{Gms, GmsError, lab, write};
+use crate::config::Settings;
+use crate::store::{self, Kind, StoreError, Write};
+use crate::text::{self, Excerpt};
+use crate::xml::{self, Element, XmlError};
+
+/// A set of files. Each is read when it is applied, so only those that changed are ever held.
+pub struct Provision {
+    files: Vec<Source>,
+    most_bytes: usize,
+}
+
+struct Source {
+    path: PathBuf,
+    embedded: Option<&'static str>,
+}
+
+impl Provision {
+    /// Finds `*.xml` at any depth. Names that start with a dot belong to editors and tools.
+    pub fn read_dir(dir: &Path, settings: &Settings) -> Result<Self, GmsError> {
+        let fault = |path: &Path, fault: &dyn fmt::Display| FileFault {
+            path: path.into(),
+            fault: fault.to_string(),
+        };
+        std::fs::read_dir(dir).map_err(|error| {
+            GmsError::Files(vec![fault(
+                dir,
+                &format_args!("provision.dir cannot be read: {error}"),
+            )])
+        })?;
+        let shown = |entry: &DirEntry| {
+            entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
+        };
+        let is_xml =
+            |path: &Path| path.extension().is_some_and(|end| end.eq_ignore_ascii_case("xml"));
+        let (mut files, mut faults) = (Vec::new(), Vec::new());
+        for entry in WalkDir::new(dir).follow_links(true).into_iter().filter_entry(shown) {
+            match entry {
+                Ok(entry) if entry.file_type().is_file() && is_xml(entry.path()) => {
+                    files.push(Source { path: entry.into_path(), embedded: None });
+                }
+                Ok(_) => {}
+                // An editor's lock is a hidden link to nowhere.
+                Err(error)
+                    if error
+                        .path()
+                        .and_then(Path::file_name)
+                        .is_some_and(|name| name.as_encoded_bytes().starts_with(b".")) => {}
+                Err(error) => faults.push(fault(error.path().unwrap_or(dir), &error)),
+            }
+        }
+        files.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
+        match faults.is_empty() {
+            true => Ok(Self { files, most_bytes: settings.limits.xcap_body_bytes.get() }),
+            false => Err(GmsError::Files(faults)),
+        }
+    }
+
+    /// The documents of `conf/lab/documents`, which are part of the program.
+    pub fn lab() -> Self {
+        let source = |(path, text): &(&str, &'static str)| Source {
+            path: path.into(),
+            embedded: Some(text),
+        };
+        Self { files: lab::FILES.iter().map(source).collect(), most_bytes: usize::MAX }
+    }
+
+    fn read(&self, source: &Source) -> Result<Cow<'static, [u8]>, String> {
+        if let Some(text) = source.embedded {
+            return Ok(text.as_bytes().into());
+        }
+        let (mut bytes, most) = (Vec::with_capacity(8 << 10), self.most_bytes);
+        let read = File::open(&source.path)
+            .and_then(|file| file.take((most as u64).saturating_add(1)).read_to_end(&mut bytes));
+        match read.map_err(|error| error.to_string())? > most {
+            true => Err(format!("the file is over limits.xcap_body_bytes ({most})")),
+            false => Ok(bytes.into()),
+        }
+    }
+}
+
+/// What applying a set of files did.
+#[derive(Debug, Default, PartialEq)]
+pub struct Summary {
+    pub applied: usize,
+    pub unchanged: usize,
+    /// Documents deleted because their file is gone.
+    pub removed: usize,
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { applied, unchanged, removed } = self;
+        write!(f, "{applied} documents applied, {unchanged} unchanged, {removed} removed")
+    }
+}
+
+/// What a file gave, stored under the digest of its bytes.
+#[derive(Serialize, Deserialize)]
+struct Applied {
+    document: Key,
+    /// The digest of the document's text.
+    text: String,
+}
+
+impl Gms {
+    /// Applies every new or changed file, or with any fault none. It blocks, and so do writers.
+    pub fn provision(&self, provision: Provision) -> Result<Summary, GmsError> {
+        // More likely a volume that is not mounted than a wish to delete everything.
+        if provision.files.is_empty() {
+            return Ok(Summary::default());
+        }
+        let _exclusive = self.locks.exclusive();
+        let mut earlier = HashMap::<String, Applied>::default();
+        self.catalogue.store().scan(Kind::File, |digest, record| {
+            earlier.insert(digest.into(), store::from_json(digest, record)?);
+            Ok(())
+        })?;
+
+        let mut summary = Summary::default();
+        let (mut edits, mut writes, mut faults) = (Vec::new(), Vec::new(), Vec::new());
+        let mut defined = HashMap::<Key, &Path>::default();
+        for source in &provision.files {
+            let outcome = provision.read(source).and_then(|bytes| {
+                let digest = digest_of(&bytes);
+                if let Some(applied) = earlier.remove(&digest) {
+                    summary.unchanged += 1;
+                    return Ok(applied.document);
+                }
+                let (applied, edit) = self.read_file(&bytes)?;
+                writes.push(Write::json(Kind::File, digest, &applied));
+                *if edit.is_some() { &mut summary.applied } else { &mut summary.unchanged } += 1;
+                edits.extend(edit);
+                Ok(applied.document)
+            });
+            let fault = match outcome.map(|key| (defined.insert(key.clone(), &source.path), key)) {
+                Ok((None, _)) => continue,
+                Ok((Some(other), key)) => format!("{} is also the document {key}", other.display()),
+                Err(fault) => fault,
+            };
+            faults.push(FileFault { path: source.path.clone(), fault });
+        }
+        if !faults.is_empty() {
+            return Err(GmsError::Files(faults));
+        }
+
+        for (digest, applied) in earlier {
+            writes.push(Write::delete(Kind::File, digest));
+            if !defined.contains_key(&applied.document)
+                && let Some(removal) = self.removal(&applied)?
+            {
+                summary.removed += 1;
+                edits.push(removal);
+            }
+        }
+        edits
+            .sort_by_key(|edit| edit.new.as_ref().is_none_or(|new| new.document.group().is_none()));
+        self.catalogue.commit(edits, writes)?;
+        Ok(summary)
+    }
+
+    /// What a file defines, and the edit that it asks for unless the document is already so.
+    fn read_file(&self, bytes: &[u8]) -> Result<(Applied, Option<Edit>), String> {
+        let text = utf8_document(bytes)?;
+        let tree =
+            xml::Document::parse(&text, self.xml_depth()).map_err(|error| error.to_string())?;
+        let address = address_of(tree.root()).map_err(|error| error.to_string())?;
+        let mut draft = Draft::check(&self.home(&address), &text, tree.root())
+            .map_err(|error| error.to_string())?;
+        let key = match &draft.document.content {
+            Content::Profile(profile) => {
+                draft.document.key =
+                    Address { place: write::profile_place(profile), ..address }.key();
+                draft.document.key.clone()
+            }
+            _ => address.key(),
+        };
+        let old = self.catalogue.get(&key);
+        let old_text = old
+            .as_ref()
+            .map(|old| self.catalogue.text(old))
+            .transpose()
+            .map_err(|error| error.to_string())?;
+        let changed = old_text.flatten().is_none_or(|(_, old)| old != draft.text);
+        let applied = Applied { document: key, text: digest_of(text.as_bytes()) };
+        Ok((applied, changed.then_some(Edit { old, new: Some(draft) })))
+    }
+
+    /// A document goes with its file, unless it was written over XCAP since.
+    fn removal(&self, applied: &Applied) -> Result<Option<Edit>, StoreError> {
+        let Some(old) = self.catalogue.get(&applied.document) else { return Ok(None) };
+        if self
+            .catalogue
+            .text(&old)?
+            .is_some_and(|(_, text)| digest_of(text.as_bytes()) == applied.text)
+        {
+            return Ok(Some(Edit { old: Some(old), new: None }));
+        }
+        tracing::warn!(document = ?applied.document.as_str(), "its file is gone, but the document was edited over XCAP and stays");
+        Ok(None)
+    }
+}
+
+/// The file in UTF-8, with a declaration that says so, since XCAP will serve it.
+fn utf8_document(bytes: &[u8]) -> Result<Arc<str>, String> {
+    let text = text::decode(bytes, document::declared_encoding(bytes).as_deref())
+        .map_err(|error| error.to_string())?;
+    let mut text = Cow::Borrowed(text.trim_start_matches('\u{feff}'));
+    if let Some(label) = document::declared_encoding(text.as_bytes())
+        .filter(|label| !label.eq_ignore_ascii_case("utf-8"))
+        && let Some((head, rest)) = text.split_once("encoding")
+    {
+        text = format!("{head}encoding{}", rest.replacen(&label, "UTF-8", 1)).into();
+    }
+    // Nothing may stand before a declaration. The space moves after it, so line numbers hold.
+    let space = &text[..text.len() - text.trim_ascii_start().len()];
+    Ok(match text[space.len()..].split_once("?>").filter(|(head, _)| head.starts_with("<?xml")) {
+        Some((declaration, rest)) if !space.is_empty() => {
+            [declaration, "?>", space, rest].concat().into()
+        }
+        _ => text.into(),
+    })
+}
+
+/// Where a file's document goes. A profile's place is known only once it is read.
+fn address_of(root: Element<'_>) -> Result<Address, XmlError> {
+    let usage = Usage::by_root(root).ok_or_else(|| {
+        let (name, namespace) = (Excerpt(root.name()), Excerpt(root.namespace()));
+        root.error(format_args!("the root {name} in the namespace {namespace} is not that of a group, a user profile or a configuration"))
+    })?;
+    if usage.class == Class::Group {
+        return Ok(Address::of_group(
+            usage,
+            &xml::group::list_service(root)?.parse_attribute("uri")?,
+        ));
+    }
+    let name = usage.default_name().unwrap_or_default();
+    let xui = root.attribute("XUI-URI").filter(|xui| !xui.is_empty());
+    let place = match xui.and_then(|xui| address::canonical_xui(usage, xui)) {
+        Some(xui) => Place::Home { xui, name },
+        None => Place::Global { name },
+    };
+    Ok(Address { usage, place })
+}
+
+/// The first half of the SHA-256, in hexadecimal.
+fn digest_of(bytes: &[u8]) -> String {
+    let digest = digest::digest(&digest::SHA256, bytes);
+    let half =
+        digest.as_ref().iter().take(16).fold(0u128, |half, byte| half << 8 | u128::from(*byte));
+    format!("{half:032x}")
+}

@@ -1,0 +1,158 @@
+//! The user profile of each service (TS 24.484 8.3, 9.3, 10.3).
+
+use super::{Element, XmlError, area, rules};
+use crate::identity::{GroupId, Service, UserId};
+use crate::policy::{AlertGroup, Condition, LocationRule, Profile, Shape, UserRight};
+
+/// What the three schemas name differently.
+struct Vocabulary {
+    user_id: &'static str,
+    group_info: &'static str,
+    /// The child of `group_info` that names a group.
+    group_id: &'static str,
+    /// The way from `Common` to the alert's `entry`.
+    alert: &'static [&'static str],
+}
+
+fn vocabulary(service: Service) -> Vocabulary {
+    let (user_id, group_info, group_id, alert): (_, _, _, &[_]) = match service {
+        Service::Mcptt => {
+            ("MCPTTUserID", "MCPTTGroupInfo", "entry", &["MCPTT-group-call", "EmergencyAlert"])
+        }
+        Service::Mcvideo => (
+            "MCVideoUserID",
+            "MCVideoGroupInfo",
+            "MCVideo-Group-ID",
+            &["MCVideo-group-call", "EmergencyAlert"],
+        ),
+        Service::Mcdata => {
+            ("MCDataUserID", "MCDataGroupInfo", "MCData-Group-ID", &["GroupEmergencyAlert"])
+        }
+    };
+    Vocabulary { user_id, group_info, group_id, alert }
+}
+
+/// Reads a profile's root element. The user is the one in `Common`, else the one in `XUI-URI`.
+pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
+    let words = vocabulary(service);
+    let namespace = service.names().profile_namespace;
+    let common = |name| root.all(namespace, "Common").find_map(|part| part.first(namespace, name));
+
+    let user = match common(words.user_id) {
+        Some(id) => uri_entry(id)?.parse_text()?,
+        None => root.parse_attribute("XUI-URI")?,
+    };
+    let mut profile = Profile::new(service, user);
+    profile.index = root.parse_attribute("user-profile-index")?;
+    profile.preselected = root.first(namespace, "Pre-selected-indication").is_some();
+    profile.enabled = root.single(namespace, "Status")?.map_or(Ok(true), Element::parse_boolean)?;
+    profile.organisation = common("MissionCriticalOrganization").map(|name| name.text().into());
+    profile.rights = rights(root, &profile.user)?;
+
+    let mut way = words.alert[1..].iter().chain(&["entry"]);
+    let alert = common(words.alert[0])
+        .and_then(|top| way.try_fold(top, |at, name| at.first(namespace, name)));
+    if let Some(entry) =
+        alert.filter(|entry| entry.attribute("entry-info") == Some("DedicatedGroup"))
+    {
+        profile.alert_group = AlertGroup::Dedicated(group_id(entry)?);
+    }
+    for part in root.all(namespace, "OnNetwork") {
+        on_network(part, &words, &mut profile)?;
+    }
+    Ok(profile)
+}
+
+fn on_network(
+    part: Element<'_>,
+    words: &Vocabulary,
+    profile: &mut Profile,
+) -> Result<(), XmlError> {
+    let namespace = part.namespace();
+    for info in part.all(namespace, words.group_info) {
+        for entry in info.all(namespace, words.group_id) {
+            let group = group_id(entry)?;
+            // MCPTT lists all groups in one element; the others give each group its own.
+            let holder = if profile.service == Service::Mcptt { entry } else { info };
+            profile.binding_rules.extend(binding_rule(holder, &group)?);
+            profile.groups.insert(group);
+        }
+    }
+    for list in part.all(namespace, "ImplicitAffiliations") {
+        for entry in list.all(namespace, "entry") {
+            profile.implicit_groups.push(group_id(entry)?);
+        }
+    }
+    if let Some(limit) = part.single(namespace, "MaxAffiliationsN2")? {
+        profile.max_affiliations = Some(limit.parse_count()?);
+    }
+    if let Some(limit) = later(part, "user-max-simultaneous-authorizations").next() {
+        profile.max_clients = Some(limit.parse_count()?);
+    }
+    Ok(())
+}
+
+fn binding_rule(holder: Element<'_>, group: &GroupId) -> Result<Option<LocationRule>, XmlError> {
+    let namespace = holder.namespace();
+    let binding =
+        later(holder, "manual-deaffiliation-not-allowed-if-affiliation-rules-are-met").next();
+    if !binding.map_or(Ok(false), Element::parse_boolean)? {
+        return Ok(None);
+    }
+    let shapes = |name| -> Result<Vec<Shape>, XmlError> {
+        let criteria = later(holder, "RulesForAffiliation")
+            .flat_map(|rules| rules.all(namespace, "ListOfLocationCriteria"));
+        let areas = criteria.flat_map(|list| list.all(namespace, name));
+        Ok(areas.map(|area| area::shapes(area, namespace)).collect::<Result<Vec<_>, _>>()?.concat())
+    };
+    let (enter, exit) = (shapes("EnterSpecificArea")?, shapes("ExitSpecificArea")?);
+    let located = !enter.is_empty() || !exit.is_empty();
+    Ok(located.then(|| LocationRule { group: group.clone(), enter, exit }))
+}
+
+fn rights(root: Element<'_>, user: &UserId) -> Result<Vec<UserRight>, XmlError> {
+    let right = |action: &str| match action {
+        "allow-request-affiliated-groups" => Some(UserRight::WatchOthers),
+        "allow-request-to-affiliate-other-users" => Some(UserRight::ChangeOthers),
+        "allow-recommend-to-affiliate-other-users" => Some(UserRight::RecommendToOthers),
+        "allow-activate-emergency-alert" => Some(UserRight::RaiseAlert),
+        "allow-cancel-emergency-alert" => Some(UserRight::CancelAlert),
+        "allow-cancel-emergency-alert-any-user" => Some(UserRight::CancelAnyAlert),
+        "allow-cancel-group-emergency" => Some(UserRight::CancelEmergency),
+        "allow-cancel-imminent-peril" => Some(UserRight::CancelPeril),
+        "allow-regroup" => Some(UserRight::Regroup),
+        _ => None,
+    };
+    let mut rights = Vec::new();
+    for rule in rules::of(root) {
+        let grants = rules::grants(rule, root.namespace(), right)?;
+        if rules::conditions(rule)?.iter().all(|condition: &Condition| condition.names(user)) {
+            for right in grants {
+                if !rights.contains(&right) {
+                    rights.push(right);
+                }
+            }
+        }
+    }
+    Ok(rights)
+}
+
+/// What later releases added to `parent`, which stands in its `anyExt`.
+fn later<'d>(parent: Element<'d>, name: &'d str) -> impl Iterator<Item = Element<'d>> {
+    let namespace = parent.namespace();
+    parent.all(namespace, "anyExt").flat_map(move |added| added.all(namespace, name))
+}
+
+/// Some profiles leave out `sip:`.
+fn group_id(entry: Element<'_>) -> Result<GroupId, XmlError> {
+    let uri = uri_entry(entry)?;
+    uri.parse_text().or_else(|error| {
+        let bare = Some(uri.text()).filter(|text| text.contains('@') && !text.contains(':'));
+        bare.and_then(|text| format!("sip:{text}").parse().ok()).ok_or(error)
+    })
+}
+
+fn uri_entry(entry: Element<'_>) -> Result<Element<'_>, XmlError> {
+    let missing = || entry.error(format_args!("<{}> has no <uri-entry>", entry.name()));
+    entry.first(entry.namespace(), "uri-entry").ok_or_else(missing)
+}
