@@ -1,11 +1,28 @@
-//! Muster is a 3GPP mission-critical group affiliation server.
+//! Muster is a 3GPP mission-critical (MCPTT, MCVideo, MCData) group affiliation server: a SIP
+//! application server and its XCAP group management server in one process.
+//!
+//! The library is for embedding that server:
+//!
+//! ```no_run
+//! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
+//! let server = muster::Server::start(muster::Config::load("muster.toml")?).await?;
+//! println!("SIP on {:?}", server.address("udp"));
+//! server.stop().await;
+//! # Ok(())
+//! # }
+//! ```
 
+mod affiliation;
 mod auth;
+mod cli;
 mod config;
+mod engine;
 mod front;
 mod gms;
 mod identity;
+mod observe;
 mod policy;
+mod server;
 mod sip;
 mod store;
 mod text;
@@ -13,3 +30,16 @@ mod time;
 mod xml;
 
 pub use config::{Config, ConfigError};
+pub use server::{Server, StartError};
+
+/// For the `muster` command, and the project's own tests and benchmarks. It may change at any time.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::cli::main;
+    pub use crate::front::sip::Node;
+    pub use crate::identity::{Flow, Service, Transport};
+    pub use crate::server::assemble;
+    pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
+    pub use crate::store::{Memory, Store, StoreError};
+    pub use crate::time::Timestamp;
+}

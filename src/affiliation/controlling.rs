@@ -7,9 +7,16 @@ use crate::identity::{Service, UserId};
 use crate::policy::{GroupPolicy, Reason};
 
 /// TS 24.379 9.2.2.3.3. The answer counts once it is stored and passed to [`Roster::set`].
-pub fn decide(request: OwnerRequest, service: Service, user: &UserId, policy: Option<&GroupPolicy>) -> OwnerAnswer {
+pub fn decide(
+    request: OwnerRequest,
+    service: Service,
+    user: &UserId,
+    policy: Option<&GroupPolicy>,
+) -> OwnerAnswer {
     match policy.map_or(Err(Reason::UnknownGroup), |policy| policy.admit(service, user)) {
-        Ok(member) if request.leaving && member.deaffiliation_forbidden => OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
+        Ok(member) if request.leaving && member.deaffiliation_forbidden => {
+            OwnerAnswer::Refused(Reason::DeaffiliationForbidden)
+        }
         Ok(_) => OwnerAnswer::Holds(request.clients),
         Err(reason) => OwnerAnswer::Refused(reason),
     }

@@ -37,6 +37,13 @@ impl Config {
         read().map_err(|fault| ConfigError { origin: path.display().to_string(), fault })
     }
 
+    /// The lab system: sample users and groups on loopback, with state in `./data`. The
+    /// environment overrides it.
+    pub fn lab() -> Result<Self, ConfigError> {
+        Self::build(include_str!("../../conf/lab/muster.toml"), Path::new(""), environment())
+            .map_err(|fault| ConfigError { origin: "the lab configuration".into(), fault })
+    }
+
     /// Reads TOML alone, without the environment. Relative paths start at `base`.
     pub fn from_toml(toml: &str, base: impl AsRef<Path>) -> Result<Self, ConfigError> {
         Self::build(toml, base.as_ref(), Vec::new())

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 use std::num::NonZero;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::time::Duration;
 
 use serde::Deserialize;
 
@@ -95,6 +96,12 @@ section!(Sip {
     dns_servers: Vec<SocketAddr>,
 });
 
+impl Sip {
+    pub fn t1(&self) -> Duration {
+        Duration::from_millis(self.t1_ms.get().into())
+    }
+}
+
 section!(Xcap {
     #[serde(deserialize_with = "list")]
     listen: Vec<Listen>,
@@ -153,6 +160,8 @@ section!(Store { url: StoreUrl = StoreUrl::Sqlite("data/muster.db".into()) });
 
 section!(Provision {
     dir: Option<PathBuf>,
+    /// The sample users and groups that are built in, unless `dir` is set.
+    lab: bool,
 });
 
 section!(Affiliation {

@@ -18,7 +18,12 @@ struct Batch<S> {
 
 impl<S> Journal<S> {
     pub fn new(durable: bool) -> Self {
-        Self { durable, writes: Vec::new(), gathering: Batch::default(), committing: Batch::default() }
+        Self {
+            durable,
+            writes: Vec::new(),
+            gathering: Batch::default(),
+            committing: Batch::default(),
+        }
     }
 
     pub fn is_durable(&self) -> bool {

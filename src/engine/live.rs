@@ -51,7 +51,8 @@ impl Live {
     /// The affiliated users, by ID.
     pub fn members(&self, key: &GroupKey) -> Vec<(UserId, Devices)> {
         let copy = |(user, devices): (&UserId, &Devices)| (user.clone(), devices.clone());
-        let mut members: Vec<_> = self.with_roster(key, |roster| roster.members().map(copy).collect());
+        let mut members: Vec<_> =
+            self.with_roster(key, |roster| roster.members().map(copy).collect());
         members.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         members
     }

@@ -15,7 +15,7 @@ use std::time::Duration;
 use compact_str::CompactString;
 use foldhash::HashMap;
 
-pub use live::{GroupKey, Live, UserKey};
+pub use live::{GroupKey, Key, Live, UserKey};
 
 use self::bindings::Bindings;
 use self::journal::Journal;
@@ -71,7 +71,18 @@ impl<T> Engine<T> {
     /// Unless `durable`, nothing is written and every change takes effect at once.
     pub fn new(policies: Arc<PolicyCache>, options: Options, durable: bool) -> Self {
         let (live, bindings, busy, deadlines, retries, outputs) = Default::default();
-        Self { live, policies, options, bindings, busy, waiting: 0, journal: Journal::new(durable), deadlines, retries, outputs }
+        Self {
+            live,
+            policies,
+            options,
+            bindings,
+            busy,
+            waiting: 0,
+            journal: Journal::new(durable),
+            deadlines,
+            retries,
+            outputs,
+        }
     }
 
     /// The stored state, which other threads may read.
@@ -106,11 +117,16 @@ impl<T> Engine<T> {
     /// De-affiliates those whom the new policy no longer allows (TS 23.280 10.8.4.4).
     pub fn policy_changed(&mut self, change: &PolicyChange, now: Timestamp) {
         match change {
-            PolicyChange::Profile(service, user) => self.own_work(UserKey::new(*service, user), Command::Review, now),
+            PolicyChange::Profile(service, user) => {
+                self.own_work(UserKey::new(*service, user), Command::Review, now)
+            }
             PolicyChange::Group(group) => {
                 let policy = self.policies.group(group);
                 for service in Service::ALL {
-                    let unwelcome = self.live.with_roster(&GroupKey::new(service, group), |roster| roster.unwelcome(service, policy.as_deref()));
+                    let unwelcome =
+                        self.live.with_roster(&GroupKey::new(service, group), |roster| {
+                            roster.unwelcome(service, policy.as_deref())
+                        });
                     for id in unwelcome {
                         self.own_work(UserKey { service, id }, Command::Review, now);
                     }
@@ -136,7 +152,10 @@ impl<T> Engine<T> {
 
     /// How many changes wait to be stored, and for how long the oldest has.
     pub fn backlog(&self, now: Timestamp) -> (usize, Duration) {
-        (self.waiting + self.journal.len(), self.journal.oldest().map_or(Duration::ZERO, |since| now - since))
+        (
+            self.waiting + self.journal.len(),
+            self.journal.oldest().map_or(Duration::ZERO, |since| now - since),
+        )
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {
@@ -169,7 +188,10 @@ impl<T> Engine<T> {
     fn settle(&mut self, staged: Staged<T>, stored: bool, now: Timestamp) {
         match staged {
             Staged::Record(ticket) => {
-                self.answer(ticket, if stored { Ok(Reply::default()) } else { Err(Reason::StoreFailed.into()) });
+                self.answer(
+                    ticket,
+                    if stored { Ok(Reply::default()) } else { Err(Reason::StoreFailed.into()) },
+                );
             }
             Staged::User(change) => {
                 let key = change.key.clone();

@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Engine, GroupKey, Job, Output, Staged, UserKey};
 use crate::affiliation::controlling;
-use crate::affiliation::participating::{Client, Command, Context, Effects, Procedure, Reply, Ruling, User, Verdict};
+use crate::affiliation::participating::{
+    Client, Command, Context, Effects, Procedure, Reply, Ruling, User, Verdict,
+};
 use crate::identity::PublicId;
 use crate::observe::Decision;
 use crate::policy::{Policies, Reason, Refusal};
@@ -59,7 +61,8 @@ impl<T> Engine<T> {
             Command::Authorise(authorisation) => Some(authorisation.sender.identity.clone()),
             _ => None,
         };
-        let origin = Origin { retry: ticket.is_none().then(|| command.clone()), ticket, call_id, announced };
+        let origin =
+            Origin { retry: ticket.is_none().then(|| command.clone()), ticket, call_id, announced };
         let generation = self.policies.generation();
         let old = self.live.user(&key);
         let (new, effects, reply) = match self.decide(&key, &old, command, now) {
@@ -68,7 +71,11 @@ impl<T> Engine<T> {
         };
         if new == *old {
             let new = old.clone();
-            return self.settle_user(UserChange { key, old, new, effects, reply, origin, generation }, true, now);
+            return self.settle_user(
+                UserChange { key, old, new, effects, reply, origin, generation },
+                true,
+                now,
+            );
         }
         let (user, new) = (key.clone(), Arc::new(new));
         let state = new.clone();
@@ -84,9 +91,16 @@ impl<T> Engine<T> {
     }
 
     /// Runs the procedure. A local owner answers within it, so that one row holds the outcome.
-    fn decide(&self, key: &UserKey, old: &User, command: Command, now: Timestamp) -> Result<(User, Effects, Reply), Refusal> {
+    fn decide(
+        &self,
+        key: &UserKey,
+        old: &User,
+        command: Command,
+        now: Timestamp,
+    ) -> Result<(User, Effects, Reply), Refusal> {
         let (service, user) = (key.service, &key.id);
-        let context = Context { service, user, policies: &*self.policies, options: self.options, now };
+        let context =
+            Context { service, user, policies: &*self.policies, options: self.options, now };
         let mut procedure = Procedure::new(old.clone(), context);
         let reply = procedure.run(command)?;
         while let requests = procedure.owner_requests()
@@ -94,7 +108,12 @@ impl<T> Engine<T> {
         {
             for request in requests {
                 let group = request.group.clone();
-                let answer = controlling::decide(request, service, user, self.policies.group(&group).as_deref());
+                let answer = controlling::decide(
+                    request,
+                    service,
+                    user,
+                    self.policies.group(&group).as_deref(),
+                );
                 procedure.owner_answered(&group, &answer);
             }
         }
@@ -105,7 +124,9 @@ impl<T> Engine<T> {
     pub(super) fn settle_user(&mut self, change: UserChange<T>, stored: bool, now: Timestamp) {
         let UserChange { key, old, new, mut effects, reply, mut origin, generation } = change;
         if !stored {
-            self.retries.extend(origin.retry.take().map(|command| (now + RETRY_TIME, key.clone(), command)));
+            self.retries.extend(
+                origin.retry.take().map(|command| (now + RETRY_TIME, key.clone(), command)),
+            );
             return self.conclude(&key, origin, Err(Reason::StoreFailed.into()));
         }
         let changed = !Arc::ptr_eq(&old, &new);
@@ -114,7 +135,8 @@ impl<T> Engine<T> {
         }
         effects.rulings.iter().for_each(|ruling| record(&key, ruling, origin.call_id.as_deref()));
         self.conclude(&key, origin, Ok(reply));
-        self.outputs.extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report.into())));
+        self.outputs
+            .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report.into())));
         if bindings_differ(old.clients(), new.clients()) {
             self.outputs.push_back(Output::Bindings(key.clone()));
         }
@@ -125,7 +147,9 @@ impl<T> Engine<T> {
     }
 
     fn conclude(&mut self, key: &UserKey, origin: Origin<T>, result: Result<Reply, Refusal>) {
-        if let Some(identity) = origin.announced.filter(|identity| !self.live.user(key).is_bound_to(identity)) {
+        if let Some(identity) =
+            origin.announced.filter(|identity| !self.live.user(key).is_bound_to(identity))
+        {
             self.bindings.remove(key, &identity);
         }
         self.answer(origin.ticket, result);
@@ -154,13 +178,18 @@ impl<T> Engine<T> {
 }
 
 fn bindings_differ(old: &[Client], new: &[Client]) -> bool {
-    let shown = |client: &Client| client.settings.map(|settings| (settings.automatic_answer, settings.profile_index));
-    let same = |a: &Client, b: &Client| a.id == b.id && a.identity == b.identity && shown(a) == shown(b);
+    let shown = |client: &Client| {
+        client.settings.map(|settings| (settings.automatic_answer, settings.profile_index))
+    };
+    let same =
+        |a: &Client, b: &Client| a.id == b.id && a.identity == b.identity && shown(a) == shown(b);
     old.len() != new.len() || !old.iter().all(|a| new.iter().any(|b| same(a, b)))
 }
 
 fn record(key: &UserKey, Ruling { client, group, verdict }: &Ruling, call_id: Option<&str>) {
-    let because = |outcome, reason: Reason| (outcome, Some(reason.code()), Some(reason.sentence()), reason.clause());
+    let because = |outcome, reason: Reason| {
+        (outcome, Some(reason.code()), Some(reason.sentence()), reason.clause())
+    };
     let (outcome, reason, detail, clause) = match *verdict {
         Verdict::Authorised => ("authorised", None, None, "TS 24.379 7.3"),
         Verdict::LoggedOff(cause) => ("logged-off", None, Some(cause), "TS 24.379 7.3.5"),
@@ -170,7 +199,8 @@ fn record(key: &UserKey, Ruling { client, group, verdict }: &Ruling, call_id: Op
         Verdict::Removed(reason) => because("removed", reason),
         Verdict::Ignored(reason) => because("ignored", reason),
     };
-    let (service, user, client, group) = (Some(key.service), Some(&key.id), client.as_ref(), group.as_ref());
+    let (service, user, client, group) =
+        (Some(key.service), Some(&key.id), client.as_ref(), group.as_ref());
     Decision { outcome, service, user, client, group, reason, detail, clause, call_id }.record();
 }
 

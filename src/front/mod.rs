@@ -1,3 +1,8 @@
 //! Translates the wire to commands, and effects to the wire.
 
+pub mod admin;
+mod handle;
+pub mod sip;
 pub mod xcap;
+
+pub use handle::{Errand, Handle};

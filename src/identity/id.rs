@@ -121,6 +121,13 @@ impl From<UserId> for PublicId {
     }
 }
 
+/// A `request-uri` is read as a user, and may turn out to be a group.
+impl From<UserId> for GroupId {
+    fn from(id: UserId) -> Self {
+        Self(id.0)
+    }
+}
+
 /// The key, followed by the spelling if that differs, in one allocation.
 #[derive(Clone)]
 struct Spelt {

@@ -28,24 +28,34 @@ pub struct Profile {
 /// The `allow-…` actions of a profile's rule set.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UserRight {
-    /// `allow-request-affiliated-groups`
     WatchOthers,
-    /// `allow-request-to-affiliate-other-users`
     ChangeOthers,
-    /// `allow-recommend-to-affiliate-other-users`
     RecommendToOthers,
-    /// `allow-activate-emergency-alert`
     RaiseAlert,
-    /// `allow-cancel-emergency-alert`
     CancelAlert,
-    /// `allow-cancel-emergency-alert-any-user`
     CancelAnyAlert,
-    /// `allow-cancel-group-emergency`
     CancelEmergency,
-    /// `allow-cancel-imminent-peril`
     CancelPeril,
-    /// `allow-regroup`
     Regroup,
+}
+
+impl UserRight {
+    /// The elements, which have the same names in all three services.
+    pub const ELEMENTS: [(&str, Self); 9] = [
+        ("allow-request-affiliated-groups", Self::WatchOthers),
+        ("allow-request-to-affiliate-other-users", Self::ChangeOthers),
+        ("allow-recommend-to-affiliate-other-users", Self::RecommendToOthers),
+        ("allow-activate-emergency-alert", Self::RaiseAlert),
+        ("allow-cancel-emergency-alert", Self::CancelAlert),
+        ("allow-cancel-emergency-alert-any-user", Self::CancelAnyAlert),
+        ("allow-cancel-group-emergency", Self::CancelEmergency),
+        ("allow-cancel-imminent-peril", Self::CancelPeril),
+        ("allow-regroup", Self::Regroup),
+    ];
+
+    pub fn element(self) -> &'static str {
+        Self::ELEMENTS.iter().find(|(_, right)| *right == self).map_or("", |(element, _)| element)
+    }
 }
 
 /// Where the user's emergency alerts may go.

@@ -13,8 +13,8 @@ use super::dialog::Token;
 use super::draft::Request;
 use super::endpoint::{Dial, Event, Lookup, Options, Output, Transmit};
 use super::listener::Listeners;
-use crate::identity::{Flow, SipUri, Transport};
 use super::message::{Message, method_name};
+use crate::identity::{Flow, SipUri, Transport};
 use crate::time::{Timers, Timestamp};
 
 /// Where a request goes next.
@@ -196,6 +196,10 @@ impl<T> ClientTransactions<T> {
             }
         }
         self.events.push_back(Event::Outcome(transaction.owner, Ok(response)));
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.active.is_empty()
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {

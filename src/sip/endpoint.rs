@@ -11,9 +11,9 @@ use super::client::{ClientTransactions, Failure, Target};
 use super::dialog::Token;
 use super::draft::{Request, Response};
 use super::listener::{Listener, Listeners};
-use crate::identity::{Flow, Transport};
 use super::message::Message;
 use super::server::{Arrival, Incoming, ServerTransactions};
+use crate::identity::{Flow, Transport};
 use crate::time::Timestamp;
 
 /// `T` tells the user which of its requests an outcome belongs to.
@@ -144,6 +144,11 @@ impl<T> Endpoint<T> {
             contact.extend([";transport=", flow.transport.name()]);
         }
         contact + ">"
+    }
+
+    /// Whether a request of ours has no outcome yet.
+    pub fn is_waiting(&self) -> bool {
+        !self.client.is_empty()
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {

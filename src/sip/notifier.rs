@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::client::Failure;
 use super::dialog::{Dialog, DialogError};
 use super::draft::Request;
-use crate::identity::Flow;
 use super::message::{Fault, Message};
 use super::name::Name;
+use crate::identity::Flow;
 use crate::time::{Timestamp, seconds};
 
 /// Keeps one NOTIFY in flight at a time, so that the subscriber sees them in order.
@@ -62,6 +62,12 @@ impl Notifier {
         self.dialog.receive(request, flow)?;
         self.extend(granted, now);
         Ok(())
+    }
+
+    /// Exchanges what a refresh changes, and keeps what sending does.
+    pub fn swap_terms(&mut self, other: &mut Self) {
+        (other.dialog.local_cseq, other.in_flight) = (self.dialog.local_cseq, self.in_flight);
+        std::mem::swap(self, other);
     }
 
     /// Makes the next NOTIFY that is marked `last` the final one.

@@ -43,6 +43,9 @@ pub enum Kind {
 }
 
 impl Kind {
+    pub const ALL: [Self; 5] =
+        [Self::User, Self::Subscription, Self::GroupDocument, Self::Document, Self::File];
+
     fn name(self) -> &'static str {
         match self {
             Self::User => "user",

@@ -65,6 +65,18 @@ impl Store {
     ) -> Result<(), StoreError> {
         self.backend.lock().scan(kind, &mut visit)
     }
+
+    /// Deletes every record.
+    pub fn clear(&self) -> Result<(), StoreError> {
+        let mut deletions = Vec::new();
+        for kind in Kind::ALL {
+            self.scan(kind, |key, _| {
+                deletions.push(Write::delete(kind, key.into()));
+                Ok(())
+            })?;
+        }
+        self.commit(deletions)
+    }
 }
 
 impl Drop for Store {

@@ -15,12 +15,14 @@ pub enum BodyError {
 impl BodyError {
     pub fn refusal(self, media_type: &str) -> Refusal {
         match self {
-            Self::Malformed(error) => Reason::Malformed.because(format_args!("{media_type}: {error}")),
+            Self::Malformed(error) => {
+                Reason::Malformed.because(format_args!("{media_type}: {error}"))
+            }
             Self::Encrypted => Reason::Encrypted.into(),
             Self::FunctionalAlias => Reason::FunctionalAlias.into(),
-            Self::TooManyGroups(limit) => {
-                Reason::TooManyGroups.because(format_args!("the request names more groups than limits.groups_per_publish ({limit})"))
-            }
+            Self::TooManyGroups(limit) => Reason::TooManyGroups.because(format_args!(
+                "the request names more groups than limits.groups_per_publish ({limit})"
+            )),
         }
     }
 }
@@ -35,9 +37,15 @@ impl From<XmlError> for BodyError {
 pub fn require_clear(root: Element<'_>) -> Result<(), BodyError> {
     let protected = |element: Element<'_>| {
         element.name() == "EncryptedData"
-            || element.attribute_values().any(|value| value == "Encrypted" || is_protected_uri(value))
+            || element
+                .attributes()
+                .any(|(.., value)| value == "Encrypted" || is_protected_uri(value))
     };
-    if protected(root) || root.descendants().any(protected) { Err(BodyError::Encrypted) } else { Ok(()) }
+    if protected(root) || root.descendants().any(protected) {
+        Err(BodyError::Encrypted)
+    } else {
+        Ok(())
+    }
 }
 
 fn is_protected_uri(value: &str) -> bool {

@@ -30,15 +30,23 @@ impl Filter {
         };
         let includes = root.named("filter").filter(in_force).flat_map(Element::descendants);
         for include in includes.filter(|element| element.name() == "include") {
-            filter.include(include.text()).map_err(|fault| include.error(format_args!("<include> {}: {fault}", Excerpt(include.text()))))?;
+            filter.include(include.text()).map_err(|fault| {
+                include.error(format_args!("<include> {}: {fault}", Excerpt(include.text())))
+            })?;
         }
         Ok(filter)
     }
 
     pub fn write(&self) -> String {
         let mut xml = Writer::document();
-        xml.open("filter-set").attribute("xmlns", "urn:ietf:params:xml:ns:simple-filter").open("ns-bindings");
-        xml.open("ns-binding").attribute("prefix", "pidf").attribute("urn", pidf::NAMESPACE).close().close();
+        xml.open("filter-set")
+            .attribute("xmlns", "urn:ietf:params:xml:ns:simple-filter")
+            .open("ns-bindings");
+        xml.open("ns-binding")
+            .attribute("prefix", "pidf")
+            .attribute("urn", pidf::NAMESPACE)
+            .close()
+            .close();
         xml.open("filter").attribute("id", "1").open("what");
         for id in &self.tuples {
             let quote = if id.as_str().contains('"') { '\'' } else { '"' };
@@ -58,7 +66,9 @@ impl Filter {
             ([.., "tuple", "id"], Some(_)) if self.tuples.len() >= MAX_TUPLES => {
                 return Err(format!("a filter may name {MAX_TUPLES} tuples at most"));
             }
-            ([.., "tuple", "id"], Some(id)) => self.tuples.push(id.parse().map_err(|error| format!("{error}"))?),
+            ([.., "tuple", "id"], Some(id)) => {
+                self.tuples.push(id.parse().map_err(|error| format!("{error}"))?)
+            }
             (["presence"] | ["presence", "entity"], _) => {}
             _ => return Err("it is none of the expressions of TS 24.379 9.3.2".into()),
         }
@@ -71,7 +81,9 @@ fn take_apart(expression: &str) -> Result<(Vec<&str>, Option<&str>), String> {
     let (mut names, mut literal, mut rest) = (Vec::new(), None, expression);
     loop {
         let (path, quoted) = rest.split_at(rest.find(['"', '\'']).unwrap_or(rest.len()));
-        let steps = path.split(|c: char| c.is_whitespace() || "/[]@=".contains(c)).filter(|step| !step.is_empty());
+        let steps = path
+            .split(|c: char| c.is_whitespace() || "/[]@=".contains(c))
+            .filter(|step| !step.is_empty());
         names.extend(steps.filter_map(|step| step.rsplit(':').next()));
         let Some((quote, tail)) = quoted.split_at_checked(1) else { return Ok((names, literal)) };
         let (value, after) = tail.split_once(quote).ok_or("a quote is not closed")?;

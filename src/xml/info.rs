@@ -52,9 +52,21 @@ impl Info {
         out.xml.open_joined(&[prefix, "info"]).attribute("xmlns", service.names().info_namespace);
         out.xml.open_joined(&[prefix, "-Params"]);
         out.wrapped(&[prefix, "-access-token"], "String", self.access_token.as_deref());
-        out.wrapped(&[prefix, "-request-uri"], "URI", self.request_uri.as_ref().map(UserId::as_str));
-        out.wrapped(&[prefix, "-calling-user-id"], "URI", self.calling_user.as_ref().map(UserId::as_str));
-        out.wrapped(&[prefix, "-calling-group-id"], "URI", self.calling_group.as_ref().map(GroupId::as_str));
+        out.wrapped(
+            &[prefix, "-request-uri"],
+            "URI",
+            self.request_uri.as_ref().map(UserId::as_str),
+        );
+        out.wrapped(
+            &[prefix, "-calling-user-id"],
+            "URI",
+            self.calling_user.as_ref().map(UserId::as_str),
+        );
+        out.wrapped(
+            &[prefix, "-calling-group-id"],
+            "URI",
+            self.calling_group.as_ref().map(GroupId::as_str),
+        );
         out.wrapped(&[prefix, "-client-id"], "String", self.client.as_ref().map(ClientId::as_str));
         if self.multiple_devices.is_some() && service != Service::Mcvideo {
             out.xml.open("anyExt");
@@ -93,6 +105,10 @@ fn value<T: FromStr<Err: Display>>(element: Element<'_>) -> Result<Option<T>, Xm
 }
 
 fn flag(element: Element<'_>) -> Result<Option<bool>, XmlError> {
-    let read = |text| super::boolean(text).ok_or_else(|| element.error(format_args!("<{}> is neither true nor false", element.name())));
+    let read = |text| {
+        super::boolean(text).ok_or_else(|| {
+            element.error(format_args!("<{}> is neither true nor false", element.name()))
+        })
+    };
     content(element).map(read).transpose()
 }

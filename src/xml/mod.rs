@@ -1,15 +1,22 @@
 //! Namespace-aware XML with limits, and one codec for each body and document.
 
 pub mod area;
+mod body;
+pub mod filter;
 pub mod group;
+pub mod info;
+pub mod pidf;
 pub mod profile;
 mod rules;
+pub mod settings;
 mod source;
 mod syntax;
 mod tree;
 mod value;
 mod writer;
 
+pub use body::BodyError;
+use body::require_clear;
 pub use source::Splice;
 pub use tree::{Document, Element, XmlError};
 pub use writer::Writer;

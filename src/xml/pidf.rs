@@ -23,11 +23,13 @@ impl UserPresence {
     pub fn read(root: Element<'_>, max_groups: usize) -> Result<Self, BodyError> {
         require_affiliation(root)?;
         let entity = root.parse_attribute::<String>("entity")?.parse().ok();
-        let mut clients = indexmap::IndexMap::<ClientId, Vec<GroupId>, foldhash::fast::RandomState>::default();
+        let mut clients =
+            indexmap::IndexMap::<ClientId, Vec<GroupId>, foldhash::fast::RandomState>::default();
         let mut count = 0;
         for tuple in root.named("tuple") {
             let groups = clients.entry(tuple.parse_attribute("id")?).or_default();
-            for affiliation in tuple.descendants().filter(|element| element.name() == "affiliation") {
+            for affiliation in tuple.descendants().filter(|element| element.name() == "affiliation")
+            {
                 count += 1;
                 if count > max_groups {
                     return Err(BodyError::TooManyGroups(max_groups));
@@ -45,10 +47,16 @@ fn require_affiliation(root: Element<'_>) -> Result<(), BodyError> {
         super::require_clear(root)?;
         return Err(root.error("the root element is not <presence>").into());
     }
-    let is_alias = |namespace: &str| Service::ALL.iter().any(|service| service.names().alias_namespace == namespace);
-    let uses_alias = |element: Element<'_>| is_alias(element.namespace()) || element.name() == "p-id-fa";
+    let is_alias = |namespace: &str| {
+        Service::ALL.iter().any(|service| service.names().alias_namespace == namespace)
+    };
+    let uses_alias =
+        |element: Element<'_>| is_alias(element.namespace()) || element.name() == "p-id-fa";
     // A document that gives up its last alias may have nothing of that namespace but the declaration.
-    let declares_alias = || root.namespaces().any(is_alias) && !root.namespaces().any(|ns| ns.ends_with("PresInfo:1.0"));
+    let declares_alias = || {
+        root.declarations().any(|(_, ns)| is_alias(ns))
+            && !root.declarations().any(|(_, ns)| ns.ends_with("PresInfo:1.0"))
+    };
     if root.descendants().any(uses_alias) || declares_alias() {
         return Err(BodyError::FunctionalAlias);
     }
@@ -57,7 +65,9 @@ fn require_affiliation(root: Element<'_>) -> Result<(), BodyError> {
 
 fn p_id(root: Element<'_>) -> Result<Option<String>, BodyError> {
     match root.child("p-id") {
-        Some(p_id) if p_id.text().len() > MAX_P_ID => Err(p_id.error(format_args!("<p-id> is longer than {MAX_P_ID} bytes")).into()),
+        Some(p_id) if p_id.text().len() > MAX_P_ID => {
+            Err(p_id.error(format_args!("<p-id> is longer than {MAX_P_ID} bytes")).into())
+        }
         p_id => Ok(p_id.map(|p_id| p_id.text().into())),
     }
 }
@@ -74,7 +84,10 @@ impl PresenceWriter {
         let prefix = service.name();
         let mut xml = Writer::document();
         xml.open("presence").attribute("xmlns", NAMESPACE);
-        xml.attribute(&compact_str::format_compact!("xmlns:{prefix}PI10"), service.names().presence_namespace);
+        xml.attribute(
+            &compact_str::format_compact!("xmlns:{prefix}PI10"),
+            service.names().presence_namespace,
+        );
         if extended {
             xml.attribute("xmlns:mu", EXTENSION_NAMESPACE);
         }
@@ -96,7 +109,10 @@ impl PresenceWriter {
 
     /// Opens the `affiliation` of a NOTIFY to a user, for the caller to close.
     pub fn affiliation(&mut self, group: &str, status: &str, expires: impl Display) -> &mut Writer {
-        self.open("affiliation").attribute("group", group).attribute("status", status).attribute_from("expires", expires)
+        self.open("affiliation")
+            .attribute("group", group)
+            .attribute("status", status)
+            .attribute_from("expires", expires)
     }
 
     pub fn p_id(&mut self, p_id: Option<&str>) {

@@ -111,17 +111,8 @@ fn binding_rule(holder: Element<'_>, group: &GroupId) -> Result<Option<LocationR
 }
 
 fn rights(root: Element<'_>, user: &UserId) -> Result<Vec<UserRight>, XmlError> {
-    let right = |action: &str| match action {
-        "allow-request-affiliated-groups" => Some(UserRight::WatchOthers),
-        "allow-request-to-affiliate-other-users" => Some(UserRight::ChangeOthers),
-        "allow-recommend-to-affiliate-other-users" => Some(UserRight::RecommendToOthers),
-        "allow-activate-emergency-alert" => Some(UserRight::RaiseAlert),
-        "allow-cancel-emergency-alert" => Some(UserRight::CancelAlert),
-        "allow-cancel-emergency-alert-any-user" => Some(UserRight::CancelAnyAlert),
-        "allow-cancel-group-emergency" => Some(UserRight::CancelEmergency),
-        "allow-cancel-imminent-peril" => Some(UserRight::CancelPeril),
-        "allow-regroup" => Some(UserRight::Regroup),
-        _ => None,
+    let right = |action: &str| {
+        UserRight::ELEMENTS.iter().find(|(element, _)| *element == action).map(|(_, right)| *right)
     };
     let mut rights = Vec::new();
     for rule in rules::of(root) {

@@ -21,7 +21,11 @@ impl Entity {
             return Err(root.error("the root element is not <poc-settings>").into());
         }
         let Some(entity) = root.child("entity") else { return Ok(Self::default()) };
-        let find = |name| entity.descendants().find(|element| element.name() == name && !element.text().is_empty());
+        let find = |name| {
+            entity
+                .descendants()
+                .find(|element| element.name() == name && !element.text().is_empty())
+        };
         let automatic = |mode: Element<'_>| match mode.text() {
             "automatic" => Ok(true),
             "manual" => Ok(false),
@@ -42,7 +46,9 @@ pub fn write(entities: impl IntoIterator<Item = Entity>) -> String {
     for Entity { id, automatic_answer, profile_index } in entities {
         xml.open("entity").attribute("id", id.as_ref().map_or("", ClientId::as_str));
         if let Some(automatic) = automatic_answer {
-            xml.open("am-settings").leaf("answer-mode", if automatic { "automatic" } else { "manual" }).close();
+            xml.open("am-settings")
+                .leaf("answer-mode", if automatic { "automatic" } else { "manual" })
+                .close();
         }
         if let Some(index) = profile_index {
             xml.open("mcs10Set:selected-user-profile-index");

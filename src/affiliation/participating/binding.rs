@@ -11,11 +11,17 @@ impl Procedure<'_> {
     pub(super) fn authorise(&mut self, authorisation: Authorisation) -> Result<Reply, Refusal> {
         let Authorisation { sender, client: id, registration, settings, if_match } = authorisation;
         if self.profile(None).is_none() {
-            let reason = if self.context.options.open { Reason::UnknownUser } else { Reason::AuthorisationFailed };
+            let reason = if self.context.options.open {
+                Reason::UnknownUser
+            } else {
+                Reason::AuthorisationFailed
+            };
             return Err(self.no_profile(reason));
         }
         let known = self.state.client(&id);
-        if if_match.is_some() && if_match != known.and_then(|client| client.settings).map(|settings| settings.tag) {
+        if if_match.is_some()
+            && if_match != known.and_then(|client| client.settings).map(|settings| settings.tag)
+        {
             return Err(Reason::UnknownEntityTag.into());
         }
         if known.zip(registration.as_ref()).is_some_and(|(client, new)| is_late(client, new)) {
@@ -39,25 +45,44 @@ impl Procedure<'_> {
     /// TS 24.379 7.3.2, and 7.2.1 for a Contact that has lost the service's feature tags.
     pub(super) fn reregister(&mut self, sender: &Sender, new: Registration) {
         let own = self.state.clients.iter().filter(|client| client.identity == sender.identity);
-        let marks = |client: &Client| client.registration.iter().flat_map(|old| &old.marks).any(|mark| new.marks.contains(mark));
-        let contact = |client: &Client| sender.reach.contact.is_some() && client.contact() == sender.reach.contact;
+        let marks = |client: &Client| {
+            client
+                .registration
+                .iter()
+                .flat_map(|old| &old.marks)
+                .any(|mark| new.marks.contains(mark))
+        };
+        let contact = |client: &Client| {
+            sender.reach.contact.is_some() && client.contact() == sender.reach.contact
+        };
         let recognised = own.clone().any(|client| marks(client) || contact(client));
-        let unmarked = |client: &Client| client.registration.as_ref().is_none_or(|old| old.marks.is_empty());
+        let unmarked =
+            |client: &Client| client.registration.as_ref().is_none_or(|old| old.marks.is_empty());
         let meant = |client: &&Client| match recognised {
             true => marks(client) || contact(client),
             false => new.marks.is_empty() || unmarked(client),
         };
-        let slots: Vec<Slot> = own.filter(meant).filter(|client| !is_late(client, &new)).map(|client| client.slot).collect();
+        let slots: Vec<Slot> = own
+            .filter(meant)
+            .filter(|client| !is_late(client, &new))
+            .map(|client| client.slot)
+            .collect();
 
         if new.until.is_none() {
             return self.log_off(|client| slots.contains(&client.slot), "the device de-registered");
         }
-        let was_tagged = |client: &Client| client.registration.as_ref().is_some_and(|old| old.tagged == Some(true));
-        let dropped = |client: &Client| slots.contains(&client.slot) && was_tagged(client) && new.tagged == Some(false);
+        let was_tagged = |client: &Client| {
+            client.registration.as_ref().is_some_and(|old| old.tagged == Some(true))
+        };
+        let dropped = |client: &Client| {
+            slots.contains(&client.slot) && was_tagged(client) && new.tagged == Some(false)
+        };
         self.log_off(dropped, "the device registered without the service's feature tags");
         for client in self.state.clients.iter_mut().filter(|client| slots.contains(&client.slot)) {
             let renewed = match client.registration.as_deref() {
-                Some(old) if new.marks.is_empty() => Registration { until: new.until, core: new.core.clone(), ..old.clone() },
+                Some(old) if new.marks.is_empty() => {
+                    Registration { until: new.until, core: new.core.clone(), ..old.clone() }
+                }
                 _ => new.clone(),
             };
             client.registration = Some(renewed.into());
@@ -66,11 +91,17 @@ impl Procedure<'_> {
     }
 
     /// TS 24.379 7.3.4 and 7.3.5.
-    pub(super) fn publish_settings(&mut self, publication: SettingsPublication) -> Result<Reply, Refusal> {
+    pub(super) fn publish_settings(
+        &mut self,
+        publication: SettingsPublication,
+    ) -> Result<Reply, Refusal> {
         let SettingsPublication { sender, client, if_match, settings } = publication;
         let id = match if_match {
             Some(tag) => {
-                let tagged = |client: &&Client| client.identity == sender.identity && client.settings.is_some_and(|old| old.tag == tag);
+                let tagged = |client: &&Client| {
+                    client.identity == sender.identity
+                        && client.settings.is_some_and(|old| old.tag == tag)
+                };
                 self.state.clients.iter().find(tagged).ok_or(Reason::UnknownEntityTag)?.id.clone()
             }
             None => {
@@ -96,12 +127,19 @@ impl Procedure<'_> {
         Ok(self.reply(id))
     }
 
-    pub(super) fn watch(&mut self, sender: &Sender, named: Option<ClientId>) -> Result<Reply, Refusal> {
+    pub(super) fn watch(
+        &mut self,
+        sender: &Sender,
+        named: Option<ClientId>,
+    ) -> Result<Reply, Refusal> {
         self.require_binding(sender)?;
         let own = self.own_client(sender, named.as_ref()).map(|client| client.id.clone());
         // A guess among several devices must not send one's requests to another.
-        let certain = named.is_some() || self.state.clients.iter().filter(|c| c.identity == sender.identity).count() == 1;
-        if let Some(client) = self.state.clients.iter_mut().find(|client| certain && Some(&client.id) == own.as_ref()) {
+        let certain = named.is_some()
+            || self.state.clients.iter().filter(|c| c.identity == sender.identity).count() == 1;
+        if let Some(client) =
+            self.state.clients.iter_mut().find(|client| certain && Some(&client.id) == own.as_ref())
+        {
             client.reached_by(&sender.reach);
         }
         Ok(Reply { client: own.or(named), ..Reply::default() })
@@ -109,7 +147,13 @@ impl Procedure<'_> {
 
     /// Ends the bindings and affiliations of the chosen clients (TS 24.379 7.3.5).
     pub(super) fn log_off(&mut self, chosen: impl Fn(&Client) -> bool, cause: &'static str) {
-        let slots: Vec<Slot> = self.state.clients.iter().filter(|client| chosen(client)).map(|client| client.slot).collect();
+        let slots: Vec<Slot> = self
+            .state
+            .clients
+            .iter()
+            .filter(|client| chosen(client))
+            .map(|client| client.slot)
+            .collect();
         if slots.is_empty() {
             return;
         }
@@ -122,8 +166,14 @@ impl Procedure<'_> {
     /// The sender must be the served user.
     pub(super) fn require_binding(&self, sender: &Sender) -> Result<(), Refusal> {
         match self.context.options.open {
-            true => self.profile(None).map(drop).ok_or_else(|| self.no_profile(Reason::UnknownUser)),
-            false => self.state.is_bound_to(&sender.identity).then_some(()).ok_or(Reason::UnknownUser.into()),
+            true => {
+                self.profile(None).map(drop).ok_or_else(|| self.no_profile(Reason::UnknownUser))
+            }
+            false => self
+                .state
+                .is_bound_to(&sender.identity)
+                .then_some(())
+                .ok_or(Reason::UnknownUser.into()),
         }
     }
 
@@ -131,13 +181,19 @@ impl Procedure<'_> {
     pub(super) fn own_client(&self, sender: &Sender, named: Option<&ClientId>) -> Option<&Client> {
         let own = self.state.clients.iter().filter(|client| client.identity == sender.identity);
         let likeness = |client: &&Client| {
-            client.reach.as_ref().map(|reach| (reach.contact == sender.reach.contact, reach.flow == sender.reach.flow))
+            client.reach.as_ref().map(|reach| {
+                (reach.contact == sender.reach.contact, reach.flow == sender.reach.flow)
+            })
         };
         own.filter(|client| named.is_none_or(|id| client.id == *id)).max_by_key(likeness)
     }
 
     /// The client, made if it is new, and now the most recently used.
-    pub(super) fn bind(&mut self, id: &ClientId, identity: &PublicId) -> Result<&mut Client, Refusal> {
+    pub(super) fn bind(
+        &mut self,
+        id: &ClientId,
+        identity: &PublicId,
+    ) -> Result<&mut Client, Refusal> {
         let client = match self.state.clients.iter().position(|client| client.id == *id) {
             Some(at) => Client { id: id.clone(), ..self.state.clients.remove(at) },
             None => {
@@ -145,7 +201,16 @@ impl Procedure<'_> {
                 self.state.clients.reserve_exact(1);
                 let slot = (0..).find(|slot| self.state.at(*slot).is_none()).unwrap_or_default();
                 let (reach, registration, settings, tag) = Default::default();
-                Client { id: id.clone(), slot, identity: identity.clone(), verified: false, reach, registration, settings, tag }
+                Client {
+                    id: id.clone(),
+                    slot,
+                    identity: identity.clone(),
+                    verified: false,
+                    reach,
+                    registration,
+                    settings,
+                    tag,
+                }
             }
         };
         Ok(self.state.clients.push_mut(client))
@@ -175,7 +240,8 @@ impl Procedure<'_> {
                 "the user may have {limit} clients at once (the profile's user-max-simultaneous-authorizations, or limits.clients_per_user)"
             )));
         }
-        let oldest: Vec<Slot> = self.state.clients.iter().take(excess).map(|client| client.slot).collect();
+        let oldest: Vec<Slot> =
+            self.state.clients.iter().take(excess).map(|client| client.slot).collect();
         self.log_off(|client| oldest.contains(&client.slot), "a newer client took its place");
         Ok(())
     }
@@ -195,7 +261,9 @@ impl Procedure<'_> {
 
     fn no_profile(&self, reason: Reason) -> Refusal {
         let (user, title) = (self.context.user, self.context.service.names().title);
-        reason.because(format_args!("{user} has no {title} user profile: put one in provision.dir, or by XCAP"))
+        reason.because(format_args!(
+            "{user} has no {title} user profile: put one in provision.dir, or by XCAP"
+        ))
     }
 }
 

@@ -57,10 +57,16 @@ impl Effects {
     /// The NOTIFYs for the user's subscribers: one while anything is pending, and one with every outcome.
     pub fn reports(&mut self, state: &Arc<User>) -> impl Iterator<Item = Report> + use<> {
         let p_id = self.p_id.take();
-        let pending = self.pending.take().map(|state| Report { state, p_id: p_id.clone(), remarks: Vec::new() });
+        let pending = self.pending.take().map(|state| Report {
+            state,
+            p_id: p_id.clone(),
+            remarks: Vec::new(),
+        });
         let decided = self.rulings.iter().any(|ruling| ruling.group.is_some());
-        let outcome = (decided || self.published && !self.made_pending).then(|| {
-            Report { state: state.clone(), p_id, remarks: self.rulings.iter().filter_map(Ruling::remark).collect() }
+        let outcome = (decided || self.published && !self.made_pending).then(|| Report {
+            state: state.clone(),
+            p_id,
+            remarks: self.rulings.iter().filter_map(Ruling::remark).collect(),
         });
         pending.into_iter().chain(outcome)
     }
@@ -74,8 +80,12 @@ impl Ruling {
     fn remark(&self) -> Option<Remark> {
         let subject = || self.client.clone().zip(self.group.clone());
         match self.verdict {
-            Verdict::Refused(reason) => subject().map(|(client, group)| Remark::Refused { client, group, reason }),
-            Verdict::Removed(reason) => subject().map(|(client, group)| Remark::Removed { client, group, reason }),
+            Verdict::Refused(reason) => {
+                subject().map(|(client, group)| Remark::Refused { client, group, reason })
+            }
+            Verdict::Removed(reason) => {
+                subject().map(|(client, group)| Remark::Removed { client, group, reason })
+            }
             _ => None,
         }
     }

@@ -13,7 +13,9 @@ mod tests;
 
 use std::sync::Arc;
 
-pub use command::{Authorisation, Command, Publication, Reply, Sender, SettingsPublication, Wanted};
+pub use command::{
+    Authorisation, Command, Publication, Reply, Sender, SettingsPublication, Wanted,
+};
 pub use effects::{Effects, Remark, Report, Ruling, Verdict};
 pub use state::{Client, EntityTag, Reach, Registration, Settings, Status, User};
 

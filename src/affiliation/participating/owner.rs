@@ -15,21 +15,28 @@ impl Procedure<'_> {
         }
         self.state.prune();
         let clients = &self.state.clients;
-        let due = self.state.groups.iter_mut().filter(|(_, link)| matches!(link.exchange, Exchange::New | Exchange::Due));
+        let due = self
+            .state
+            .groups
+            .iter_mut()
+            .filter(|(_, link)| matches!(link.exchange, Exchange::New | Exchange::Due));
         // Those who leave go first, since a refusal to let them may leave no room for those who join.
         let leaving = |link: &Link| !link.is_wanted() && !link.seats.is_empty();
         let (leaving, others): (Vec<_>, Vec<_>) = due.partition(|(_, link)| leaving(link));
         let next = if leaving.is_empty() { others } else { leaving };
-        next.into_iter().map(|(group, link)| {
-            link.exchange = Exchange::Asked;
-            let wanted = clients.iter().filter(|client| link.seat(client.slot).is_some_and(|seat| seat.is_wanted()));
-            OwnerRequest {
-                group: group.clone(),
-                clients: wanted.map(|client| client.id.clone()).collect(),
-                leaving: link.seats.iter().any(|seat| !seat.is_wanted()),
-            }
-        })
-        .collect()
+        next.into_iter()
+            .map(|(group, link)| {
+                link.exchange = Exchange::Asked;
+                let wanted = clients
+                    .iter()
+                    .filter(|client| link.seat(client.slot).is_some_and(|seat| seat.is_wanted()));
+                OwnerRequest {
+                    group: group.clone(),
+                    clients: wanted.map(|client| client.id.clone()).collect(),
+                    leaving: link.seats.iter().any(|seat| !seat.is_wanted()),
+                }
+            })
+            .collect()
     }
 
     pub fn owner_answered(&mut self, group: &GroupId, answer: &OwnerAnswer) {
@@ -42,23 +49,34 @@ impl Procedure<'_> {
             _ => return,
         }
         link.seats.retain(|seat| {
-            let Some(client) = self.state.clients.iter().find(|client| client.slot == seat.slot) else { return false };
+            let Some(client) = self.state.clients.iter().find(|client| client.slot == seat.slot)
+            else {
+                return false;
+            };
             let mut rule = |verdict| self.effects.rule(&client.id, Some(group), verdict);
             let refusal = match (answer, seat.status) {
-                (OwnerAnswer::Holds(clients), _) if !clients.contains(&client.id) => Reason::NotAMember,
+                (OwnerAnswer::Holds(clients), _) if !clients.contains(&client.id) => {
+                    Reason::NotAMember
+                }
                 (OwnerAnswer::Holds(_), Status::Affiliating) => {
                     seat.status = Status::Affiliated;
                     rule(Verdict::Affiliated);
                     return true;
                 }
-                (OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden), Status::Deaffiliating) => {
+                (
+                    OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
+                    Status::Deaffiliating,
+                ) => {
                     (seat.status, seat.expires) = (Status::Affiliated, forever);
                     rule(Verdict::Refused(Reason::DeaffiliationForbidden));
                     // Another group may have taken its place under N2.
                     self.recount = true;
                     return true;
                 }
-                (OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden), _) => return true,
+                (
+                    OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
+                    _,
+                ) => return true,
                 (OwnerAnswer::Refused(reason), _) => *reason,
             };
             rule(loss(seat.status, refusal));

@@ -35,12 +35,14 @@ impl Procedure<'_> {
             sets.extend(self.publishers(&publication)?.into_iter().map(|id| (id, Vec::new())));
         }
         if sets.len() > self.client_limit().max(self.state.clients.len()) {
-            return Err(Reason::TooManyClients.because("the PIDF has more tuples than the user may have clients"));
+            return Err(Reason::TooManyClients
+                .because("the PIDF has more tuples than the user may have clients"));
         }
 
         let mut changes = Vec::with_capacity(sets.len());
         for (id, groups) in sets {
-            let slot = self.published_for(&id, &publication, changes.is_empty(), until.is_some())?;
+            let slot =
+                self.published_for(&id, &publication, changes.is_empty(), until.is_some())?;
             changes.push((slot, if until.is_some() { groups } else { Vec::new() }));
         }
         self.replace(&changes, until.unwrap_or_default());
@@ -69,19 +71,27 @@ impl Procedure<'_> {
             slots.push(client.slot);
         }
         let seats = self.state.groups.values_mut().flat_map(|link| &mut link.seats);
-        seats.filter(|seat| seat.is_wanted() && slots.contains(&seat.slot)).for_each(|seat| seat.expires = until);
+        seats
+            .filter(|seat| seat.is_wanted() && slots.contains(&seat.slot))
+            .for_each(|seat| seat.expires = until);
         if slots.is_empty() { Err(Reason::UnknownEntityTag.into()) } else { Ok(Reply::default()) }
     }
 
     /// Whom a request without tuples is about: the tag's clients, else the one named, else the sender's.
     fn publishers(&self, publication: &Publication) -> Result<Vec<ClientId>, Refusal> {
         let Publication { sender, if_match, client, .. } = publication;
-        let tagged = self.state.clients.iter().filter(|client| if_match.is_some() && client.tag == *if_match);
+        let tagged = self
+            .state
+            .clients
+            .iter()
+            .filter(|client| if_match.is_some() && client.tag == *if_match);
         let tagged: Vec<_> = tagged.map(|client| client.id.clone()).collect();
         match (&tagged[..], publication.has_body, if_match) {
             ([_, ..], ..) => Ok(tagged),
             (_, false, Some(_)) => Err(Reason::UnknownEntityTag.into()),
-            (_, false, None) => Err(Reason::Malformed.because("there is neither a body nor SIP-If-Match")),
+            (_, false, None) => {
+                Err(Reason::Malformed.because("there is neither a body nor SIP-If-Match"))
+            }
             (_, true, _) => {
                 let own = || self.own_client(sender, None).map(|client| client.id.clone());
                 Ok(client.clone().or_else(own).into_iter().collect())
@@ -90,7 +100,13 @@ impl Procedure<'_> {
     }
 
     /// Finds the client of a tuple, and notes the publication on it.
-    fn published_for(&mut self, id: &ClientId, publication: &Publication, first: bool, stays: bool) -> Result<Slot, Refusal> {
+    fn published_for(
+        &mut self,
+        id: &ClientId,
+        publication: &Publication,
+        first: bool,
+        stays: bool,
+    ) -> Result<Slot, Refusal> {
         if !self.context.options.open && self.state.client(id).is_none() {
             return Err(self.unknown_client(Some(id)));
         }

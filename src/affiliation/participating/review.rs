@@ -22,7 +22,10 @@ impl Procedure<'_> {
 
     pub(super) fn expire(&mut self) {
         let now = self.context.now;
-        self.log_off(|client| client.deadline().is_some_and(|at| at <= now), "its registration or settings expired");
+        self.log_off(
+            |client| client.deadline().is_some_and(|at| at <= now),
+            "its registration or settings expired",
+        );
         self.unseat(|_, seat| (seat.expires <= now).then_some(Reason::Expired));
     }
 
@@ -42,23 +45,30 @@ impl Procedure<'_> {
 
     /// Ends the newest groups over N2. With several profiles in use, the most generous counts.
     pub(super) fn apply_n2(&mut self) {
-        let limit = |(_, profile): &(Slot, Option<Arc<Profile>>)| profile.as_ref()?.max_affiliations;
+        let limit =
+            |(_, profile): &(Slot, Option<Arc<Profile>>)| profile.as_ref()?.max_affiliations;
         let limit = self.profiles().iter().map(|entry| limit(entry).unwrap_or(usize::MAX)).max();
         let wanted = self.state.groups.iter().filter(|(_, link)| link.is_wanted());
-        let excess: HashSet<GroupId> = wanted.skip(limit.unwrap_or(0)).map(|(group, _)| group.clone()).collect();
+        let excess: HashSet<GroupId> =
+            wanted.skip(limit.unwrap_or(0)).map(|(group, _)| group.clone()).collect();
         self.unseat(|group, _| excess.contains(group).then_some(Reason::N2Exceeded));
     }
 
     fn check_seats(&mut self, status: Status) {
         let profiles = self.profiles();
         self.unseat(|group, seat| {
-            let (_, profile) = profiles.iter().find(|(slot, _)| seat.status == status && *slot == seat.slot)?;
+            let (_, profile) =
+                profiles.iter().find(|(slot, _)| seat.status == status && *slot == seat.slot)?;
             objection(profile.as_deref(), group)
         });
     }
 
     fn profiles(&self) -> SmallVec<[(Slot, Option<Arc<Profile>>); 2]> {
-        self.state.clients.iter().map(|client| (client.slot, self.profile(client.profile_index()))).collect()
+        self.state
+            .clients
+            .iter()
+            .map(|client| (client.slot, self.profile(client.profile_index())))
+            .collect()
     }
 }
 

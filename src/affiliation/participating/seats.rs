@@ -14,7 +14,8 @@ impl Procedure<'_> {
     pub(super) fn join(&mut self, slot: Slot, groups: &[GroupId], until: Timestamp) {
         let Some(client) = self.state.at(slot).cloned() else { return };
         let profile = self.profile(client.profile_index());
-        let limit = profile.as_ref().and_then(|profile| profile.max_affiliations).unwrap_or(usize::MAX);
+        let limit =
+            profile.as_ref().and_then(|profile| profile.max_affiliations).unwrap_or(usize::MAX);
         let mut count = self.state.groups.values().filter(|link| link.is_wanted()).count();
 
         // A group that is bound to be refused takes no place from one that is not.
@@ -29,7 +30,10 @@ impl Procedure<'_> {
             this.seat(slot, group, until);
         };
         for group in groups {
-            match contested.then(|| self.foreseen_refusal(&client, profile.as_deref(), group)).flatten() {
+            match contested
+                .then(|| self.foreseen_refusal(&client, profile.as_deref(), group))
+                .flatten()
+            {
                 Some(reason) => doomed.push((group, reason)),
                 None => add(self, group, Reason::N2Exceeded),
             }
@@ -42,7 +46,8 @@ impl Procedure<'_> {
         for (group, link) in &mut self.state.groups {
             let seat = link.seats.iter_mut().find(|seat| seat.slot == slot && seat.is_wanted());
             if let Some(seat) = seat.filter(|_| chosen(group)) {
-                (seat.status, seat.expires) = (Status::Deaffiliating, self.context.now + DEAFFILIATING_TIME);
+                (seat.status, seat.expires) =
+                    (Status::Deaffiliating, self.context.now + DEAFFILIATING_TIME);
                 self.effects.made_pending = true;
                 link.touch();
             }
@@ -55,7 +60,9 @@ impl Procedure<'_> {
             let before = link.seats.len();
             link.seats.retain(|seat| {
                 let Some(reason) = judge(group, seat) else { return true };
-                if let Some(client) = self.state.clients.iter().find(|client| client.slot == seat.slot) {
+                if let Some(client) =
+                    self.state.clients.iter().find(|client| client.slot == seat.slot)
+                {
                     self.effects.rule(&client.id, Some(group), loss(seat.status, reason));
                 }
                 false
@@ -85,7 +92,12 @@ impl Procedure<'_> {
         link.touch();
     }
 
-    fn foreseen_refusal(&self, client: &Client, profile: Option<&Profile>, group: &GroupId) -> Option<Reason> {
+    fn foreseen_refusal(
+        &self,
+        client: &Client,
+        profile: Option<&Profile>,
+        group: &GroupId,
+    ) -> Option<Reason> {
         let seated = self.state.groups.get(group).and_then(|link| link.seat(client.slot));
         if seated.is_some_and(Seat::is_wanted) {
             return None;

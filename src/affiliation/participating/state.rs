@@ -138,7 +138,10 @@ impl User {
     }
 
     /// A client's groups, each as the client spelt it.
-    pub fn seats<'a>(&'a self, client: &'a Client) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Seat)> {
+    pub fn seats<'a>(
+        &'a self,
+        client: &'a Client,
+    ) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Seat)> {
         self.groups.iter().filter_map(|(group, link)| {
             let seat = link.seat(client.slot)?;
             Some((group, seat.spelling.as_deref().unwrap_or(group.as_str()), seat))
@@ -166,7 +169,12 @@ impl User {
         let seats = self.groups.values().flat_map(|link| &link.seats).map(|seat| seat.expires);
         // Affiliations normally last 136 years, which is not worth a timer.
         let horizon = Timestamp::from_secs(u32::MAX.into());
-        self.clients.iter().filter_map(Client::deadline).chain(seats).min().filter(|at| *at < horizon)
+        self.clients
+            .iter()
+            .filter_map(Client::deadline)
+            .chain(seats)
+            .min()
+            .filter(|at| *at < horizon)
     }
 
     pub(super) fn at(&self, slot: Slot) -> Option<&Client> {
@@ -175,7 +183,9 @@ impl User {
 
     /// Forgets the groups of which nothing is left to tell anybody.
     pub(super) fn prune(&mut self) {
-        self.groups.retain(|_, link| !link.seats.is_empty() || !matches!(link.exchange, Exchange::Settled | Exchange::New));
+        self.groups.retain(|_, link| {
+            !link.seats.is_empty() || !matches!(link.exchange, Exchange::Settled | Exchange::New)
+        });
     }
 }
 
@@ -198,7 +208,11 @@ impl Client {
     pub(super) fn reached_by(&mut self, new: &Reach) {
         self.reach = Some(match (&new.contact, self.reach.take()) {
             (Some(_), _) => new.clone(),
-            (None, Some(old)) => Reach { flow: new.flow, contact: old.contact, direct: old.direct && old.flow == new.flow },
+            (None, Some(old)) => Reach {
+                flow: new.flow,
+                contact: old.contact,
+                direct: old.direct && old.flow == new.flow,
+            },
             (None, None) => Reach { contact: Some(new.flow.remote_uri().into()), ..new.clone() },
         });
     }

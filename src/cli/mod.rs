@@ -1,0 +1,57 @@
+//! The commands of `muster`.
+
+mod check;
+mod serve;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::config::{Config, ConfigError};
+
+/// A 3GPP mission-critical group affiliation server for MCPTT, MCVideo and MCData
+#[derive(Parser)]
+#[command(name = "muster", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server
+    Serve(serve::Serve),
+    /// Check a configuration, its keys and its documents
+    Check(check::Check),
+}
+
+#[derive(Args)]
+struct ConfigFile {
+    /// The configuration; without one, the built-in lab system on loopback
+    #[arg(short, long, value_name = "FILE")]
+    config: Option<PathBuf>,
+}
+
+/// A command's failure, in words for a person.
+type Outcome = Result<(), Box<dyn std::error::Error>>;
+
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Serve(command) => command.run(),
+        Command::Check(command) => command.run(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("muster: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+impl ConfigFile {
+    fn load(&self) -> Result<Config, ConfigError> {
+        self.config.as_ref().map_or_else(Config::lab, Config::load)
+    }
+}

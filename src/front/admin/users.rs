@@ -1,0 +1,70 @@
+//! `/api/v1/{service}/users/{id}`
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use axum::http::StatusCode;
+use serde::Serialize;
+
+use super::target::Target;
+use super::{Admin, Problem};
+use crate::affiliation::participating::{Client, Command, Status, User};
+use crate::engine::UserKey;
+use crate::identity::{ClientId, UserId};
+use crate::policy::{Policies, Reason};
+
+#[derive(Serialize)]
+pub struct UserView {
+    clients: Vec<ClientView>,
+}
+
+#[derive(Serialize)]
+struct ClientView {
+    id: ClientId,
+    contact: Option<Arc<str>>,
+    groups: Vec<SeatView>,
+}
+
+#[derive(Serialize)]
+struct SeatView {
+    id: String,
+    status: Status,
+}
+
+pub async fn read(
+    State(admin): State<Arc<Admin>>,
+    Target(key): Target<UserId>,
+) -> Result<Json<UserView>, Problem> {
+    let user = find(&admin, &key)?;
+    let view = |client: &Client| ClientView {
+        id: client.id.clone(),
+        contact: client.contact(),
+        groups: user
+            .seats(client)
+            .map(|(_, id, seat)| SeatView { id: id.into(), status: seat.status })
+            .collect(),
+    };
+    Ok(Json(UserView { clients: user.clients().iter().map(view).collect() }))
+}
+
+/// Logs off every client, and answers once that is stored.
+pub async fn log_off(
+    State(admin): State<Arc<Admin>>,
+    Target(key): Target<UserId>,
+) -> Result<StatusCode, Problem> {
+    find(&admin, &key)?;
+    admin.node.ask(|node, now, answer| node.command(key, Command::LogOff, answer, now)).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+fn find(admin: &Admin, key: &UserKey) -> Result<Arc<User>, Problem> {
+    let user = admin.live.user(key);
+    if user.is_empty() && admin.gms.policies().profile(key.service, &key.id, None).is_none() {
+        let title = key.service.names().title;
+        return Err(Reason::UnknownUser
+            .because(format_args!("{} has no {title} user profile", key.id))
+            .into());
+    }
+    Ok(user)
+}

@@ -1,0 +1,110 @@
+//! The checks that every request passes, in the order of RFC 3261 8.2, and who takes it then.
+
+use super::call::{About, Action, Call};
+use super::{Node, bodies};
+use crate::policy::{Reason, Refusal};
+use crate::sip::{Incoming, Message, Method, Name, Response};
+use crate::text::Excerpt;
+use crate::time::Timestamp;
+
+pub const METHODS: &str = "REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, OPTIONS, ACK, CANCEL";
+pub const EVENTS: &str = "presence, poc-settings";
+
+impl Node {
+    pub(super) fn dispatch(&mut self, request: Incoming, now: Timestamp) {
+        let mut about = About::default();
+        let action = self
+            .admit(&request, now)
+            .and_then(|method| self.route(method, &request, &mut about, now));
+        self.act(Call { request, about }, action, now);
+    }
+
+    fn admit(&self, request: &Incoming, now: Timestamp) -> Result<Method, Refusal> {
+        let source = request.flow.remote.ip();
+        if !self.settings.sip.trusted.contains(source) {
+            return Err(Reason::Untrusted.because(format_args!("{source} is not in sip.trusted")));
+        }
+        request.check_request()?;
+        let method = request.method().ok_or_else(|| {
+            Reason::UnknownMethod
+                .because(format_args!("the method {} is not known", Excerpt(request.method_name())))
+        })?;
+        if self.draining {
+            return Err(Reason::ShuttingDown.into());
+        }
+        if self.is_overloaded(request, now) {
+            return Err(Reason::Overloaded.into());
+        }
+        Ok(method)
+    }
+
+    fn route(
+        &mut self,
+        method: Method,
+        request: &Incoming,
+        about: &mut About,
+        now: Timestamp,
+    ) -> Result<Action, Refusal> {
+        use Method::*;
+        match method {
+            // A request other than INVITE runs to its end whether cancelled or not (RFC 3261 9.2).
+            Cancel if self.endpoint.cancels_any(request) => {
+                return Ok(Action::Respond(Response::new(200)));
+            }
+            Cancel => return Err(Reason::UnknownDialog.into()),
+            Register | Publish | Subscribe | Notify | Options => {}
+            _ => return Err(Reason::MethodNotAllowed.into()),
+        }
+        if let Some(option) = unsupported(request).next() {
+            return Err(Reason::UnsupportedExtension
+                .because(format_args!("the extension {} is not supported", Excerpt(option))));
+        }
+        match method {
+            Options => {
+                let response = Response::new(200)
+                    .header(Name::Allow, METHODS)
+                    .header(Name::AllowEvents, EVENTS);
+                Ok(Action::Respond(response.header(Name::Accept, &bodies::accepted())))
+            }
+            Register => self.register(request, about, now),
+            Subscribe if request.tag(Name::To).is_some() => self.resubscribe(request, about, now),
+            Notify => Err(Reason::UnknownDialog.into()),
+            _ => {
+                let psi = self.psis.find(request.uri())?;
+                match (method, event(request)) {
+                    (Publish, "presence") => self.publish(request, psi, about),
+                    (Publish, "poc-settings") => self.publish_settings(request, psi, about, now),
+                    (Subscribe, "presence" | "poc-settings") => {
+                        self.subscribe(request, psi, about, now)
+                    }
+                    _ => Err(Reason::UnknownEvent.into()),
+                }
+            }
+        }
+    }
+
+    /// Half the limit goes to each of the two waits: to be read, and to be stored.
+    fn is_overloaded(&self, request: &Incoming, now: Timestamp) -> bool {
+        let (unstored, oldest) = self.engine.backlog(now);
+        let share = self.queue_limit() / 2;
+        request.waited > share
+            || unstored > FEW_CHANGES && oldest > share
+            || unstored > MOST_CHANGES
+    }
+}
+
+pub fn event(request: &Message) -> &str {
+    request.parameterised(Name::Event).map_or("", |event| event.value)
+}
+
+/// The options in Require that we lack. Those of the access network are no concern of an
+/// application server, though a core may pass them on.
+pub fn unsupported(request: &Message) -> impl Iterator<Item = &str> {
+    request.list(Name::Require).filter(|option| {
+        !["sec-agree", "path"].iter().any(|known| option.eq_ignore_ascii_case(known))
+    })
+}
+
+/// One slow sync with this few changes behind it is no overload.
+const FEW_CHANGES: usize = 256;
+const MOST_CHANGES: usize = 50_000;

@@ -1,0 +1,84 @@
+//! The public service identities of this server.
+
+use crate::config::Settings;
+use crate::identity::{PublicId, Service, SipUri};
+use crate::policy::{Reason, Refusal};
+use crate::text::Excerpt;
+
+/// What a Request-URI addresses.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Psi {
+    /// A PSI that is shared by the services names none.
+    Participating(Option<Service>),
+    Controlling(Service),
+}
+
+impl Psi {
+    pub fn service(self) -> Option<Service> {
+        match self {
+            Self::Participating(service) => service,
+            Self::Controlling(service) => Some(service),
+        }
+    }
+}
+
+pub struct Psis {
+    domain: String,
+    advertised: Option<String>,
+    configured: Vec<PublicId>,
+}
+
+impl Psis {
+    pub fn new(settings: &Settings) -> Self {
+        Self {
+            domain: settings.system.domain.clone(),
+            advertised: settings.sip.advertise.as_ref().map(|authority| authority.host.clone()),
+            configured: settings.system.participating_psis.clone(),
+        }
+    }
+
+    /// A PSI is known at our domain, and at any address or advertised name that led a request here.
+    pub fn find(&self, text: &str) -> Result<Psi, Refusal> {
+        let uri = SipUri::parse(text).ok_or_else(|| match text.split_once(':') {
+            Some((scheme, _)) if !["sip", "sips"].contains(&&*scheme.to_ascii_lowercase()) => {
+                Reason::UnsupportedScheme.into()
+            }
+            _ => Reason::Malformed.because("the Request-URI is malformed"),
+        })?;
+        let named = |name: &String| name.eq_ignore_ascii_case(uri.host);
+        let ours = named(&self.domain)
+            || self.advertised.iter().any(named)
+            || SipUri::ip_of(uri.host).is_some();
+        let function = |user: &str| match user
+            .split_once('-')
+            .map(|(service, function)| (service.parse().ok(), function))?
+        {
+            (Some(service), "pf") => Some(Psi::Participating(Some(service))),
+            (Some(service), "cf") => Some(Psi::Controlling(service)),
+            _ => None,
+        };
+        let configured = || {
+            let same = |psi: &PublicId| {
+                SipUri::parse(psi.as_str()).is_some_and(|psi| psi.same_resource(&uri))
+            };
+            self.configured.iter().any(same).then_some(Psi::Participating(None))
+        };
+        let by_default = uri.user.map_or(Some(Psi::Participating(None)), function).filter(|_| ours);
+        by_default.or_else(configured).ok_or_else(|| {
+            let domain = &self.domain;
+            Reason::UnknownPsi.because(format_args!(
+                "{} is not a service identity of this server, as sip:mcptt-pf@{domain} is",
+                Excerpt(text)
+            ))
+        })
+    }
+}
+
+/// The user part of a service's participating PSI.
+pub fn participating(service: Service) -> &'static str {
+    match service {
+        Service::Mcptt => "mcptt-pf",
+        Service::Mcvideo => "mcvideo-pf",
+        Service::Mcdata => "mcdata-pf",
+    }
+}

@@ -1,0 +1,137 @@
+//! The node's thread: gives it the network, the store and the time.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::Poll;
+use std::time::Duration;
+
+use tokio::runtime;
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::{Instant, sleep};
+
+use super::StartError;
+use crate::config::Settings;
+use crate::front::sip::Node;
+use crate::front::{Errand, Handle};
+use crate::sip::net::{Network, NetworkOptions, Socket, Tls};
+use crate::store::Store;
+use crate::time::{Clock, Timestamp, seconds};
+
+struct Driver {
+    node: Node,
+    network: Network,
+    store: Arc<Store>,
+    handle: Handle,
+    errands: mpsc::UnboundedReceiver<Errand>,
+}
+
+pub fn network_options(Settings { sip, limits, .. }: &Settings, tls: Tls) -> NetworkOptions {
+    NetworkOptions {
+        datagram_limit: limits.udp_message_bytes.get(),
+        stream_limit: limits.stream_message_bytes.get(),
+        patience: seconds(limits.incomplete_message_seconds.get()),
+        keepalive: (sip.keepalive_seconds > 0).then(|| seconds(sip.keepalive_seconds)),
+        connections: limits.connections.get(),
+        dns_servers: sip.dns_servers.clone(),
+        tls,
+    }
+}
+
+/// Runs the node until it has drained. The receiver resolves when its thread has let go of all.
+pub fn spawn(
+    node: Node,
+    sockets: Vec<Socket>,
+    options: NetworkOptions,
+    store: Arc<Store>,
+    (handle, errands): (Handle, mpsc::UnboundedReceiver<Errand>),
+) -> Result<oneshot::Receiver<()>, StartError> {
+    let shared = runtime::Handle::current();
+    let own =
+        runtime::Builder::new_current_thread().enable_all().build().map_err(StartError::new)?;
+    let network = {
+        let _entered = own.enter();
+        Network::start(sockets, options, shared).map_err(StartError::new)?
+    };
+    let (ended, on_end) = oneshot::channel();
+    let run = move || {
+        own.block_on(Driver { node, network, store, handle, errands }.run());
+        _ = ended.send(());
+    };
+    std::thread::Builder::new().name("node".into()).spawn(run).map_err(StartError::new)?;
+    Ok(on_end)
+}
+
+impl Driver {
+    async fn run(mut self) {
+        let mut clock = Clock::start();
+        let mut alarm = pin!(sleep(Duration::ZERO));
+        let mut armed = None;
+        let mut drain_began = None;
+        let mut errands = Vec::new();
+        loop {
+            let now = clock.now();
+            errands.drain(..).for_each(|errand: Errand| errand(&mut self.node, now));
+            let more = self.turn(now);
+
+            let mut wake = self.node.next_timeout().unwrap_or(now + IDLE).min(now + IDLE);
+            if let Some((unstored, unanswered)) = self.node.unfinished(now) {
+                let waited = now - *drain_began.get_or_insert(now);
+                if !(unstored && waited < STORE_GRACE || unanswered && waited < ANSWER_GRACE) {
+                    return self.network.close().await;
+                }
+                wake = wake.min(now + ANSWER_GRACE / 10);
+            }
+            // An early alarm costs one idle turn, which is less than moving it after every message.
+            if armed.is_none_or(|at| wake < at) || alarm.is_elapsed() {
+                alarm.as_mut().reset(Instant::now() + (wake - now));
+                armed = Some(wake);
+            }
+            if more {
+                tokio::task::yield_now().await;
+            }
+            poll_fn(|cx| {
+                let has_errands = self.errands.poll_recv_many(cx, &mut errands, TURN).is_ready();
+                let has_input = self.network.poll_inputs(cx).is_ready();
+                if has_errands || has_input { Poll::Ready(()) } else { alarm.as_mut().poll(cx) }
+            })
+            .await;
+        }
+    }
+
+    /// Handles some inputs and the timers, and says whether more inputs may be waiting.
+    fn turn(&mut self, now: Timestamp) -> bool {
+        let mut handled = 0;
+        while handled < TURN
+            && let Some(input) = self.network.next_input()
+        {
+            self.node.handle(input, now);
+            self.transmit();
+            handled += 1;
+        }
+        if self.node.next_timeout().is_some_and(|at| at <= now) {
+            self.node.expire(now);
+        }
+        if let Some(writes) = self.node.poll_commit() {
+            let handle = self.handle.clone();
+            self.store.submit(writes, move |result| {
+                handle.tell(move |node, now| node.committed(&result, now))
+            });
+        }
+        self.transmit();
+        handled == TURN
+    }
+
+    fn transmit(&mut self) {
+        while let Some(output) = self.node.poll_output() {
+            self.network.send(output);
+        }
+    }
+}
+
+/// The most inputs, and the most errands, before the sockets are read again.
+const TURN: usize = 32;
+/// The longest sleep, so that a step of the wall clock is noticed.
+const IDLE: Duration = Duration::from_secs(10);
+const STORE_GRACE: Duration = Duration::from_secs(10);
+const ANSWER_GRACE: Duration = Duration::from_millis(500);

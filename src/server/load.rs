@@ -1,0 +1,86 @@
+//! From a configuration to a node: keys, store and documents, but no socket or thread.
+
+use std::sync::Arc;
+
+use super::{StartError, tls};
+use crate::auth::Verifier;
+use crate::config::{AuthMode, Config, Settings, StoreUrl};
+use crate::front::sip::Node;
+use crate::gms::{Gms, Provision, Summary};
+use crate::sip::Listener;
+use crate::store::{Memory, Sqlite, Store};
+use crate::time::Timestamp;
+
+/// A node on `store`, for a caller that plays the network and the clock.
+pub fn assemble(
+    config: &Config,
+    store: Arc<Store>,
+    listeners: Vec<Listener>,
+    now: Timestamp,
+) -> Result<Node, StartError> {
+    node(config, store, verifier(&config.0)?, listeners, now)
+}
+
+/// Reads all that start-up would read, except the store, and binds nothing.
+pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
+    tls::Contexts::load(&settings.tls)?;
+    verifier(settings)?;
+    let store = Store::new(Memory::default()).map_err(StartError::new)?;
+    provision(settings, &*Gms::open(settings.clone(), store.into()).map_err(StartError::new)?)
+}
+
+pub(super) fn node(
+    Config(settings): &Config,
+    store: Arc<Store>,
+    verifier: Arc<Verifier>,
+    listeners: Vec<Listener>,
+    now: Timestamp,
+) -> Result<Node, StartError> {
+    let gms = Gms::open(settings.clone(), store.clone()).map_err(StartError::new)?;
+    provision(settings, &gms)?;
+    let durable = !matches!(settings.store.url, StoreUrl::Memory);
+    Node::restore(settings.clone(), gms, verifier, listeners, (&store, durable), now)
+        .map_err(StartError::new)
+}
+
+pub(super) fn store(settings: &Settings, fresh: bool) -> Result<Arc<Store>, StartError> {
+    let store = match &settings.store.url {
+        StoreUrl::Memory => Store::new(Memory::default()),
+        StoreUrl::Sqlite(path) => Sqlite::open(path).and_then(Store::new),
+    };
+    let store = store.map_err(StartError::new)?;
+    if fresh {
+        store.clear().map_err(StartError::new)?;
+    }
+    Ok(store.into())
+}
+
+pub(super) fn verifier(settings: &Settings) -> Result<Arc<Verifier>, StartError> {
+    let auth = &settings.auth;
+    if !settings.sip.listen.is_empty() {
+        if auth.mode == AuthMode::Token && auth.issuer_keys.is_empty() {
+            tracing::warn!(
+                "auth.issuer_keys is empty, so no user can be authorised; add a key, or set auth.mode = \"open\""
+            );
+        }
+        if settings.sip.trusted.is_empty() {
+            tracing::warn!(
+                "sip.trusted is empty, so every user's request gets 403; add the IMS core's address"
+            );
+        }
+    }
+    Verifier::load(&auth.issuer_keys, auth.issuer.clone(), auth.early_scopes)
+        .map(Arc::new)
+        .map_err(StartError::new)
+}
+
+pub(super) fn provision(settings: &Settings, gms: &Gms) -> Result<Summary, StartError> {
+    let files = match &settings.provision.dir {
+        Some(dir) => Provision::read_dir(dir, settings).map_err(StartError::new)?,
+        None if settings.provision.lab => Provision::lab(),
+        None => return Ok(Summary::default()),
+    };
+    let summary = gms.provision(files).map_err(StartError::new)?;
+    tracing::info!("provisioned: {summary}");
+    Ok(summary)
+}
