@@ -40,6 +40,10 @@ pub mod internals {
     pub use crate::identity::{Flow, Service, Transport};
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
-    pub use crate::store::{Memory, Store, StoreError};
+    pub use crate::store::{Memory, Store, StoreError, Write};
     pub use crate::time::Timestamp;
+
+    pub mod gms {
+        pub use crate::gms::{Change, Method, Preconditions, Reader, Request, Resource};
+    }
 }
