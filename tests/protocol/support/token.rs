@@ -8,7 +8,8 @@ use serde_json::{Value, json};
 
 use super::{START, uri};
 
-static KEY: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::generate().unwrap());
+static KEY: LazyLock<KeyPair> =
+    LazyLock::new(|| KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap());
 
 pub fn issuer_key() -> String {
     KEY.public_key_pem()
@@ -30,6 +31,6 @@ pub fn sign(claims: &Value) -> String {
 }
 
 pub fn sign_with(key: &KeyPair, claims: &Value) -> String {
-    let key = EncodingKey::from_ec_pem(key.serialize_pem().as_bytes()).unwrap();
+    let key = EncodingKey::from_ec_der(&key.serialize_der());
     jsonwebtoken::encode(&Header::new(Algorithm::ES256), claims, &key).unwrap()
 }
