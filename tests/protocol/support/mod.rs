@@ -9,6 +9,7 @@
 
 mod body;
 mod documents;
+mod log;
 mod network;
 mod phone;
 mod request;
@@ -21,6 +22,7 @@ use std::time::Duration;
 
 pub use body::*;
 pub use documents::*;
+pub use log::logged;
 pub use network::{Commits, Fate, Packet};
 pub use phone::Phone;
 pub use request::Request;

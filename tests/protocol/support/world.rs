@@ -53,6 +53,11 @@ impl World {
         Self::with(&format!("auth.mode = 'token'\n{toml}"))
     }
 
+    /// A node in open mode that has these documents alone.
+    pub fn of(documents: &[String]) -> Self {
+        Self::start(Rc::default(), "192.0.2.1:5060", "", documents)
+    }
+
     /// Another node, with the lab's documents, or with `documents` alone if there are any.
     pub fn add(&self, address: &str, toml: &str, documents: &[String]) -> Self {
         Self::start(self.network.clone(), address, toml, documents)
@@ -64,6 +69,7 @@ impl World {
         toml: &str,
         documents: &[String],
     ) -> Self {
+        super::log::capture();
         let dir = tempfile::tempdir().unwrap();
         std::fs::write(dir.path().join("issuer.pem"), issuer_key()).unwrap();
         for (number, text) in documents.iter().enumerate() {
