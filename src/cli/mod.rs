@@ -1,7 +1,11 @@
 //! The commands of `muster`.
 
+mod certs;
 mod check;
+mod files;
+mod names;
 mod serve;
+mod token;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -24,6 +28,10 @@ enum Command {
     Serve(serve::Serve),
     /// Check a configuration, its keys and its documents
     Check(check::Check),
+    /// Print a lab access token
+    Token(token::Token),
+    /// Make a lab CA, and certificates for a server and a client
+    Certs(certs::Certs),
 }
 
 #[derive(Args)]
@@ -40,6 +48,8 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::Token(command) => command.run(),
+        Command::Certs(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

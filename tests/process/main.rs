@@ -1,0 +1,5 @@
+//! Tests of the real binary over real sockets, and with outside programs.
+
+mod support;
+
+mod lifecycle;

@@ -1,0 +1,25 @@
+//! The harness: a server process, and SIP and HTTP peers that share no code with it.
+
+pub mod http;
+mod process;
+mod server;
+pub mod sip;
+pub mod tls;
+
+use std::time::Duration;
+
+pub use process::{Finished, Running, muster, run};
+pub use server::{ADMIN_TOKEN, Server, Setup};
+
+/// How long anything that must happen may take on a loaded machine.
+pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// A user or group of the lab.
+pub fn id(name: &str) -> String {
+    format!("sip:{name}@mc.example.org")
+}
+
+#[track_caller]
+pub fn assert_has(text: &str, expected: &str) {
+    assert!(text.contains(expected), "{expected:?} is not in:\n{text}");
+}
