@@ -84,7 +84,10 @@ fn groups_can_be_swapped_at_n2() {
 fn group_that_is_bound_to_be_refused_takes_no_place() {
     let alice = World::lab().phone("alice").ready(&[]);
     alice.affiliate(&["police", "fire", "ems", "rescue"]);
-    assert_eq!(alice.outcome(), "fire:affiliated ems:affiliated rescue:affiliated refused:police:not-a-member");
+    assert_eq!(
+        alice.outcome(),
+        "fire:affiliated ems:affiliated rescue:affiliated refused:police:not-a-member"
+    );
 }
 
 // TS 23.280 10.8.4.2
@@ -96,7 +99,10 @@ fn forbidden_deaffiliation_returns_to_affiliated_but_log_off_ends_it() {
     alice.affiliate(&[]);
     assert_eq!(
         alice.notified(),
-        ["command:deaffiliating fire:deaffiliating", "command:affiliated refused:command:not-authorised"]
+        [
+            "command:deaffiliating fire:deaffiliating",
+            "command:affiliated refused:command:not-authorised"
+        ]
     );
     alice.world.advance(seconds(100));
     assert_eq!(alice.notified(), NOTHING);

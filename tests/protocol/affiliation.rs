@@ -37,7 +37,10 @@ fn publish_replaces_the_whole_set() {
     alice.affiliate(&["ems", "rescue", "ems"]);
     assert_eq!(
         alice.notified(),
-        ["fire:deaffiliating ems:affiliated rescue:affiliating", "ems:affiliated rescue:affiliated"]
+        [
+            "fire:deaffiliating ems:affiliated rescue:affiliating",
+            "ems:affiliated rescue:affiliated"
+        ]
     );
     alice.affiliate(&["rescue", "ems"]);
     assert_eq!(alice.notified(), ["ems:affiliated rescue:affiliated"]);
@@ -166,7 +169,10 @@ fn configured_groups_are_added_to_the_set_within_n2() {
     assert_eq!(bob.notified(), NOTHING);
     bob.affiliate(&["ems", "rescue", "hazmat"]);
     bob.authorise().expect(200);
-    assert_eq!(bob.outcome(), "ems:affiliated rescue:affiliated hazmat:affiliated refused:fire:n2-exceeded");
+    assert_eq!(
+        bob.outcome(),
+        "ems:affiliated rescue:affiliated hazmat:affiliated refused:fire:n2-exceeded"
+    );
 }
 
 // TS 24.379 9.2.2.2.5
@@ -184,7 +190,8 @@ fn pending_states_and_extensions_can_be_turned_off() {
 #[test]
 fn service_comes_from_either_header_or_the_body() {
     let alice = World::lab().phone("alice").on("mcvideo");
-    let bare = |group| alice.publish(&[group]).uri("sip:mc.example.org").without("P-Asserted-Service");
+    let bare =
+        |group| alice.publish(&[group]).uri("sip:mc.example.org").without("P-Asserted-Service");
     bare("fire").set("P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcvideo").expect(200);
     assert_eq!(alice.status(), "fire:affiliated");
     bare("ems").expect(200);

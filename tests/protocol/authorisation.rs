@@ -76,9 +76,14 @@ fn issuer_is_checked_when_configured() {
 fn scope_may_be_an_array_and_by_configuration_an_early_name() {
     let early = token_with("scope", json!(["3gpp:mcptt:ptt_server"]));
     let alice = World::with_tokens("").phone("alice");
-    alice.authorise_with(&token_with("scope", json!(["openid", "3gpp:mc:ptt_service"]))).expect(200);
+    alice
+        .authorise_with(&token_with("scope", json!(["openid", "3gpp:mc:ptt_service"])))
+        .expect(200);
     alice.authorise_with(&early).expect(403);
-    World::with_tokens("auth.early_scopes = true").phone("alice").authorise_with(&early).expect(200);
+    World::with_tokens("auth.early_scopes = true")
+        .phone("alice")
+        .authorise_with(&early)
+        .expect(200);
 }
 
 // TS 24.379 7.3.3
@@ -143,8 +148,10 @@ fn authorisation_runs_out_unless_refreshed() {
 #[test]
 fn selected_profile_is_active_and_else_the_preselected_one() {
     let world = World::with_tokens("");
-    let second = profile_document("alice", &["secret"], 3, &[])
-        .replace("index='1'><Status>true</Status>", "index='2'><Status>true</Status><Pre-selected-indication/>");
+    let second = profile_document("alice", &["secret"], 3, &[]).replace(
+        "index='1'><Status>true</Status>",
+        "index='2'><Status>true</Status><Pre-selected-indication/>",
+    );
     world.put_profile("mcptt", "alice", 2, &second);
     let alice = world.phone("alice").ready(&["fire", "secret"]);
     assert_eq!(alice.status(), "fire:affiliated");
@@ -163,7 +170,9 @@ fn settings_are_published_and_watched_by_their_owner_only() {
     watch("alice").expect(200);
     assert_eq!(alice.notify().texts("answer-mode"), ["automatic"]);
     let publish = |user, mode| {
-        alice.authorise().parts(&[info("mcptt", &[("request-uri", user)]), settings(&alice.client, mode, 1)])
+        alice
+            .authorise()
+            .parts(&[info("mcptt", &[("request-uri", user)]), settings(&alice.client, mode, 1)])
     };
     publish("carol", "manual").expect(403);
     publish("alice", "never").expect(400).warns("answer-mode");
@@ -198,7 +207,11 @@ fn phone_cannot_pose_as_a_server() {
     let (alice, carol) = (world.phone("alice").ready(&["fire"]), world.phone("carol"));
     let claim = |target| info("mcptt", &[("request-uri", target), ("calling-user-id", "alice")]);
     carol.publish_for(&alice, &[]).part(claim("alice")).expect(403);
-    carol.publish_for(&alice, &[]).part(claim("fire")).uri("sip:mcptt-cf@mc.example.org").expect(403);
+    carol
+        .publish_for(&alice, &[])
+        .part(claim("fire"))
+        .uri("sip:mcptt-cf@mc.example.org")
+        .expect(403);
     assert_eq!(alice.status(), "fire:affiliated");
 }
 
@@ -208,7 +221,9 @@ fn of_two_asserted_identities_the_bound_one_counts() {
     let mut alice = World::with_tokens("").phone("alice");
     alice.identity = "tel:+15550100".into();
     alice.authorise().expect(200);
-    for both in ["<sip:x@ims.example.org>, <tel:+15550100>", "tel:+15550100, <sip:x@ims.example.org>"] {
+    for both in
+        ["<sip:x@ims.example.org>, <tel:+15550100>", "tel:+15550100, <sip:x@ims.example.org>"]
+    {
         alice.publish(&["fire"]).set("P-Asserted-Identity", both).expect(200);
     }
 }
@@ -217,7 +232,12 @@ fn of_two_asserted_identities_the_bound_one_counts() {
 #[test]
 fn open_mode_needs_only_a_profile() {
     let world = World::lab();
-    world.phone("nobody").publish(&["fire"]).expect(404).warns(UNKNOWN).warns("no MCPTT user profile");
+    world
+        .phone("nobody")
+        .publish(&["fire"])
+        .expect(404)
+        .warns(UNKNOWN)
+        .warns("no MCPTT user profile");
     let bob = world.phone("bob");
     bob.publish(&["ems"]).without("P-Asserted-Identity").expect(200);
     assert_eq!(bob.status(), "ems:affiliated");

@@ -4,7 +4,8 @@ use muster::internals::Transport;
 
 use crate::support::*;
 
-const ROUTES: [&str; 3] = ["<sip:198.51.100.50;lr>", "<sip:b.example.org;lr;x=1>", "<sip:c.example.org;lr>;y"];
+const ROUTES: [&str; 3] =
+    ["<sip:198.51.100.50;lr>", "<sip:b.example.org;lr;x=1>", "<sip:c.example.org;lr>;y"];
 
 // RFC 3261 12.1.1
 #[test]
@@ -12,7 +13,9 @@ fn every_record_route_is_copied_and_used_in_order() {
     for lines in [vec![ROUTES.join(" , ")], vec![ROUTES[0].into(), ROUTES[1..].join(",")]] {
         let world = World::lab();
         let (alice, proxy) = (world.phone("alice"), world.phone_at("proxy", "198.51.100.50:5060"));
-        let request = lines.iter().fold(alice.subscribe(), |request, line| request.also("Record-Route", line));
+        let request = lines
+            .iter()
+            .fold(alice.subscribe(), |request, line| request.also("Record-Route", line));
         assert_eq!(request.expect(200).list("Record-Route"), ROUTES);
         let notify = proxy.notify();
         assert_eq!((notify.uri(), notify.list("Route")), (&*alice.contact(), ROUTES.to_vec()));
@@ -24,9 +27,16 @@ fn every_record_route_is_copied_and_used_in_order() {
 fn strict_router_gets_the_target_as_the_last_route() {
     let world = World::lab();
     let (alice, proxy) = (world.phone("alice"), world.phone_at("proxy", "198.51.100.50:5060"));
-    alice.subscribe().also("Record-Route", "<sip:198.51.100.50>").also("Record-Route", ROUTES[1]).expect(200);
+    alice
+        .subscribe()
+        .also("Record-Route", "<sip:198.51.100.50>")
+        .also("Record-Route", ROUTES[1])
+        .expect(200);
     let (notify, target) = (proxy.notify(), format!("<{}>", alice.contact()));
-    assert_eq!((notify.uri(), notify.list("Route")), ("sip:198.51.100.50", vec![ROUTES[1], &target]));
+    assert_eq!(
+        (notify.uri(), notify.list("Route")),
+        ("sip:198.51.100.50", vec![ROUTES[1], &target])
+    );
 }
 
 // RFC 3261 12.2.2
@@ -39,7 +49,10 @@ fn refresh_changes_the_target_and_not_the_route_set() {
     let refresh = alice.resubscribe(&accepted).set("Contact", "<sip:moved@[2001:db8::1]:5070>");
     refresh.set("Record-Route", ROUTES[1]).expect(200);
     let notify = proxy.notify();
-    assert_eq!((notify.uri(), notify.list("Route")), ("sip:moved@[2001:db8::1]:5070", vec![ROUTES[0]]));
+    assert_eq!(
+        (notify.uri(), notify.list("Route")),
+        ("sip:moved@[2001:db8::1]:5070", vec![ROUTES[0]])
+    );
 }
 
 // RFC 3261 12.2.2
@@ -82,7 +95,9 @@ fn transports(phone: &Phone) -> Vec<Transport> {
 // RFC 3261 18.1.1
 #[test]
 fn large_notify_goes_by_tcp_unless_that_is_turned_off() {
-    for (toml, large) in [("", Transport::Tcp), ("sip.tcp_for_large_requests = false", Transport::Udp)] {
+    for (toml, large) in
+        [("", Transport::Tcp), ("sip.tcp_for_large_requests = false", Transport::Udp)]
+    {
         let alice = World::with(toml).phone("alice").ready(&[]);
         alice.listen_on_tcp();
         assert_eq!(transports(&alice), [large, large, Transport::Udp, Transport::Udp]);

@@ -8,7 +8,12 @@ fn nothing_leaves_before_its_commit() {
     let world = World::lab();
     let alice = world.phone("alice");
     let accepted = alice.watch();
-    for request in [alice.authorise(), alice.publish(&["fire"]), alice.resubscribe(&accepted), alice.subscribe()] {
+    for request in [
+        alice.authorise(),
+        alice.publish(&["fire"]),
+        alice.resubscribe(&accepted),
+        alice.subscribe(),
+    ] {
         world.commits(Commits::Hold);
         request.post();
         assert!(alice.received().is_empty());
@@ -41,7 +46,9 @@ fn failed_commit_gives_500_and_changes_nothing() {
     let authorised = alice.authorise().expect(200);
     alice.affiliate(&["fire"]);
     world.commits(Commits::Fail);
-    for request in [alice.publish(&["ems"]), alice.log_off(&authorised), alice.subscribe(), carol.authorise()] {
+    for request in
+        [alice.publish(&["ems"]), alice.log_off(&authorised), alice.subscribe(), carol.authorise()]
+    {
         request.expect(500).warns("could not be stored");
     }
     world.commits(Commits::Complete);

@@ -39,7 +39,9 @@ fn removed_service_ends_only_its_affiliations() {
 // TS 23.280 10.8.4.4
 #[test]
 fn disabled_or_deleted_group_loses_everyone() {
-    let disable = |world: &World| world.edit_group("fire", "</list-service>", "<g:on-network-disabled/></list-service>");
+    let disable = |world: &World| {
+        world.edit_group("fire", "</list-service>", "<g:on-network-disabled/></list-service>")
+    };
     assert_eq!(told(disable), [&*lost_fire("group-disabled"); 3]);
     assert_eq!(told(|world| world.delete(&group_path("fire"))), [&*lost_fire("unknown-group"); 3]);
 }
@@ -54,7 +56,8 @@ fn narrowed_profile_loses_the_group() {
 // TS 23.280 10.8.4.4
 #[test]
 fn disabled_or_deleted_profile_loses_every_group() {
-    let disable = |world: &World| world.edit_profile("mcptt", "alice", "<Status>true", "<Status>false");
+    let disable =
+        |world: &World| world.edit_profile("mcptt", "alice", "<Status>true", "<Status>false");
     assert_eq!(told(disable), ["removed:fire:not-authorised removed:ems:not-authorised", "", ""]);
     let delete = |world: &World| world.delete(&profile_path("mcptt", "carol", 1));
     assert_eq!(told(delete), ["", "", "removed:fire:not-in-profile removed:ems:not-in-profile"]);

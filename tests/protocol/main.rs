@@ -2,4 +2,17 @@
 
 mod support;
 
+mod admission;
 mod affiliation;
+mod authorisation;
+mod dialogs;
+mod durability;
+mod edits;
+mod limits;
+mod mcop;
+mod properties;
+mod registration;
+mod requests;
+mod subscriptions;
+mod syntax;
+mod transactions;

@@ -28,7 +28,9 @@ fn publish(phone: &Phone, groups: &[&str]) -> Request {
         parts.insert(0, pidf("mcptt", "alice", &[(&phone.client, groups)], "p"));
     }
     let request = phone.publish(groups).uri(PSI).parts(&parts).without("P-Asserted-Service");
-    request.set("P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt").set("Call-ID", "reused")
+    request
+        .set("P-Preferred-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt")
+        .set("Call-ID", "reused")
 }
 
 // TS 24.379 9.2.1.2
@@ -37,7 +39,10 @@ fn joins_leaves_with_info_alone_and_joins_again_with_its_stale_tag() {
     let phone = client(&World::with_tokens(""));
     phone.watch();
     let joined = publish(&phone, &["fire"]).set("Record-Route", "<sip:proxy;lr>").expect(200);
-    assert_eq!(["Expires", "Record-Route", "Contact"].map(|name| joined.header(name)), [MAX, "", ""]);
+    assert_eq!(
+        ["Expires", "Record-Route", "Contact"].map(|name| joined.header(name)),
+        [MAX, "", ""]
+    );
     assert_eq!(phone.outcome(), "fire:affiliated");
 
     let tag = joined.header("SIP-ETag");

@@ -94,7 +94,9 @@ fn perform(world: &World, phones: &[Phone], step: &Step) {
         Step::Member(group, is) => {
             world.put_group(group, &group_document(group, &[if is { "alice" } else { "bob" }], ""))
         }
-        Step::N2(n2) => world.put_profile("mcptt", "alice", 1, &profile_document("alice", &GROUPS, n2, &[])),
+        Step::N2(n2) => {
+            world.put_profile("mcptt", "alice", 1, &profile_document("alice", &GROUPS, n2, &[]))
+        }
         Step::Restart => world.restart(),
         Step::Commit(succeeds) => _ = world.finish_commit(succeeds),
         Step::Announce => world.hold_changes(false),
@@ -108,12 +110,36 @@ fn affiliated(summary: &str) -> BTreeSet<&str> {
 
 fn damage() -> impl Strategy<Value = (Index, usize, Vec<u8>)> {
     const PIECES: &[&str] = &[
-        "\rEvil: 1", "\n Evil: 1", "&#13;&#10;Evil: 1", "%0d%0aEvil: 1", "&quot;/&gt;&lt;evil a=&quot;",
-        "&lt;evil/&gt;", "\"", "\\", "<", ">", ";", ",", ":", "@", "[", "%", "&amp;", "é", "\u{fffe}",
-        "\r\n", "\r\n\r\n", "--part", "99999999999999999999",
+        "\rEvil: 1",
+        "\n Evil: 1",
+        "&#13;&#10;Evil: 1",
+        "%0d%0aEvil: 1",
+        "&quot;/&gt;&lt;evil a=&quot;",
+        "&lt;evil/&gt;",
+        "\"",
+        "\\",
+        "<",
+        ">",
+        ";",
+        ",",
+        ":",
+        "@",
+        "[",
+        "%",
+        "&amp;",
+        "é",
+        "\u{fffe}",
+        "\r\n",
+        "\r\n\r\n",
+        "--part",
+        "99999999999999999999",
     ];
     let piece = select(PIECES).prop_map(|piece| piece.as_bytes().to_vec());
-    (any::<Index>(), prop_oneof![Just(0), 0..12usize], prop_oneof![3 => piece, 1 => vec(any::<u8>(), 0..3)])
+    (
+        any::<Index>(),
+        prop_oneof![Just(0), 0..12usize],
+        prop_oneof![3 => piece, 1 => vec(any::<u8>(), 0..3)],
+    )
 }
 
 proptest! {

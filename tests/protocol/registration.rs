@@ -9,7 +9,8 @@ fn credentials(phone: &Phone, service: &str) -> Part {
 /// The device's own REGISTER, with the feature tags of `services` and no body.
 fn own(phone: &Phone, services: &[&str]) -> Request {
     let tags: String = services.iter().map(|service| format!(";+g.3gpp.{service}")).collect();
-    let request = phone.request("REGISTER").uri("sip:ims.example.org").without("P-Asserted-Identity");
+    let request =
+        phone.request("REGISTER").uri("sip:ims.example.org").without("P-Asserted-Identity");
     request.set("Call-ID", &phone.client).set("Contact", format!("<{}>{tags}", phone.contact()))
 }
 
@@ -124,7 +125,8 @@ fn register_without_info_refreshes_a_binding_and_makes_none() {
 #[test]
 fn deregistration_ends_the_device_it_names_and_else_all() {
     let world = World::with_tokens("");
-    let [first, second, third] = ["fire", "ems", "rescue"].map(|group| registered(&world, &[group]));
+    let [first, second, third] =
+        ["fire", "ems", "rescue"].map(|group| registered(&world, &[group]));
     third_party(&first, &own(&first, &["mcptt"]), 0).expect(200);
     assert_eq!(third.status(), "[alice-3] rescue:affiliated [alice-2] ems:affiliated");
     third_party(&first, &own(&first, &["mcptt"]), 0).expect(200);

@@ -24,7 +24,9 @@ fn invite_gets_405_and_its_ack_is_absorbed() {
     let alice = World::lab().phone("alice");
     let invite = alice.request("INVITE");
     let refusal = invite.expect(405);
-    assert!(refusal.list("Allow").contains(&"PUBLISH") && !refusal.list("Allow").contains(&"INVITE"));
+    assert!(
+        refusal.list("Allow").contains(&"PUBLISH") && !refusal.list("Allow").contains(&"INVITE")
+    );
     assert_eq!(invite.send().text, refusal.text);
     alice.post(invite.set("To", refusal.header("To")).text().replace("INVITE", "ACK"));
     alice.world.advance(seconds(60));
@@ -52,13 +54,19 @@ fn unknown_method_extension_target_or_type_is_named() {
     let leave = || alice.publish(&[]);
     alice.request("DANCE").expect(501).warns("DANCE");
     alice.request("publish").expect(501);
-    assert_eq!(leave().set("Require", "sec-agree, a, b").expect(420).list("Unsupported"), ["a", "b"]);
+    assert_eq!(
+        leave().set("Require", "sec-agree, a, b").expect(420).list("Unsupported"),
+        ["a", "b"]
+    );
     leave().uri("sip:other@mc.example.org").expect(404).warns("sip:mcptt-pf@mc.example.org");
     leave().uri("sip:mcptt-pf@elsewhere.example").expect(404);
     leave().uri("tel:+15550100").expect(416);
     leave().set("Event", "dialog").expect(489);
     leave().set("Content-Encoding", "gzip").expect(415);
-    assert_ne!(leave().parts(&[("text/plain".into(), "bye".into())]).expect(415).header("Accept"), "");
+    assert_ne!(
+        leave().parts(&[("text/plain".into(), "bye".into())]).expect(415).header("Accept"),
+        ""
+    );
     alice.send(leave().text().replacen("SIP/2.0\r", "SIP/3.0\r", 1)).expect(505);
     assert_eq!(alice.notified(), NOTHING);
 }

@@ -14,7 +14,9 @@ fn answer_comes_before_the_first_notify_which_is_in_its_dialog() {
     assert_eq!((answer.status(), answer.header("Expires")), (200, "3600"));
     assert_eq!((notify.uri(), notify.header(STATE)), (&*alice.contact(), "active;expires=3600"));
     assert_ne!(answer.tag("To"), "");
-    for (ours, theirs) in [("From", "To"), ("To", "From"), ("Call-ID", "Call-ID"), ("Contact", "Contact")] {
+    for (ours, theirs) in
+        [("From", "To"), ("To", "From"), ("Call-ID", "Call-ID"), ("Contact", "Contact")]
+    {
         assert_eq!(notify.header(ours), answer.header(theirs));
     }
     assert_eq!((notify.header("Event"), &*notify.summary()), ("presence;id=7", "fire:affiliated"));
@@ -39,7 +41,10 @@ fn subscription_runs_out_unless_refreshed() {
     let accepted = alice.subscribe().set("Expires", 60).expect(200);
     alice.notify();
     world.advance(seconds(59));
-    assert_eq!(alice.resubscribe(&accepted).set("Expires", 100).expect(200).header("Expires"), "100");
+    assert_eq!(
+        alice.resubscribe(&accepted).set("Expires", 100).expect(200).header("Expires"),
+        "100"
+    );
     assert_eq!(alice.notify().header(STATE), "active;expires=100");
     world.advance(seconds(99));
     alice.affiliate(&["fire"]);
@@ -57,7 +62,10 @@ fn unsubscribing_gives_a_last_notify_with_the_state() {
     alice.affiliate(&["fire"]);
     alice.resubscribe(&alice.watch()).set("Expires", 0).expect(200);
     let last = alice.notify();
-    assert_eq!((last.header(STATE), &*last.summary()), ("terminated;reason=timeout", "fire:affiliated"));
+    assert_eq!(
+        (last.header(STATE), &*last.summary()),
+        ("terminated;reason=timeout", "fire:affiliated")
+    );
     alice.world.restart();
     alice.affiliate(&[]);
     assert_eq!(alice.notified(), NOTHING);
@@ -86,7 +94,10 @@ fn backlog_of_a_slow_subscriber_merges_and_keeps_its_reasons() {
     let alice = World::lab().phone("alice").ready(&[]);
     alice.answer_with(None);
     for round in 0..40 {
-        alice.affiliate(&[["fire", "ems"][round % 2], if round == 20 { "police" } else { "rescue" }]);
+        alice.affiliate(&[
+            ["fire", "ems"][round % 2],
+            if round == 20 { "police" } else { "rescue" },
+        ]);
     }
     alice.answer_with(Some(200));
     alice.answer(&alice.notify(), 200);
@@ -159,7 +170,8 @@ fn filter_is_read_with_any_prefix_and_quotes_or_refused() {
 #[test]
 fn watching_another_user_lasts_as_long_as_the_right() {
     let world = World::with_tokens("");
-    let [alice, carol, dispatch] = ["alice", "carol", "dispatch"].map(|user| world.phone(user).ready(&[]));
+    let [alice, carol, dispatch] =
+        ["alice", "carol", "dispatch"].map(|user| world.phone(user).ready(&[]));
     carol.subscribe_to("alice").expect(403).warns("allow-request-affiliated-groups");
     dispatch.subscribe_to("nobody").expect(404);
     dispatch.subscribe_to("alice").expect(200);
@@ -177,7 +189,14 @@ fn watching_another_user_lasts_as_long_as_the_right() {
 #[test]
 fn unusable_subscribe_is_refused() {
     let alice = World::lab().phone("alice");
-    assert!(alice.subscribe().set("Event", "dialog").expect(489).list("Allow-Events").contains(&"presence"));
+    assert!(
+        alice
+            .subscribe()
+            .set("Event", "dialog")
+            .expect(489)
+            .list("Allow-Events")
+            .contains(&"presence")
+    );
     alice.subscribe().without("Event").expect(489);
     alice.subscribe().set("Accept", "text/plain").expect(406);
     alice.subscribe().without("Contact").expect(400).warns("Contact");

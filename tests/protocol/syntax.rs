@@ -8,7 +8,11 @@ fn affiliates(variants: &[fn(Request) -> String]) {
     for variant in variants {
         let text = variant(alice.publish(&["fire"]));
         let answer = alice.send(&*text);
-        assert_eq!((answer.status(), &*alice.status()), (200, "fire:affiliated"), "{text}{answer:?}");
+        assert_eq!(
+            (answer.status(), &*alice.status()),
+            (200, "fire:affiliated"),
+            "{text}{answer:?}"
+        );
         alice.affiliate(&[]);
     }
 }
@@ -23,7 +27,8 @@ fn head(request: Request, change: impl Fn(&str) -> String) -> String {
 
 fn compact(line: &str) -> String {
     let (name, value) = line.split_once(':').unwrap();
-    let names = ["Via", "From", "To", "Call-ID", "Contact", "Event", "Content-Type", "Content-Length"];
+    let names =
+        ["Via", "From", "To", "Call-ID", "Contact", "Event", "Content-Type", "Content-Length"];
     let letter = names.iter().position(|long| *long == name).map(|at| &"vftimocl"[at..=at]);
     format!("{}:{value}", letter.unwrap_or(name))
 }
@@ -33,9 +38,17 @@ fn compact(line: &str) -> String {
 fn compact_lower_case_folded_and_spaced_headers() {
     affiliates(&[
         |r| head(r, compact),
-        |r| head(r, |line| line.split_once(':').map(|(n, v)| format!("{}:{v}", n.to_lowercase())).unwrap()),
+        |r| {
+            head(r, |line| {
+                line.split_once(':').map(|(n, v)| format!("{}:{v}", n.to_lowercase())).unwrap()
+            })
+        },
         |r| head(r, |line| line.replace(' ', "\r\n\t ")),
-        |r| head(r, |line| line.replacen(':', " \t:  ", 1).replace(';', " ; ").replace('=', " = ") + " "),
+        |r| {
+            head(r, |line| {
+                line.replacen(':', " \t:  ", 1).replace(';', " ; ").replace('=', " = ") + " "
+            })
+        },
         |r| head(r, |line| line.replacen(": ", ":", 1)),
     ]);
 }
@@ -55,13 +68,27 @@ fn malformed_header_that_is_not_needed_does_no_harm() {
 fn display_names_and_all_kinds_of_uri() {
     const IDENTITY: &str = "P-Asserted-Identity";
     affiliates(&[
-        |r| r.set(IDENTITY, r#""Åse, \"A\" <sip:carol@mc.example.org>" <sip:alice@mc.example.org>"#).text(),
-        |r| r.set(IDENTITY, "<tel:+1-555-0100;ext=1>, Ålice B <sip:alice@mc.example.org;user=ip>").text(),
+        |r| {
+            r.set(IDENTITY, r#""Åse, \"A\" <sip:carol@mc.example.org>" <sip:alice@mc.example.org>"#)
+                .text()
+        },
+        |r| {
+            r.set(IDENTITY, "<tel:+1-555-0100;ext=1>, Ålice B <sip:alice@mc.example.org;user=ip>")
+                .text()
+        },
         |r| r.set(IDENTITY, "sip:%61lice@MC.EXAMPLE.ORG").text(),
         |r| r.set("From", "<tel:+15550100>;tag=1").set("To", "<urn:service:sos>").text(),
         |r| r.set("From", "<sip:+1555;npdi;a=%20@ims.example.org;user=phone>;tag=1").text(),
-        |r| r.set("Contact", "<sip:a@h;gr=urn:uuid:0-1>;+sip.instance=\"<urn:gsma:imei:1>\", <sip:b@h>").text(),
-        |r| r.set("Contact", "<sip:[2001:db8::1]:5070>;+g.3gpp.icsi-ref=\"urn%3Aa,urn%3Ab\"").text(),
+        |r| {
+            r.set(
+                "Contact",
+                "<sip:a@h;gr=urn:uuid:0-1>;+sip.instance=\"<urn:gsma:imei:1>\", <sip:b@h>",
+            )
+            .text()
+        },
+        |r| {
+            r.set("Contact", "<sip:[2001:db8::1]:5070>;+g.3gpp.icsi-ref=\"urn%3Aa,urn%3Ab\"").text()
+        },
         |r| r.uri("SIP:mcptt-pf@[2001:db8::2]:5060;transport=udp").text(),
     ]);
 }
@@ -89,7 +116,11 @@ fn multipart_in_any_order_with_quotes_and_blank_lines() {
         reversed,
         |r| r.text().replace("boundary=part", "boundary=\"part\""),
         |r| r.edit("<tuple", "\r\n\r\n<tuple").text(),
-        |r| r.text().replace("Content-Length", "X-Length").replace("+xml\r", "+XML; charset=UTF-8\r"),
+        |r| {
+            r.text()
+                .replace("Content-Length", "X-Length")
+                .replace("+xml\r", "+XML; charset=UTF-8\r")
+        },
         |r| r.text().replace("Content-Length", "X-Length").replace("\r\n", "\n"),
     ]);
 }
@@ -100,9 +131,20 @@ fn xml_with_other_prefixes_wrapping_comments_and_space() {
     affiliates(&[
         |r| r.edit("pi:", "x:").edit(":pi=", ":x=").text(),
         |r| r.edit("<presence", "\u{feff}<?xml version='1.0'?>\r\n<!-- c --><presence").text(),
-        |r| r.edit("<mcpttURI>", "\r\n ").edit("</mcpttURI>", " ").edit(" type=\"Normal\"", "").text(),
-        |r| r.edit("<mcpttURI>", "<mcpttURI><![CDATA[").edit("</mcpttURI>", "]]></mcpttURI>").text(),
-        |r| r.edit("<mcptt-Params>", "<mcptt-Params><new/><anyExt>").edit("</mcptt-P", "</anyExt></mcptt-P").text(),
+        |r| {
+            r.edit("<mcpttURI>", "\r\n ")
+                .edit("</mcpttURI>", " ")
+                .edit(" type=\"Normal\"", "")
+                .text()
+        },
+        |r| {
+            r.edit("<mcpttURI>", "<mcpttURI><![CDATA[").edit("</mcpttURI>", "]]></mcpttURI>").text()
+        },
+        |r| {
+            r.edit("<mcptt-Params>", "<mcptt-Params><new/><anyExt>")
+                .edit("</mcptt-P", "</anyExt></mcptt-P")
+                .text()
+        },
         |r| r.edit("group=\"sip:f", "group = \" sip:&#102;").text(),
     ]);
 }

@@ -12,7 +12,9 @@ fn times(messages: &[Sip]) -> Vec<u128> {
 #[test]
 fn repeated_request_gets_the_same_response_and_no_second_change() {
     let alice = World::lab().phone("alice").ready(&[]);
-    for request in [alice.publish(&["fire"]), alice.subscribe(), alice.publish(&["ems"]).set("Expires", 1)] {
+    for request in
+        [alice.publish(&["fire"]), alice.subscribe(), alice.publish(&["ems"]).set("Expires", 1)]
+    {
         let first = request.send();
         alice.affiliate(&["rescue"]);
         alice.received();
@@ -73,7 +75,10 @@ fn notify_is_repeated_by_timer_e_until_timer_f() {
         alice.subscribe().expect(200);
         alice.world.advance(seconds(100));
         let copies = alice.received();
-        assert_eq!(times(&copies), [0, 1, 3, 7, 15, 23, 31, 39, 47, 55, 63].map(|count| count * t1));
+        assert_eq!(
+            times(&copies),
+            [0, 1, 3, 7, 15, 23, 31, 39, 47, 55, 63].map(|count| count * t1)
+        );
         assert!(copies.iter().all(|copy| copy.text == copies[0].text));
     }
 }
@@ -139,7 +144,8 @@ fn response_goes_to_the_source_address_and_with_rport_to_its_port() {
     alice.request("OPTIONS").set("Via", "SIP/2.0/UDP 10.0.0.1:5070;branch=z9hG4bKa").post();
     let via = "SIP/2.0/UDP 10.0.0.1:5070;branch=z9hG4bKa;received=198.51.100.1";
     assert_eq!(listener.received()[0].header("Via"), via);
-    let request = alice.request("OPTIONS").set("Via", "SIP/2.0/UDP 10.0.0.1:5070;rport;branch=z9hG4bKb");
+    let request =
+        alice.request("OPTIONS").set("Via", "SIP/2.0/UDP 10.0.0.1:5070;rport;branch=z9hG4bKb");
     let via = "SIP/2.0/UDP 10.0.0.1:5070;branch=z9hG4bKb;rport=5060;received=198.51.100.1";
     assert_eq!(request.expect(200).header("Via"), via);
 }
