@@ -238,7 +238,9 @@ fn open_mode_needs_only_a_profile() {
         .expect(404)
         .warns(UNKNOWN)
         .warns("no MCPTT user profile");
+    world.phone("nobody").subscribe_to("bob").expect(404).warns("user profile");
     let bob = world.phone("bob");
+    world.phone("nobody").publish_for(&bob, &["fire"]).expect(404).warns("no user profile");
     bob.publish(&["ems"]).without("P-Asserted-Identity").expect(200);
     assert_eq!(bob.status(), "ems:affiliated");
     bob.authorise_with("anything").expect(200);

@@ -13,6 +13,7 @@ mod mcop;
 mod properties;
 mod registration;
 mod requests;
+mod schemas;
 mod subscriptions;
 mod syntax;
 mod transactions;

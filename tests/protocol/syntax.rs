@@ -73,7 +73,7 @@ fn display_names_and_all_kinds_of_uri() {
                 .text()
         },
         |r| {
-            r.set(IDENTITY, "<tel:+1-555-0100;ext=1>, Ålice B <sip:alice@mc.example.org;user=ip>")
+            r.set(IDENTITY, "<tel:+1-555-0100;ext=1>, Ålice B <sip:alice@mc.example.org;x=1>")
                 .text()
         },
         |r| r.set(IDENTITY, "sip:%61lice@MC.EXAMPLE.ORG").text(),

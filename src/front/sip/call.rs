@@ -49,7 +49,6 @@ pub enum Then {
     Subscribed {
         id: Token,
         expires: u32,
-        undo: Option<Box<Refreshed>>,
     },
 }
 
@@ -78,8 +77,8 @@ impl Node {
         now: Timestamp,
     ) {
         let action = match (then, result) {
-            (Then::Subscribed { id, expires, undo }, result) => {
-                return self.subscribed(call, id, expires, undo, result, now);
+            (Then::Subscribed { id, expires }, result) => {
+                return self.subscribed(call, id, expires, result, now);
             }
             (_, Err(refusal)) => Err(refusal),
             (Then::Open(opening), Ok(reply)) => return self.open(call, *opening, reply, now),

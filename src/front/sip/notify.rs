@@ -127,6 +127,7 @@ impl Node {
         }
     }
 
+    /// The last NOTIFY waits for the deletion, and so shows whatever else ran out with it.
     fn end(&mut self, id: Token, reason: Ending, cause: &str, now: Timestamp) {
         let Some(subscription) =
             self.subscriptions.get_mut(id).filter(|found| found.notifier.ending().is_none())
@@ -135,7 +136,7 @@ impl Node {
         };
         subscription.notifier.end(reason);
         subscription.log("subscription-ended", Some(cause));
-        self.engine.save(|| subscription.record(), None, now);
+        self.save(id, Ticket::Reservation(id), now);
     }
 
     /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.

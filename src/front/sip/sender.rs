@@ -87,8 +87,14 @@ impl Node {
             &user.id,
             client.and_then(|client| client.profile_index()),
         );
-        if client.is_none() && !(self.is_open() && profile.is_some()) {
-            return Err(Reason::UnknownUser.into());
+        match (client, self.is_open(), &profile) {
+            (None, false, _) => return Err(Reason::UnknownUser.into()),
+            (None, true, None) => {
+                return Err(
+                    Reason::UnknownUser.because(format_args!("{} has no user profile", user.id))
+                );
+            }
+            _ => {}
         }
         match rights {
             [first, ..]

@@ -100,7 +100,7 @@ impl Node {
         subscription.log(if expires == 0 { "fetched" } else { "subscribed" }, None);
         self.subscriptions.insert(subscription.into());
         self.owe_state(id);
-        let then = Then::Subscribed { id, expires, undo: None };
+        let then = Then::Subscribed { id, expires };
         self.save(id, Ticket::Request((call, then).into()), now);
     }
 
@@ -137,12 +137,11 @@ impl Node {
     ) {
         let (id, expires) = (refreshed.notifier.dialog.local_tag, refreshed.expires);
         self.exchange(id, &mut refreshed);
+        if let Some(subscription) = self.subscriptions.get_mut(id) {
+            subscription.delivery.replaced.push_back(*refreshed);
+        }
         self.owe_state(id);
-        self.save(
-            id,
-            Ticket::Request((call, Then::Subscribed { id, expires, undo: Some(refreshed) }).into()),
-            now,
-        );
+        self.save(id, Ticket::Request((call, Then::Subscribed { id, expires }).into()), now);
     }
 
     /// The 200 leaves first, then the NOTIFY that it held back.
@@ -151,7 +150,6 @@ impl Node {
         call: Call,
         id: Token,
         expires: u32,
-        undo: Option<Box<Refreshed>>,
         result: Result<Reply, Refusal>,
         now: Timestamp,
     ) {
@@ -168,10 +166,14 @@ impl Node {
                 .header_number(Name::Expires, expires))
         });
         self.act(call, response.map(Action::Respond), now);
-        match undo.filter(|_| !stored) {
-            Some(mut previous) => self.exchange(id, &mut previous),
-            None if !stored => _ = self.subscriptions.remove(id),
-            None => {}
+        let Some(subscription) = self.subscriptions.get_mut(id) else { return };
+        let replaced = &mut subscription.delivery.replaced;
+        match (replaced.pop_front(), replaced.front_mut()) {
+            _ if stored => replaced.shrink_to_fit(),
+            // A later refresh is under way. If that fails too, it is these terms that come back.
+            (Some(previous), Some(next)) => *next = previous,
+            (Some(mut previous), None) => self.exchange(id, &mut previous),
+            (None, _) => _ = self.subscriptions.remove(id),
         }
         self.saved(id, stored, now);
     }

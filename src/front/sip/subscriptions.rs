@@ -8,6 +8,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::subscribe::Refreshed;
 use crate::affiliation::participating::Report;
 use crate::engine::UserKey;
 use crate::identity::{ClientId, PublicId, UserId};
@@ -50,6 +51,8 @@ pub struct Delivery {
     pub cut_off: bool,
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
+    /// For each refresh that is being stored, the terms to go back to if that fails.
+    pub replaced: VecDeque<Refreshed>,
     pub not_before: Timestamp,
     timer: Option<Timestamp>,
 }

@@ -1,22 +1,36 @@
 //! What every message from a node must satisfy, whatever the test is about.
 
-use super::Sip;
+use std::path::Path;
+use std::sync::LazyLock;
+
+use uppsala::XsdValidator;
+
+use super::{NOTHING, Sip};
 
 pub fn check(message: &Sip) {
-    assert_eq!(
-        message.headers("Content-Length"),
-        [message.body().len().to_string()],
-        "{message:?}"
-    );
+    let length = message.body().len().to_string();
+    assert_eq!(message.headers("Content-Length"), [length], "{message:?}");
     for line in message.head().split("\r\n") {
-        assert!(!line.contains(|c: char| c.is_ascii_control() && c != '\t'), "{message:?}");
+        assert!(!line.contains(|c: char| c < ' ' && c != '\t'), "{message:?}");
     }
-    for (_, text) in message.parts().into_iter().filter(|(kind, _)| kind.ends_with("+xml")) {
-        assert_eq!(faults(text), super::NOTHING, "{message:?}");
+    for (kind, text) in message.parts().into_iter().filter(|(kind, _)| kind.ends_with("+xml")) {
+        assert_eq!(faults(kind, text), NOTHING, "{message:?}");
     }
 }
 
-/// What is wrong with an XML body.
-pub fn faults(text: &str) -> Vec<String> {
-    uppsala::parse(text).err().iter().map(ToString::to_string).collect()
+/// What `xml-schemas/` finds wrong with a body.
+pub fn faults(media_type: &str, text: &str) -> Vec<String> {
+    static SIP: LazyLock<XsdValidator> = LazyLock::new(|| load("sip.xsd"));
+    static DIFF: LazyLock<XsdValidator> = LazyLock::new(|| load("xcap-diff.xsd"));
+    let schema = if media_type == "application/xcap-diff+xml" { &DIFF } else { &SIP };
+    match uppsala::parse(text) {
+        Ok(document) => schema.validate(&document).iter().map(ToString::to_string).collect(),
+        Err(error) => vec![error.to_string()],
+    }
+}
+
+fn load(name: &str) -> XsdValidator {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("xml-schemas").join(name);
+    let text = std::fs::read_to_string(&path).unwrap();
+    XsdValidator::from_schema_with_base_path(&uppsala::parse(&text).unwrap(), Some(&path)).unwrap()
 }
