@@ -5,6 +5,7 @@ mod support;
 mod admission;
 mod affiliation;
 mod authorisation;
+mod conformance;
 mod dialogs;
 mod durability;
 mod edits;
