@@ -2,6 +2,7 @@
 
 mod certs;
 mod check;
+mod client;
 mod files;
 mod names;
 mod serve;
@@ -28,6 +29,8 @@ enum Command {
     Serve(serve::Serve),
     /// Check a configuration, its keys and its documents
     Check(check::Check),
+    /// Act as an MC client: affiliate, de-affiliate, watch
+    Client(Box<client::Client>),
     /// Print a lab access token
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
@@ -48,6 +51,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(command) => command.run(),
         Command::Check(command) => command.run(),
+        Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
     };

@@ -41,7 +41,6 @@ macro_rules! reasons {
         }
 
         impl Reason {
-            #[cfg(test)]
             const ALL: &[Self] = &[$(Self::$name),*];
 
             fn row(self) -> Row {
@@ -150,6 +149,12 @@ impl Reason {
     /// This reason, with a sentence about the request at hand in place of the general one.
     pub fn because(self, detail: impl fmt::Display) -> Refusal {
         Refusal { reason: self, detail: Some(detail.to_string()) }
+    }
+
+    /// The sentence for a reason code, unless several reasons share that code.
+    pub fn explain(code: &str) -> Option<&'static str> {
+        let mut reasons = Self::ALL.iter().filter(|reason| reason.code() == code);
+        reasons.next().filter(|_| reasons.next().is_none()).map(|reason| reason.sentence())
     }
 
     pub fn code(self) -> &'static str {

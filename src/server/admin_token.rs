@@ -6,14 +6,16 @@ use std::path::Path;
 
 use super::StartError;
 use crate::auth::Secret;
-use crate::config;
+use crate::{config, text};
 
 pub fn obtain(settings: &config::Admin) -> Result<Secret, StartError> {
     if let Some(token) = &settings.token {
         return Ok(Secret::new(token.expose().trim()));
     }
     let path = settings.token_file.as_deref().unwrap_or(Path::new("admin.token"));
-    let kept = fs::read_to_string(path).ok().filter(|token| !token.trim().is_empty());
+    let kept =
+        fs::read(path).ok().and_then(|bytes| text::decode(&bytes, None).ok().map(String::from));
+    let kept = kept.filter(|token| !token.trim().is_empty());
     let token = kept.map_or_else(|| create(path), Ok).map_err(|error| {
         StartError::new(format_args!(
             "cannot keep the admin token in {}: {error}; set admin.token or admin.token_file",

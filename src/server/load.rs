@@ -23,7 +23,7 @@ pub fn assemble(
 
 /// Reads all that start-up would read, except the store, and binds nothing.
 pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
-    tls::Contexts::load(&settings.tls)?;
+    tls::Contexts::load(&settings.tls, "tls.")?;
     verifier(settings)?;
     let store = Store::new(Memory::default()).map_err(StartError::new)?;
     provision(settings, &*Gms::open(settings.clone(), store.into()).map_err(StartError::new)?)

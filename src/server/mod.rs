@@ -14,6 +14,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::{JoinSet, spawn_blocking};
 
 pub use self::load::{assemble, check};
+pub use self::tls::Contexts as TlsContexts;
 use crate::auth::Verifier;
 use crate::config::{Config, Listen, Settings};
 use crate::front::admin::{self, Admin};
@@ -100,7 +101,7 @@ impl Server {
         runtime: tokio::runtime::Handle,
     ) -> Result<Self, StartError> {
         let settings = config.0.clone();
-        let tls = tls::Contexts::load(&settings.tls)?;
+        let tls = tls::Contexts::load(&settings.tls, "tls.")?;
         let verifier = load::verifier(&settings)?;
         let sockets = Sockets::bind(&settings)?;
         let store = load::store(&settings, fresh)?;

@@ -21,25 +21,27 @@ pub struct Contexts {
 }
 
 impl Contexts {
-    pub fn load(settings: &config::Tls) -> Result<Self, StartError> {
+    /// An error puts `prefix` before a setting's name, as the user wrote it.
+    pub fn load(settings: &config::Tls, prefix: &str) -> Result<Self, StartError> {
         let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
         let unusable = |error| {
             StartError::new(format_args!(
-                "tls.certificate and tls.key are not a usable pair: {error}"
+                "{prefix}certificate and {prefix}key are not a usable pair: {error}"
             ))
         };
         let chain = settings
             .certificate
             .as_deref()
-            .map(|path| read::<CertificateDer<'_>>("tls.certificate", path))
+            .map(|path| read::<CertificateDer<'_>>(&format!("{prefix}certificate"), path))
             .transpose()?;
         let key = settings
             .key
             .as_deref()
-            .map(|path| read::<PrivateKeyDer<'_>>("tls.key", path))
+            .map(|path| read::<PrivateKeyDer<'_>>(&format!("{prefix}key"), path))
             .transpose()?;
         let own = chain.zip(key.and_then(|keys| keys.into_iter().next()));
-        let roots = settings.ca.as_deref().map(roots).transpose()?;
+        let roots =
+            settings.ca.as_deref().map(|path| roots(&format!("{prefix}ca"), path)).transpose()?;
 
         let mut contexts = Self::default();
         if let Some((chain, key)) = &own {
@@ -76,12 +78,12 @@ impl Contexts {
     }
 }
 
-fn roots(path: &Path) -> Result<Arc<RootCertStore>, StartError> {
+fn roots(key: &str, path: &Path) -> Result<Arc<RootCertStore>, StartError> {
     let mut roots = RootCertStore::empty();
-    for certificate in read::<CertificateDer<'_>>("tls.ca", path)? {
-        roots.add(certificate).map_err(|error| {
-            StartError::new(format_args!("tls.ca: {}: {error}", path.display()))
-        })?;
+    for certificate in read::<CertificateDer<'_>>(key, path)? {
+        roots
+            .add(certificate)
+            .map_err(|error| StartError::new(format_args!("{key}: {}: {error}", path.display())))?;
     }
     Ok(roots.into())
 }

@@ -1,0 +1,154 @@
+//! A SIP endpoint on its sockets, with one server.
+
+use std::future::poll_fn;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use super::options::{Options, ServerUrl};
+use super::{Fallible, printable};
+use crate::auth::Secret;
+use crate::config;
+use crate::identity::{Flow, SipUri, Transport};
+use crate::server::TlsContexts;
+use crate::sip::net::{self, Network, NetworkOptions, Socket};
+use crate::sip::{
+    self, Endpoint, Event, Incoming, Input, Output, Request, Response, Target, Token,
+};
+use crate::time::{Clock, Timestamp};
+
+pub struct Link {
+    endpoint: Endpoint<Token>,
+    network: Network,
+    clock: Clock,
+    flow: Flow,
+    /// Where every request goes, as through an outbound proxy.
+    next_hop: String,
+    verbose: bool,
+    masked: Option<Secret>,
+}
+
+impl Link {
+    pub async fn open(options: &Options, masked: Option<Secret>) -> Fallible<Self> {
+        let transport = options.server.transport;
+        let remote = locate(&options.server).await?;
+        let source = options.bind.or_else(|| net::source_for(remote));
+        let source = source.ok_or_else(|| format!("there is no route to {remote}"))?;
+        let socket = Socket::bind(transport, SocketAddr::new(source, 0))
+            .map_err(|error| format!("cannot send from {source}: {error}"))?;
+        let listener = socket.listener(None, None);
+        let flow = Flow { transport, local: listener.bound, remote };
+        let (next_hop, tls) = match transport {
+            // By name, which the certificate must prove.
+            Transport::Tls => {
+                let ServerUrl { host, port, .. } = &options.server;
+                (format!("sip:{host}:{port};transport=tls"), tls(options)?)
+            }
+            _ => (flow.remote_uri(), net::Tls::default()),
+        };
+        let endpoint = Endpoint::new(sip::Options {
+            t1: T1,
+            tcp_for_large: false,
+            transactions: 10_000,
+            listeners: vec![listener],
+            source_for: net::source_for,
+        });
+        let limits = NetworkOptions {
+            datagram_limit: usize::MAX,
+            stream_limit: 64 << 20,
+            patience: T1 * 64,
+            keepalive: Some(Duration::from_secs(110)),
+            connections: 16,
+            dns_servers: Vec::new(),
+            tls,
+        };
+        let network = Network::start(vec![socket], limits, tokio::runtime::Handle::current())?;
+        let (clock, verbose) = (Clock::start(), options.verbose);
+        Ok(Self { endpoint, network, clock, flow, next_hop, verbose, masked })
+    }
+
+    pub fn now(&mut self) -> Timestamp {
+        self.clock.now()
+    }
+
+    pub fn contact(&self) -> String {
+        self.endpoint.contact("client", &self.flow)
+    }
+
+    /// The outcome comes from [`Self::next`], under the token that is returned.
+    pub fn send(&mut self, request: Request) -> Token {
+        let (id, now) = (Token::random(), self.now());
+        self.endpoint.send(request, Target { uri: &self.next_hop, flow: None }, id, now);
+        id
+    }
+
+    pub fn respond(&mut self, request: Incoming, status: u16) {
+        let now = self.now();
+        self.endpoint.respond(request, &Response::new(status), now);
+        self.flush();
+    }
+
+    /// The next event, or `None` at `deadline`. Cancelling it loses nothing.
+    pub async fn next(&mut self, deadline: Timestamp) -> Option<Event<Token>> {
+        loop {
+            let now = self.now();
+            while let Some(input) = self.network.next_input() {
+                if let Input::Message { message, flow, .. } = &input {
+                    let head = message.head().trim_end().as_bytes();
+                    self.trace("<<< from", flow, &[head, b"\n\n", message.body()].concat());
+                }
+                self.endpoint.handle(input, now);
+            }
+            self.endpoint.expire(now);
+            self.flush();
+            match self.endpoint.poll_event() {
+                None if now < deadline => {}
+                event => return event,
+            }
+            let wake = self.endpoint.next_timeout().map_or(deadline, |at| at.min(deadline));
+            let input = poll_fn(|cx| self.network.poll_inputs(cx));
+            _ = tokio::time::timeout(wake.max(now) - now, input).await;
+        }
+    }
+
+    pub async fn close(self) {
+        self.network.close().await;
+    }
+
+    fn flush(&mut self) {
+        while let Some(output) = self.endpoint.poll_output() {
+            if let Output::Transmit(transmit) = &output {
+                self.trace(">>> to", &transmit.flow, &transmit.bytes);
+            }
+            self.network.send(output);
+        }
+    }
+
+    fn trace(&self, direction: &str, flow: &Flow, bytes: &[u8]) {
+        if self.verbose {
+            let mut text = printable(&String::from_utf8_lossy(bytes));
+            if let Some(token) = &self.masked {
+                text = text.replace(token.expose(), "[access token]");
+            }
+            let shown = format!("{direction} {flow}\n{}\n\n", text.trim_end());
+            _ = std::io::Write::write_all(&mut std::io::stderr(), shown.as_bytes());
+        }
+    }
+}
+
+async fn locate(ServerUrl { host, port, .. }: &ServerUrl) -> Result<SocketAddr, String> {
+    if let Some(ip) = SipUri::ip_of(host) {
+        return Ok(SocketAddr::new(ip, *port));
+    }
+    let found = tokio::net::lookup_host((host.as_str(), *port)).await;
+    let found = found.map_err(|error| format!("cannot find {host}: {error}"))?;
+    found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| format!("{host} has no address"))
+}
+
+fn tls(Options { ca, certificate, key, .. }: &Options) -> Result<net::Tls, String> {
+    let (ca, certificate, key) = (Some(ca.clone()), certificate.clone(), key.clone());
+    let contexts = TlsContexts::load(&config::Tls { ca, certificate, key, mutual: false }, "--");
+    contexts.map(|contexts| contexts.sip).map_err(|error| error.to_string())
+}
+
+/// RFC 3261 17.1.1.1.
+pub const T1: Duration = Duration::from_millis(500);

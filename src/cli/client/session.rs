@@ -1,0 +1,260 @@
+//! One client of one user: its requests, its authorisation and its subscription.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use super::link::{Link, T1};
+use super::options::{Options, ServerUrl};
+use super::{Fallible, printable};
+use crate::auth::Secret;
+use crate::identity::{ClientId, PublicId, Service, UserId};
+use crate::sip::{Event, Failure, Incoming, Message, Method, Name, Notified, Request};
+use crate::sip::{Subscriber, Token, multipart};
+use crate::time::{Timestamp, seconds};
+use crate::xml::info::Info;
+use crate::xml::{pidf, settings};
+
+pub struct Session {
+    pub service: Service,
+    pub user: UserId,
+    pub client: ClientId,
+    identity: PublicId,
+    psi: PublicId,
+    token: Option<Secret>,
+    server: ServerUrl,
+    patience: Duration,
+    link: Link,
+    subscriber: Option<Subscriber>,
+    /// The bodies of the NOTIFYs that nobody has read yet.
+    notifications: VecDeque<Vec<u8>>,
+}
+
+/// A body and its media type.
+pub type Part<'a> = (&'a str, &'a str);
+
+type Answer = Result<Message, Failure>;
+
+impl Session {
+    pub async fn open(options: &Options) -> Fallible<Self> {
+        let Options { domain, service, .. } = options;
+        let user: UserId = domain.complete(&options.user)?;
+        let token = options.token()?;
+        Ok(Self {
+            service: *service,
+            client: options.client_id(&user)?,
+            identity: domain.complete(options.identity.as_ref().unwrap_or(&options.user))?,
+            psi: domain.complete(options.psi.as_ref().unwrap_or(&format!("{service}-pf")))?,
+            user,
+            link: Link::open(options, token.clone()).await?,
+            token,
+            server: options.server.clone(),
+            patience: seconds(options.timeout),
+            subscriber: None,
+            notifications: VecDeque::new(),
+        })
+    }
+
+    /// The info body of a request about the user itself.
+    pub fn info(&self) -> Info {
+        let (request_uri, client) = (Some(self.user.clone()), Some(self.client.clone()));
+        Info { request_uri, client, ..Info::default() }
+    }
+
+    /// TS 24.379 7.2.2.
+    pub async fn log_on(&mut self) -> Fallible<()> {
+        let access_token = self.token.as_ref().map(|token| token.expose().into());
+        let info = Info { access_token, request_uri: None, ..self.info() };
+        self.publish_settings(&info, u32::MAX).await
+    }
+
+    /// TS 24.379 7.3.5.
+    pub async fn log_off(&mut self) -> Fallible<()> {
+        self.publish_settings(&self.info(), 0).await
+    }
+
+    /// TS 24.379 9.2.1.2.
+    pub async fn publish(&mut self, info: &Info, presence: &str, expires: u32) -> Fallible<()> {
+        self.ask_authorised(|session| {
+            session.publication("presence", expires, info, (pidf::MEDIA_TYPE, presence))
+        })
+        .await
+    }
+
+    /// TS 24.379 9.2.1.3. What it brings comes from [`Self::notification`].
+    pub async fn subscribe(&mut self, info: &Info) -> Fallible<()> {
+        self.ask_authorised(|session| {
+            let (from, to) = (session.identity.as_str(), session.psi.as_str());
+            let mut subscriber = Subscriber::new(from, to, "presence");
+            let (contact, now) = (session.link.contact(), session.link.now());
+            let request = subscriber.subscribe(&contact, u32::MAX, T1, now);
+            session.subscriber = Some(subscriber);
+            session.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, None)
+        })
+        .await
+    }
+
+    /// When an answer to what is sent now is overdue.
+    pub fn deadline(&mut self) -> Timestamp {
+        self.link.now() + self.patience
+    }
+
+    /// The body of the next NOTIFY, or `None` at the deadline. It keeps the subscription alive.
+    pub async fn notification(&mut self, deadline: Option<Timestamp>) -> Fallible<Option<Vec<u8>>> {
+        loop {
+            if let Some(body) = self.notifications.pop_front() {
+                return Ok(Some(body));
+            }
+            let now = self.link.now();
+            let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
+            let subscriber = subscriber.ok_or("the server ended the subscription")?;
+            if deadline.is_some_and(|at| at <= now) {
+                return Ok(None);
+            } else if subscriber.wants_refresh(now) {
+                accepted(self.resubscribe(u32::MAX).await?)?;
+            } else {
+                let wake = subscriber.next_timeout().into_iter().chain(deadline).min();
+                self.step(wake.unwrap_or(now + self.patience)).await;
+            }
+        }
+    }
+
+    /// Ends the subscription, so that the server does not notify a client that is gone.
+    pub async fn close(mut self) {
+        self.patience = self.patience.min(T1 * 4);
+        let deadline = self.deadline();
+        if self.subscriber.as_ref().is_some_and(Subscriber::is_established)
+            && self.resubscribe(0).await.and_then(accepted).is_ok()
+        {
+            while self.subscriber.is_some() && self.link.now() < deadline {
+                self.step(deadline).await;
+            }
+        }
+        self.link.close().await;
+    }
+
+    async fn publish_settings(&mut self, info: &Info, expires: u32) -> Fallible<()> {
+        let (id, automatic_answer) = (Some(self.client.clone()), Some(true));
+        let body =
+            settings::write([settings::Entity { id, automatic_answer, profile_index: None }]);
+        let request =
+            self.publication("poc-settings", expires, info, (settings::MEDIA_TYPE, &body));
+        accepted(self.ask(request).await?)
+    }
+
+    async fn resubscribe(&mut self, expires: u32) -> Fallible<Message> {
+        let (contact, now) = (self.link.contact(), self.link.now());
+        let subscriber = self.subscriber.as_mut().ok_or("there is no subscription")?;
+        let request = subscriber.subscribe(&contact, expires, T1, now);
+        self.ask(self.asserted(request)).await
+    }
+
+    fn publication(&self, event: &str, expires: u32, info: &Info, body: Part<'_>) -> Request {
+        let request =
+            Request::standalone(Method::Publish, self.psi.as_str(), self.identity.as_str())
+                .header(Name::Contact, &self.link.contact())
+                .header(Name::Event, event)
+                .header_number(Name::Expires, expires);
+        self.complete(request, info, Some(body))
+    }
+
+    /// Adds the identity, the service and the bodies.
+    fn complete(&self, request: Request, info: &Info, other: Option<Part<'_>>) -> Request {
+        let (names, info) = (self.service.names(), info.write(self.service));
+        let request = self
+            .asserted(request)
+            .header(Name::PPreferredService, names.icsi)
+            .header(Name::PAssertedService, names.icsi);
+        let Some((media_type, other)) = other else { return request.body(names.info_type, info) };
+        let parts = [(names.info_type, info.as_bytes()), (media_type, other.as_bytes())];
+        let (content_type, body) = multipart::join(&parts);
+        request.body(&content_type, body)
+    }
+
+    fn asserted(&self, request: Request) -> Request {
+        request.header_joined(Name::PAssertedIdentity, &["<", self.identity.as_str(), ">"])
+    }
+
+    /// Logs on only if the server does not know the client, since each log-on brings back the
+    /// implicit groups that the user has left.
+    async fn ask_authorised(&mut self, build: impl Fn(&mut Self) -> Request) -> Fallible<()> {
+        let request = build(self);
+        let mut response = self.ask(request).await?;
+        if response.status() == Some(404) && self.token.is_some() {
+            self.log_on().await?;
+            let request = build(self);
+            response = self.ask(request).await?;
+        }
+        accepted(response)
+    }
+
+    async fn ask(&mut self, request: Request) -> Fallible<Message> {
+        let (id, deadline) = (self.link.send(request), self.deadline());
+        let mut cause = format!("nothing came in {} s", self.patience.as_secs());
+        while self.link.now() < deadline {
+            match self.step(deadline).await.filter(|(of, _)| *of == id) {
+                Some((_, Ok(response))) => return Ok(response),
+                Some((_, Err(failure))) => {
+                    cause = failure.to_string();
+                    break;
+                }
+                None => {}
+            }
+        }
+        let server = &self.server;
+        let help = "Is `muster serve` running there? It prints the addresses that --server takes.";
+        Err(format!("no answer from {server} ({cause}).\n{help}").into())
+    }
+
+    /// Handles one event, and returns it if it is the outcome of a request.
+    async fn step(&mut self, deadline: Timestamp) -> Option<(Token, Answer)> {
+        match self.link.next(deadline).await? {
+            Event::Request(request) => {
+                let status = self.take(&request);
+                self.link.respond(request, status);
+                None
+            }
+            Event::Outcome(id, answer) => {
+                let method = answer.as_ref().ok().and_then(Message::cseq).map(|(_, method)| method);
+                if method == Some("SUBSCRIBE") {
+                    let now = self.link.now();
+                    self.subscriber.take_if(|subscriber| !subscriber.answered(&answer, now));
+                }
+                Some((id, answer))
+            }
+        }
+    }
+
+    /// RFC 6665 4.1.3.
+    fn take(&mut self, request: &Incoming) -> u16 {
+        if request.method() != Some(Method::Notify) {
+            return 501;
+        }
+        let Some(subscriber) = self.subscriber.as_mut().filter(|ours| ours.matches(request)) else {
+            return 481;
+        };
+        match subscriber.notified(request, request.flow, self.link.now()) {
+            Ok(Notified::Active) => {}
+            Ok(Notified::Terminated) => self.subscriber = None,
+            Err(_) => return 400,
+        }
+        if !request.body().is_empty() {
+            self.notifications.push_back(request.body().into());
+        }
+        200
+    }
+}
+
+/// A refusal is told by its status line and the texts of its warnings.
+fn accepted(response: Message) -> Fallible<()> {
+    if response.status() < Some(300) {
+        return Ok(());
+    }
+    let line = response.head().lines().next().unwrap_or_default().trim_start_matches("SIP/2.0 ");
+    let method = response.cseq().map_or("request", |(_, method)| method);
+    let mut text = format!("the {method} was refused: {line}");
+    for warning in response.list(Name::Warning) {
+        let quoted = warning.split_once('"').and_then(|(_, rest)| rest.strip_suffix('"'));
+        text.extend(["\n  Warning: ", &quoted.unwrap_or(warning).replace("\\\"", "\"")]);
+    }
+    Err(printable(&text).into())
+}

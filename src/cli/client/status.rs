@@ -1,0 +1,78 @@
+//! A user's affiliation status, as a subscriber reads it (TS 24.379 9.3.1).
+
+use std::fmt;
+
+use crate::identity::{ClientId, GroupId};
+use crate::policy::Reason;
+use crate::xml::{Document, EXTENSION_NAMESPACE, Element, XmlError};
+
+pub struct Status {
+    pub clients: Vec<(ClientId, Vec<Seat>)>,
+    pub p_id: Option<String>,
+    pub remarks: Vec<Remark>,
+}
+
+pub struct Seat {
+    pub group: GroupId,
+    pub status: String,
+}
+
+/// A `mu:refused` or `mu:removed`.
+pub struct Remark {
+    pub group: GroupId,
+    pub kind: String,
+    reason: String,
+}
+
+impl Status {
+    pub fn read(body: &[u8]) -> Result<Self, String> {
+        Document::parse_utf8(body, 64)
+            .and_then(|document| Self::of(document.root()))
+            .map_err(|error| format!("the server's NOTIFY is not readable: {error}"))
+    }
+
+    pub fn seats(&self, client: &ClientId) -> &[Seat] {
+        self.clients.iter().find(|(id, _)| id == client).map_or(&[], |(_, seats)| seats)
+    }
+
+    fn of(root: Element<'_>) -> Result<Self, XmlError> {
+        let seat = |element: Element<'_>| {
+            let status = element.attribute("status").unwrap_or("affiliated").into();
+            Ok(Seat { group: element.parse_attribute("group")?, status })
+        };
+        let client = |tuple: Element<'_>| {
+            let seats = tuple.descendants().filter(|element| element.name() == "affiliation");
+            Ok((tuple.parse_attribute("id")?, seats.map(seat).collect::<Result<_, XmlError>>()?))
+        };
+        let remark = |element: Element<'_>| {
+            let (group, reason) =
+                (element.parse_attribute("group")?, element.parse_attribute("reason")?);
+            Ok(Remark { group, kind: element.name().into(), reason })
+        };
+        let remarks = root.children().filter(|element| {
+            element.is(EXTENSION_NAMESPACE, "refused") || element.is(EXTENSION_NAMESPACE, "removed")
+        });
+        Ok(Self {
+            clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
+            p_id: root.child("p-id").map(|p_id| p_id.text().into()),
+            remarks: remarks.map(remark).collect::<Result<_, XmlError>>()?,
+        })
+    }
+}
+
+impl Seat {
+    pub fn is_pending(&self) -> bool {
+        self.status != "affiliated"
+    }
+
+    pub fn is_wanted(&self) -> bool {
+        self.status != "deaffiliating"
+    }
+}
+
+impl fmt::Display for Remark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.kind, self.reason)?;
+        Reason::explain(&self.reason).map_or(Ok(()), |sentence| write!(f, " ({sentence})"))
+    }
+}
