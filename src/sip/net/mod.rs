@@ -5,6 +5,7 @@
 
 mod backlog;
 mod dns;
+mod outbox;
 mod socket;
 mod stream;
 

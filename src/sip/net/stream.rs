@@ -11,14 +11,15 @@ use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout, timeout_at};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::NetworkOptions;
+use super::outbox::{Outbox, Queue, Queued};
 use crate::identity::{Flow, Transport};
 use crate::sip::endpoint::{Dial, Transmit};
-use crate::sip::{Frame, Framer, Input, Token};
+use crate::sip::{Frame, Framer, Input, Message, Method};
 
 #[derive(Clone, Default)]
 pub struct Tls {
@@ -34,20 +35,8 @@ pub struct Streams {
     options: NetworkOptions,
 }
 
-/// The writes that wait for one connection, bounded in bytes.
-#[derive(Clone)]
-struct Outbox {
-    writes: mpsc::UnboundedSender<Queued>,
-    room: Arc<Semaphore>,
-}
-
-struct Queued {
-    bytes: Bytes,
-    transaction: Option<Token>,
-    _room: OwnedSemaphorePermit,
-}
-
-type Queue = mpsc::UnboundedReceiver<Queued>;
+/// How many of the requests read from a connection have no final response yet.
+type Owed = watch::Sender<usize>;
 
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
@@ -129,8 +118,8 @@ impl Streams {
     }
 
     fn register(&self, flow: Flow) -> Queue {
-        let (writes, queue) = mpsc::unbounded_channel();
-        self.open.insert(flow, Outbox { writes, room: Arc::new(Semaphore::new(OUTBOX_BYTES)) });
+        let (outbox, queue) = Outbox::new();
+        self.open.insert(flow, outbox);
         queue
     }
 
@@ -175,9 +164,10 @@ impl Streams {
         let ended = match stream {
             Ok(stream) => {
                 let (mut reader, mut writer) = tokio::io::split(stream);
+                let owed = Owed::new(0);
                 let ended = tokio::select! {
-                    ended = self.read(flow, &mut reader) => ended,
-                    ended = self.write(&mut writer, &mut queue, keepalive) => ended,
+                    ended = self.read(flow, &mut reader, &owed) => ended,
+                    ended = self.write(&mut writer, &mut queue, keepalive, &owed) => ended,
                 };
                 _ = timeout(LINGER, writer.shutdown()).await;
                 ended
@@ -185,7 +175,7 @@ impl Streams {
             Err(cause) => Err(cause),
         };
         queue.close();
-        self.open.remove_if(&flow, |_, outbox| outbox.writes.is_closed());
+        self.open.remove_if(&flow, |_, outbox| outbox.is_closed());
         let cause =
             ended.map_or_else(|cause| cause.to_string(), |()| "the connection is closed".into());
         tracing::debug!(peer = %flow, cause, "connection ended");
@@ -196,12 +186,23 @@ impl Streams {
         }
     }
 
-    async fn read(&self, flow: Flow, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
+    async fn read(
+        &self,
+        flow: Flow,
+        reader: &mut (impl AsyncRead + Unpin),
+        owed: &Owed,
+    ) -> io::Result<()> {
         let mut framer = Framer::new(self.options.stream_limit);
         let mut deadline = None;
-        let deliver =
-            |message| self.report(Input::Message { message, flow, waited: Duration::ZERO });
-        let mut unanswered = None;
+        let deliver = |message: Message| {
+            if message.status().is_none() && message.method() != Some(Method::Ack) {
+                owed.send_modify(|count| *count += 1);
+            }
+            self.report(Input::Message { message, flow, waited: Duration::ZERO })
+        };
+        let answered = || async {
+            _ = timeout(LAST_ANSWERS, owed.subscribe().wait_for(|count| *count == 0)).await
+        };
         loop {
             let read = reader.read_buf(framer.buffer());
             let length = match deadline {
@@ -212,21 +213,14 @@ impl Streams {
                 None => read.await?,
             };
             if length == 0 {
-                // A peer that closes only its own half still gets the answer to its last request.
-                sleep(
-                    unanswered
-                        .map_or(Duration::ZERO, |at: Instant| LINGER.saturating_sub(at.elapsed())),
-                )
-                .await;
+                // A peer that closes only its own half still gets its answers.
+                answered().await;
                 return Ok(());
             }
             while let Some(frame) = framer.next_frame() {
                 deadline = None;
                 match frame {
-                    Frame::Message(message) => {
-                        unanswered = message.status().is_none().then(Instant::now);
-                        deliver(message).await;
-                    }
+                    Frame::Message(message) => deliver(message).await,
                     Frame::Ping => {
                         _ = self
                             .open
@@ -236,6 +230,7 @@ impl Streams {
                     Frame::Broken(None) => return Err(io::Error::other("what arrived is not SIP")),
                     Frame::Broken(Some(message)) => {
                         deliver(message).await;
+                        answered().await;
                         // Closing with unread bytes would reset the connection and lose the refusal.
                         _ = timeout(LINGER, tokio::io::copy(reader, &mut tokio::io::sink())).await;
                         return Err(io::Error::other("a message could not be framed"));
@@ -253,6 +248,7 @@ impl Streams {
         writer: &mut (impl AsyncWrite + Unpin),
         queue: &mut Queue,
         keepalive: Option<Duration>,
+        owed: &Owed,
     ) -> io::Result<()> {
         let mut batch = Vec::new();
         loop {
@@ -272,21 +268,9 @@ impl Streams {
             };
             let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
             timeout(self.options.patience, flushed).await??;
-            batch.clear();
+            let answers = batch.drain(..).filter(Queued::is_final_response).count();
+            owed.send_modify(|count| *count = count.saturating_sub(answers));
         }
-    }
-}
-
-impl Outbox {
-    fn push(&self, bytes: Bytes, transaction: Option<Token>) -> io::Result<()> {
-        // One message of any size fits, and leaves room for others.
-        let room = self
-            .room
-            .clone()
-            .try_acquire_many_owned((bytes.len() + 64).min(OUTBOX_BYTES / 4) as u32);
-        let _room = room.map_err(|_| io::Error::other("the peer is not reading"))?;
-        let queued = self.writes.send(Queued { bytes, transaction, _room });
-        queued.map_err(|_| io::Error::other("the connection is closed"))
     }
 }
 
@@ -309,5 +293,6 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-const OUTBOX_BYTES: usize = 32 << 20;
+/// The longest that a connection which brings nothing more is kept for the answers it is owed.
+const LAST_ANSWERS: Duration = Duration::from_secs(10);
 const LINGER: Duration = Duration::from_millis(500);
