@@ -4,7 +4,7 @@ use std::fs;
 use std::net::{TcpListener, UdpSocket};
 
 use crate::support::sip::{Message, Peer};
-use crate::support::{Server, Setup, assert_has, http, id};
+use crate::support::{Running, Server, Setup, assert_has, http, id, muster};
 
 const FIRE: &str = "documents/groups/fire.xml";
 const ALICE_ENTRY: &str = r#"<entry uri="sip:alice@mc.example.org"/>"#;
@@ -66,9 +66,8 @@ fn sigterm_exits_zero_and_only_fresh_forgets() {
     assert_eq!(server.groups_of("alice"), ["fire"]);
 
     server.stop("INT").success();
-    let mut fresh = crate::support::muster(&server.setup.path(""));
-    let mut fresh =
-        crate::support::Running::spawn(fresh.args(["serve", "--fresh", "-c", "muster.toml"]));
+    let mut fresh = muster(&server.setup.path(""));
+    let mut fresh = Running::spawn(fresh.args(["serve", "--fresh", "-c", "muster.toml"]));
     fresh.stdout.wait_for("is ready");
     fresh.signal("TERM");
     fresh.wait().success();
@@ -119,7 +118,7 @@ fn bad_files_stop_both_check_and_serve() {
     cut_short.edit(FIRE, "</list>", "");
     for (setup, expected) in [
         (cut_short, "fire.xml"),
-        (Setup::lab().set("sip.t2_ms", 1), "t2_ms"),
+        (Setup::lab().append("[limits]\ngroups = 1"), "`groups`"),
         (Setup::lab().set("provision.dir", "nowhere"), "nowhere"),
         (Setup::lab().set("auth.issuer_keys", ["muster.toml"]), "no RSA or EC public key"),
         (Setup::lab().with_tls().set("tls.key", "certs/client.key"), "not a usable pair"),

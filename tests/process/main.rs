@@ -2,4 +2,11 @@
 
 mod support;
 
+mod client;
+mod http;
+mod keys;
 mod lifecycle;
+mod outbound;
+mod sipp;
+mod tokens;
+mod transport;

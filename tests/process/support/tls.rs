@@ -3,6 +3,7 @@
 use std::net::{SocketAddr, TcpStream};
 use std::path::Path;
 
+use rustls::crypto::aws_lc_rs::default_provider;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::{ClientConfig, ClientConnection, RootCertStore};
@@ -16,7 +17,10 @@ pub fn connect(
 ) -> StreamOwned<ClientConnection, TcpStream> {
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_file(certs.join("ca.pem")).unwrap()).unwrap();
-    let builder = ClientConfig::builder().with_root_certificates(roots);
+    let builder = ClientConfig::builder_with_provider(default_provider().into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_root_certificates(roots);
     let config = match own.map(|dir| pair(dir, "client")) {
         Some((chain, key)) => builder.with_client_auth_cert(chain, key).unwrap(),
         None => builder.with_no_client_auth(),
@@ -28,7 +32,12 @@ pub fn connect(
 /// Shows the server certificate in `certs`.
 pub fn accept(socket: TcpStream, certs: &Path) -> StreamOwned<ServerConnection, TcpStream> {
     let (chain, key) = pair(certs, "server");
-    let config = ServerConfig::builder().with_no_client_auth().with_single_cert(chain, key);
+    let builder = ServerConfig::builder_with_provider(default_provider().into());
+    let config = builder
+        .with_safe_default_protocol_versions()
+        .unwrap()
+        .with_no_client_auth()
+        .with_single_cert(chain, key);
     StreamOwned::new(ServerConnection::new(config.unwrap().into()).unwrap(), socket)
 }
 

@@ -1,0 +1,109 @@
+//! `muster client`
+
+use std::net::UdpSocket;
+
+use crate::support::{Running, Setup, assert_has, muster, run};
+
+#[test]
+fn command_that_the_lab_prints_works_as_printed() {
+    let dir = tempfile::tempdir().unwrap();
+    let server = Running::spawn(muster(dir.path()).arg("serve").envs([
+        ("MUSTER_SIP__LISTEN", "udp://127.0.0.1:0"),
+        ("MUSTER_XCAP__LISTEN", "http://127.0.0.1:0"),
+        ("MUSTER_ADMIN__LISTEN", "127.0.0.1:0"),
+    ]));
+    let printed = server.stdout.wait_for("affiliate fire ems");
+    let output = run(dir.path(), &printed[printed.rfind(" client ").unwrap()..]).success();
+    assert_eq!(
+        output,
+        "sip:fire@mc.example.org  affiliated\nsip:ems@mc.example.org   affiliated\n"
+    );
+}
+
+// TS 24.379 9.2.1.2
+#[test]
+fn each_command_builds_on_the_last_over_each_transport() {
+    let server = Setup::lab().with_tls().start();
+    for kind in ["udp", "tcp", "tls"] {
+        let alice = |action| server.client(kind, &format!("--user alice {action}")).success();
+        alice("affiliate fire ems");
+        alice("affiliate sip:rescue@mc.example.org");
+        assert_eq!(server.groups_of("alice"), ["ems", "fire", "rescue"]);
+        assert_eq!(alice("deaffiliate ems"), "sip:ems@mc.example.org  deaffiliated\n");
+        assert_has(&alice("status"), "(this client)\n  sip:fire@mc.example.org  affiliated\n");
+        assert_eq!(alice("deaffiliate --all").lines().count(), 2);
+        assert!(server.groups_of("alice").is_empty());
+    }
+}
+
+// TS 23.280 10.8.3.1, 10.8.4.2
+#[test]
+fn refusals_are_explained_and_fail_the_command() {
+    for notify_pending in [true, false] {
+        let server = Setup::lab().set("affiliation.notify_pending", notify_pending).start();
+        let refused = |arguments| server.client("udp", arguments).failure();
+        let output = refused("--user alice affiliate command police secret");
+        assert_has(&output, "command@mc.example.org  affiliated");
+        assert_has(&output, "police@mc.example.org   refused: not-a-member (the group's");
+        assert_has(&output, "secret@mc.example.org   refused: not-in-profile");
+        assert_has(&refused("--user alice deaffiliate command"), "refused: not-authorised");
+        assert_has(
+            &refused("--user alice --service mcvideo affiliate voice"),
+            "service-not-supported",
+        );
+        assert_has(&refused("--user nobody status"), "404 Not Found\n  Warning: 141 user unknown");
+        assert_has(
+            &refused("--user alice --bind 127.0.0.9 status"),
+            "127.0.0.9 is not in sip.trusted",
+        );
+    }
+}
+
+// TS 24.379 7.2.2, 7.3.5
+#[test]
+fn token_logs_the_client_on_once_and_is_never_shown() {
+    let server = Setup::lab().with_tokens().start();
+    let token = server.setup.token("--user bob");
+    std::fs::write(server.setup.path("token"), format!("\u{feff}{token}\r\n")).unwrap();
+    let bob = |action| {
+        server.client("udp", &format!("-u bob --identity phone-7 --token-file token -v {action}"))
+    };
+    assert_has(&server.client("udp", "--user bob status").failure(), "authorise first");
+    let first = bob("affiliate ems");
+    assert_has(&first.stderr, "<mcpttString>[access token]<");
+    assert!(!first.stderr.contains(token.rsplit('.').next().unwrap()));
+    assert_eq!(server.groups_of("bob"), ["ems", "fire"]);
+
+    bob("deaffiliate fire").success();
+    assert!(!bob("status").success().contains("fire"));
+    assert_has(&bob("logon").success(), "fire");
+    bob("logoff").success();
+    assert!(server.groups_of("bob").is_empty());
+}
+
+// TS 24.379 9.2.1.3, RFC 6665 4.1.2.2
+#[test]
+fn watch_shows_another_device_and_refreshes_its_subscription() {
+    let server = Setup::lab().set("affiliation.subscription_seconds", 6).start();
+    let arguments = ["client", "-s", &server.url("tcp"), "-u", "alice", "watch", "-v"];
+    let mut watch = Running::spawn(muster(&server.setup.path("")).args(arguments));
+    watch.stderr.wait_for("CSeq: 2 SUBSCRIBE");
+    server.client("udp", "--user alice --client-id urn:radio:2 affiliate fire").success();
+    watch.stdout.wait_for("urn:radio:2\n  sip:fire@mc.example.org  affiliated");
+    watch.signal("INT");
+    let finished = watch.wait();
+    assert_has(&finished.stderr, "Subscription-State: terminated");
+    finished.success();
+}
+
+#[test]
+fn silent_or_absent_server_is_named() {
+    let silent = UdpSocket::bind("127.0.0.103:0").unwrap();
+    for kind in ["udp", "tcp"] {
+        let url = format!("{kind}://{}", silent.local_addr().unwrap());
+        let output =
+            Setup::lab().run(&format!("client -s {url} -u alice --timeout 1 status")).failure();
+        assert_has(&output, &format!("no answer from {url}"));
+        assert_has(&output, "muster serve");
+    }
+}
