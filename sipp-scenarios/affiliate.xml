@@ -157,8 +157,13 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found1"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found1" condexec_inverse="true">
+    <action>
+      <error message="[group1] is not affiliated: [$body]"/>
     </action>
   </nop>
 
@@ -214,7 +219,12 @@
   ]]></send>
   <nop>
     <action>
-      <ereg search_in="var" variable="body" regexp="affiliation [^>]*group=" check_it_inverse="true" assign_to="ok"/>
+      <ereg search_in="var" variable="body" regexp="affiliation [^>]*group=" assign_to="found2"/>
+    </action>
+  </nop>
+  <nop condexec="found2">
+    <action>
+      <error message="a group is still there: [$body]"/>
     </action>
   </nop>
 

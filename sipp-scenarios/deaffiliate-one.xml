@@ -158,11 +158,25 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found1"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found1" condexec_inverse="true">
+    <action>
+      <error message="[group1] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[group2] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found2"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found2" condexec_inverse="true">
+    <action>
+      <error message="[group2] is not affiliated: [$body]"/>
     </action>
   </nop>
 
@@ -224,11 +238,25 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it_inverse="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found3"
             regexp="^([^ ]+) .*affiliation [^>]*group=.\1[^.a-z0-9]"/>
+    </action>
+  </nop>
+  <nop condexec="found3">
+    <action>
+      <error message="[group1] is there: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[group2] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found4"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found4" condexec_inverse="true">
+    <action>
+      <error message="[group2] is not affiliated: [$body]"/>
     </action>
   </nop>
 

@@ -158,8 +158,13 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[binding_group] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found1"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found1" condexec_inverse="true">
+    <action>
+      <error message="[binding_group] is not affiliated: [$body]"/>
     </action>
   </nop>
 
@@ -216,12 +221,26 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[binding_group] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found2"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found2" condexec_inverse="true">
+    <action>
+      <error message="[binding_group] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <!-- Extension: passes when the setting "extensions" is "no". -->
       <assignstr assign_to="text" value="[extensions] [binding_group] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found3"
             regexp="^no |^yes ([^ ]+) .*refused group=.\1. reason=.not-authorised"/>
+    </action>
+  </nop>
+  <nop condexec="found3" condexec_inverse="true">
+    <action>
+      <error message="[binding_group] has no reason not-authorised: [$body]"/>
     </action>
   </nop>
 

@@ -158,15 +158,38 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found1"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found1" condexec_inverse="true">
+    <action>
+      <error message="[group1] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[disabled_group] [$body]"/>
-      <ereg search_in="var" variable="text" check_it_inverse="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found2"
             regexp="^([^ ]+) .*affiliation [^>]*group=.\1[^.a-z0-9]"/>
+    </action>
+  </nop>
+  <nop condexec="found2">
+    <action>
+      <error message="[disabled_group] is there: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <!-- Extension: passes when the setting "extensions" is "no". -->
       <assignstr assign_to="text" value="[extensions] [disabled_group] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found3"
             regexp="^no |^yes ([^ ]+) .*refused group=.\1. reason=.group-disabled"/>
+    </action>
+  </nop>
+  <nop condexec="found3" condexec_inverse="true">
+    <action>
+      <error message="[disabled_group] has no reason group-disabled: [$body]"/>
     </action>
   </nop>
 

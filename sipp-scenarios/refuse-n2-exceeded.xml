@@ -159,14 +159,37 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found1"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found1" condexec_inverse="true">
+    <action>
+      <error message="[group1] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[group2] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found2"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found2" condexec_inverse="true">
+    <action>
+      <error message="[group2] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[group3] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found3"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found3" condexec_inverse="true">
+    <action>
+      <error message="[group3] is not affiliated: [$body]"/>
     </action>
   </nop>
 
@@ -231,15 +254,38 @@
   <nop>
     <action>
       <assignstr assign_to="text" value="[group3] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found4"
             regexp="^([^ ]+) .*(group=.\1.[^>]*status=.affiliated|status=.affiliated[^>]*group=.\1)"/>
+    </action>
+  </nop>
+  <nop condexec="found4" condexec_inverse="true">
+    <action>
+      <error message="[group3] is not affiliated: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <assignstr assign_to="text" value="[group4] [$body]"/>
-      <ereg search_in="var" variable="text" check_it_inverse="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found5"
             regexp="^([^ ]+) .*affiliation [^>]*group=.\1[^.a-z0-9]"/>
+    </action>
+  </nop>
+  <nop condexec="found5">
+    <action>
+      <error message="[group4] is there: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <!-- Extension: passes when the setting "extensions" is "no". -->
       <assignstr assign_to="text" value="[extensions] [group4] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found6"
             regexp="^no |^yes ([^ ]+) .*refused group=.\1. reason=.n2-exceeded"/>
+    </action>
+  </nop>
+  <nop condexec="found6" condexec_inverse="true">
+    <action>
+      <error message="[group4] has no reason n2-exceeded: [$body]"/>
     </action>
   </nop>
 

@@ -158,11 +158,25 @@
   ]]></send>
   <nop>
     <action>
-      <ereg search_in="var" variable="body" regexp="affiliation [^>]*group=" check_it_inverse="true" assign_to="ok"/>
+      <ereg search_in="var" variable="body" regexp="affiliation [^>]*group=" assign_to="found1"/>
+    </action>
+  </nop>
+  <nop condexec="found1">
+    <action>
+      <error message="a group is still there: [$body]"/>
+    </action>
+  </nop>
+  <nop>
+    <action>
       <!-- Extension: passes when the setting "extensions" is "no". -->
       <assignstr assign_to="text" value="[extensions] [group1] [$body]"/>
-      <ereg search_in="var" variable="text" check_it="true" assign_to="ok"
+      <ereg search_in="var" variable="text" assign_to="found2"
             regexp="^no |^yes ([^ ]+) .*refused group=.\1. reason=.not-authorised"/>
+    </action>
+  </nop>
+  <nop condexec="found2" condexec_inverse="true">
+    <action>
+      <error message="[group1] has no reason not-authorised: [$body]"/>
     </action>
   </nop>
 

@@ -131,6 +131,15 @@ where
     items.iter().map(|item| item.trim().parse().map_err(de::Error::custom)).collect()
 }
 
+/// Reads one of an enum's names. Unlike `config`'s own error, serde's lists them.
+pub fn choice<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    let name = String::deserialize(deserializer)?.trim().to_ascii_lowercase();
+    T::deserialize(de::value::StringDeserializer::<de::value::Error>::new(name))
+        .map_err(de::Error::custom)
+}
+
 pub fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Networks, D::Error> {
     list::<_, String>(deserializer)?.try_into().map_err(de::Error::custom)
 }

@@ -181,6 +181,7 @@ mod tests {
             ("[sip]\nlisten = ['http://127.0.0.1:5060']", "sip.listen"),
             ("[sip]\nlisten = ['tls://127.0.0.1:5061']", "tls.certificate"),
             ("[store]\nurl = 'mysql://db'", "store.url"),
+            ("[auth]\nmode = 'none'", "`token` or `open` for key `auth.mode`"),
             ("[sip\n", "line 3"),
         ] {
             assert!(fault(toml).contains(expected), "{toml}: {}", fault(toml));

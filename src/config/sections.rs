@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::address::{Authority, Listen, NextHop, StoreUrl, domain, list, networks};
+use super::address::{Authority, Listen, NextHop, StoreUrl, choice, domain, list, networks};
 use crate::auth::{Networks, Secret};
 use crate::identity::{PublicId, UserId};
 
@@ -132,6 +132,7 @@ section!(Tls {
 });
 
 section!(Auth {
+    #[serde(deserialize_with = "choice")]
     mode: AuthMode,
     #[serde(deserialize_with = "list")]
     issuer_keys: Vec<PathBuf>,
@@ -189,7 +190,10 @@ section!(Limits {
     transactions: NonZero<usize> = positive!(1_000_000),
 });
 
-section!(Log { level: LogLevel });
+section!(Log {
+    #[serde(deserialize_with = "choice")]
+    level: LogLevel,
+});
 
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(rename_all = "lowercase")]

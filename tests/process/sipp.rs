@@ -92,12 +92,15 @@ fn each_kind_of_check_can_fail() {
     setup.edit("documents/groups/ems.xml", r#"<entry uri="sip:alice@mc.example.org"/>"#, "");
     let server = setup.start();
     for (arguments, cause) in [
-        ("affiliate group1=sip:ems@mc.example.org", "Failed regexp match"),
-        ("refuse-not-a-member extensions=no closed_group=sip:rescue@mc.example.org", "should not"),
-        ("refuse-not-a-member", "Failed regexp match"),
+        ("affiliate group1=sip:ems@mc.example.org", "sip:ems@mc.example.org is not affiliated"),
+        ("refuse-not-a-member extensions=no closed_group=sip:rescue@mc.example.org", "is there"),
+        ("refuse-not-a-member", "has no reason not-a-member"),
+        ("implicit-affiliation group1=sip:ems@mc.example.org", "Failed regexp match"),
+        ("two-devices group2=sip:fire@mc.example.org", "should not"),
         ("refuse-short-expires", "SIP/2.0 200 OK"),
     ] {
         assert_has(&sipp(&server, "udp", arguments).failure(), cause);
     }
+    assert!(server.groups_of("alice").is_empty());
     sipp(&server, "udp", "refuse-not-a-member extensions=no").success();
 }
