@@ -8,7 +8,8 @@ fn every_test_in_the_table_exists() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let table = read_to_string(root.join("docs/conformance.md")).unwrap();
     let mut sources = Vec::new();
-    for entry in ["src", "tests"].into_iter().flat_map(|dir| walkdir::WalkDir::new(root.join(dir))) {
+    for entry in ["src", "tests"].into_iter().flat_map(|dir| walkdir::WalkDir::new(root.join(dir)))
+    {
         let path = entry.unwrap().path().to_owned();
         if path.extension().is_some_and(|extension| extension == "rs") {
             sources.push((read_to_string(&path).unwrap(), path));
