@@ -8,7 +8,7 @@ use crate::identity::SipUri;
 #[derive(clap::Args)]
 pub struct Domain {
     /// The system's domain, which completes short names: alice is sip:alice@DOMAIN
-    #[arg(long, env = "MUSTER_DOMAIN", default_value = "mc.example.org", value_parser = domain)]
+    #[arg(long, global = true, env = "MUSTER_DOMAIN", default_value = "mc.example.org", value_parser = domain)]
     domain: String,
 }
 

@@ -69,6 +69,8 @@ fn token_logs_the_client_on_once_and_is_never_shown() {
         server.client("udp", &format!("-u bob --identity phone-7 --token-file token -v {action}"))
     };
     assert_has(&server.client("udp", "--user bob status").failure(), "authorise first");
+    let mistaken = server.client("udp", "--user alice --token-file token status").failure();
+    assert_has(&mistaken, "the access token is for sip:bob@");
     let first = bob("affiliate ems");
     assert_has(&first.stderr, "<mcpttString>[access token]<");
     assert!(!first.stderr.contains(token.rsplit('.').next().unwrap()));

@@ -3,7 +3,7 @@
 use std::fs;
 use std::net::{TcpListener, UdpSocket};
 
-use crate::support::sip::{Message, Peer};
+use crate::support::sip::{Message, Peer, accept};
 use crate::support::{Running, Server, Setup, assert_has, http, id, muster};
 
 const FIRE: &str = "documents/groups/fire.xml";
@@ -52,6 +52,26 @@ fn acknowledged_changes_and_subscriptions_survive_a_kill() {
     alice.publish("alice", &["fire", "ems"]).expect(200);
     let after = alice.notified_of("sip:ems@");
     assert_eq!(after.header("Call-ID"), before.header("Call-ID"));
+    assert!(cseq(&after) > cseq(&before));
+}
+
+// RFC 3261 18.1.1
+#[test]
+fn subscriber_over_tcp_is_called_back_after_a_kill() {
+    let mut server = Setup::at("127.0.0.109").start();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let local = listener.local_addr().unwrap();
+    let mut alice = Peer::of(&server, "tcp");
+    let contact = format!("<sip:alice@{local};transport=tcp>");
+    alice.ask(&alice.subscription("alice").with("Contact", contact)).expect(200);
+    let before = alice.take_request();
+    // Its answer shows that the 200 to the NOTIFY was read.
+    alice.options();
+    server.stop("KILL");
+
+    server.restart();
+    Peer::of(&server, "udp").publish("alice", &["fire"]).expect(200);
+    let after = Peer::over("tcp", local, accept(&listener)).notified_of(AFFILIATED);
     assert!(cseq(&after) > cseq(&before));
 }
 

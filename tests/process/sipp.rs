@@ -1,6 +1,7 @@
 //! The scenarios of `sipp-scenarios/`, run by SIPp against the real binary.
 
 use std::process::Command;
+use std::sync::atomic::{AtomicU8, Ordering};
 
 use crate::support::{Finished, Server, Setup, assert_has};
 
@@ -12,7 +13,6 @@ fn lab() -> Setup {
 
 /// SIPp looks for a free port by itself, which is safe on an address that no other run has.
 fn sipp(server: &Server, kind: &str, arguments: &str) -> Finished {
-    use std::sync::atomic::{AtomicU8, Ordering};
     static HOST: AtomicU8 = AtomicU8::new(1);
     let host = HOST.fetch_add(1, Ordering::Relaxed);
     let output = Command::new(format!("{SCENARIOS}/run"))
@@ -83,6 +83,16 @@ fn open_lab_passes_in_reverse_order_beside_another_client_and_is_left_as_it_was(
     let report = sipp(&server, "udp", &names.join(" ")).success();
     assert_has(&report, &format!("{} passed, 0 failed, 4 skipped", names.len() - 4));
     assert_eq!(state(), before);
+}
+
+#[test]
+#[ignore = "needs sipp"]
+fn absent_server_stops_the_run() {
+    let mut server = Setup::at("127.0.0.108").start();
+    server.stop("TERM");
+    let finished = sipp(&server, "tcp", "");
+    assert_eq!((finished.code, &*finished.stdout), (Some(2), ""));
+    assert_has(&finished.stderr, "no server answers");
 }
 
 #[test]

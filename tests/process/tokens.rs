@@ -42,8 +42,8 @@ fn bad_tokens_are_refused_by_cause_and_none_is_logged() {
     let setup = Setup::lab().with_tokens().set("auth.issuer", "https://idms.mc.example.org");
     let mut server = setup.set("log.level", "debug").start();
     let token = |arguments| server.setup.token(arguments);
-    let (good, bobs) = (token("--user alice"), token("--user bob"));
-    let (parts, other): (Vec<_>, Vec<_>) = (good.split('.').collect(), bobs.split('.').collect());
+    let (good, longer) = (token("--user alice"), token("--user alice --seconds 99999"));
+    let (parts, other): (Vec<_>, Vec<_>) = (good.split('.').collect(), longer.split('.').collect());
     let public = EncodingKey::from_secret(&fs::read(server.setup.path("certs/idms.pem")).unwrap());
     let claims =
         json!({ "mcptt_id": id("alice"), "scope": "3gpp:mc:ptt_service", "exp": u32::MAX });

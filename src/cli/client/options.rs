@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use aws_lc_rs::digest::{SHA256, digest};
+use jsonwebtoken::dangerous::insecure_decode_claims;
 
 use crate::auth::Secret;
 use crate::cli::files;
@@ -77,7 +78,7 @@ impl Options {
         self.client_id.clone().map_or_else(derived, Ok).map_err(|error| error.to_string())
     }
 
-    pub fn token(&self) -> Result<Option<Secret>, String> {
+    pub fn token(&self, user: &UserId) -> Result<Option<Secret>, String> {
         let filed = self.token_file.as_deref().map(files::read).transpose()?;
         let Some(token) = filed.as_deref().or(self.token.as_deref()).map(str::trim) else {
             return Ok(None);
@@ -87,7 +88,13 @@ impl Options {
         if token.is_empty() || !token.chars().all(allowed) {
             return Err("the access token is empty, or is not one word as RFC 6750 2.1 asks".into());
         }
-        Ok(Some(Secret::new(token)))
+        // The server would bind this identity to the other user. Verifying is left to it.
+        let claims: serde_json::Value = insecure_decode_claims(token).unwrap_or_default();
+        let bearer = claims[self.service.names().id_claim].as_str();
+        match bearer.and_then(|id| id.parse::<UserId>().ok()).filter(|bearer| bearer != user) {
+            Some(bearer) => Err(format!("the access token is for {bearer}, and --user is {user}")),
+            None => Ok(Some(Secret::new(token))),
+        }
     }
 }
 

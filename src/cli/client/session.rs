@@ -7,7 +7,7 @@ use super::link::{Link, T1};
 use super::options::{Options, ServerUrl};
 use super::{Fallible, printable};
 use crate::auth::Secret;
-use crate::identity::{ClientId, PublicId, Service, UserId};
+use crate::identity::{ClientId, PublicId, Service, Transport, UserId};
 use crate::sip::{Event, Failure, Incoming, Message, Method, Name, Notified, Request};
 use crate::sip::{Subscriber, Token, multipart};
 use crate::time::{Timestamp, seconds};
@@ -38,7 +38,7 @@ impl Session {
     pub async fn open(options: &Options) -> Fallible<Self> {
         let Options { domain, service, .. } = options;
         let user: UserId = domain.complete(&options.user)?;
-        let token = options.token()?;
+        let token = options.token(&user)?;
         Ok(Self {
             service: *service,
             client: options.client_id(&user)?,
@@ -202,7 +202,11 @@ impl Session {
         }
         let server = &self.server;
         let help = "Is `muster serve` running there? It prints the addresses that --server takes.";
-        Err(format!("no answer from {server} ({cause}).\n{help}").into())
+        let mutual = match server.transport {
+            Transport::Tls => "\nWith tls.mutual, it also needs --certificate and --key.",
+            _ => "",
+        };
+        Err(format!("no answer from {server} ({cause}).\n{help}{mutual}").into())
     }
 
     /// Handles one event, and returns it if it is the outcome of a request.
