@@ -129,3 +129,71 @@ impl Subscriber {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::identity::Transport;
+
+    const T1: Duration = Duration::from_millis(500);
+
+    fn at(second: u64) -> Timestamp {
+        Timestamp::from_secs(second)
+    }
+
+    fn subscribing() -> Subscriber {
+        let mut subscriber = Subscriber::new("sip:us@a", "sip:them@b", "presence");
+        subscriber.subscribe("<sip:us@a>", u32::MAX, T1, at(0));
+        subscriber
+    }
+
+    fn response(status: u16) -> Result<Message, Failure> {
+        Ok(Message::parse(format!("SIP/2.0 {status} X\r\nExpires: 600\r\n\r\n").as_bytes())
+            .unwrap())
+    }
+
+    /// `None` if the NOTIFY is not taken for this subscription's.
+    fn notify(subscriber: &mut Subscriber, tag: &str, state: &str) -> Option<Notified> {
+        let text = format!(
+            "NOTIFY sip:us@a SIP/2.0\r\nFrom: <sip:them@b>;tag={tag}\r\nCall-ID: {}\r\nCSeq: 1 NOTIFY\r\n\
+             Record-Route: <sip:near;lr>, <sip:far;lr>\r\nContact: <sip:them@c>\r\nEvent: presence\r\n\
+             Subscription-State: {state}\r\n\r\n",
+            subscriber.dialog.call_id
+        );
+        let (message, address) = (Message::parse(text.as_bytes())?, "192.0.2.1:5060".parse().ok()?);
+        let flow = Flow { transport: Transport::Udp, local: address, remote: address };
+        subscriber.matches(&message).then(|| subscriber.notified(&message, flow, at(0)).unwrap())
+    }
+
+    // RFC 6665 4.1.2.4
+    #[test]
+    fn notify_before_the_200_makes_the_dialog() {
+        let mut subscriber = subscribing();
+        assert_eq!(notify(&mut subscriber, "1", "active;expires=600"), Some(Notified::Active));
+        assert!(subscriber.answered(&response(200), at(0)) && !subscriber.is_over(at(599)));
+        assert_eq!(subscriber.dialog.target().uri, "sip:near;lr");
+        assert_eq!(notify(&mut subscriber, "fork", "active"), None);
+        assert_eq!(notify(&mut subscriber, "1", "terminated"), Some(Notified::Terminated));
+    }
+
+    // RFC 6665 4.1.2.4
+    #[test]
+    fn timer_n_ends_a_subscription_that_is_never_notified() {
+        let mut subscriber = subscribing();
+        assert!(subscriber.answered(&response(200), at(0)));
+        assert_eq!([31, 32].map(|second| subscriber.is_over(at(second))), [false, true]);
+    }
+
+    // RFC 6665 4.1.2.2
+    #[test]
+    fn refresh_is_due_at_half_life_and_only_some_failures_are_final() {
+        let mut subscriber = subscribing();
+        notify(&mut subscriber, "1", "active;expires=100");
+        assert_eq!([49, 50].map(|second| subscriber.wants_refresh(at(second))), [false, true]);
+        subscriber.subscribe("<sip:us@a>", u32::MAX, T1, at(50));
+        assert!(subscriber.answered(&response(500), at(50)));
+        assert_eq!([99, 100].map(|second| subscriber.is_over(at(second))), [false, true]);
+        assert!(!subscriber.answered(&response(481), at(50)));
+        assert!(!subscribing().answered(&response(500), at(0)));
+    }
+}

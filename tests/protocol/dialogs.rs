@@ -125,3 +125,17 @@ fn subscribers_connection_is_reused() {
     assert!(accepted.header("Contact").contains(";transport=tcp"));
     assert!(alice.notify().header("Via").starts_with("SIP/2.0/TCP 192.0.2.1:5060;"));
 }
+
+// RFC 3261 18.1.1
+#[test]
+fn notify_that_no_datagram_holds_ends_its_subscription_with_the_cause() {
+    let alice = World::lab().phone("alice");
+    let accepted = alice.watch();
+    let names: Vec<_> = (0..700).map(|number| format!("g{number}")).collect();
+    let world = &alice.world;
+    let groups: Vec<_> = names.iter().map(String::as_str).collect();
+    world.put_profile("mcptt", "alice", 1, &profile_document("alice", &groups, 1000, &[]));
+    alice.affiliate(&groups);
+    assert!(logged().contains("its NOTIFY failed: message too long"));
+    alice.resubscribe(&accepted).expect(481);
+}

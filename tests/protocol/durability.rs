@@ -160,3 +160,17 @@ fn empty_store_knows_no_dialog() {
     alice.resubscribe(&accepted).expect(481);
     assert_eq!(alice.status(), "");
 }
+
+// RFC 3903 6
+#[test]
+fn memory_store_waits_for_no_commit_and_keeps_nothing() {
+    let durable = World::lab();
+    let volatile = durable.add("192.0.2.2:5060", "store.url = 'memory:'", &[]);
+    volatile.commits(Commits::Fail);
+    let statuses = [durable, volatile].map(|world| {
+        let alice = world.phone("alice").ready(&["fire"]);
+        world.restart();
+        alice.status()
+    });
+    assert_eq!(statuses, ["fire:affiliated", ""]);
+}

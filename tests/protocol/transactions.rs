@@ -158,3 +158,20 @@ fn response_copies_every_via_in_order() {
     let request = alice.request("OPTIONS").also("v", more[..2].join(" , ")).also("Via", more[2]);
     assert_eq!(request.expect(200).list("Via"), [request.header("Via"), more[0], more[1], more[2]]);
 }
+
+// RFC 3261 17
+#[test]
+fn lost_and_late_packets_delay_the_outcome_and_keep_its_order() {
+    let world = World::lab();
+    let alice = world.phone("alice").ready(&[]);
+    let mut fates = [Fate::Deliver, Fate::Lose, Fate::Lose, Fate::Delay(millis(1200))].into_iter();
+    world.on_packet(move |_| fates.next().unwrap_or(Fate::Deliver));
+    let request = alice.publish(&["fire"]);
+    request.post();
+    world.advance(seconds(2));
+    request.expect(200);
+    let seen: Vec<_> =
+        alice.received().iter().map(|notify| (notify.at.as_millis(), notify.summary())).collect();
+    let (pending, outcome) = (String::from("fire:affiliating"), String::from("fire:affiliated"));
+    assert_eq!(seen, [(1500, pending.clone()), (1500, outcome), (1700, pending)]);
+}

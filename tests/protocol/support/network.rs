@@ -190,6 +190,11 @@ impl Network {
                 let Some(id) = transaction else { return };
                 Input::Unsent(id, "connection refused".into())
             }
+            Output::Transmit(Transmit { flow, bytes, transaction: Some(id), .. })
+                if flow.transport == Transport::Udp && bytes.len() > 65_507 =>
+            {
+                Input::Unsent(id, "message too long".into())
+            }
             Output::Transmit(Transmit { flow, bytes, .. }) => {
                 self.send(flow.local, flow.remote, flow.transport, bytes.to_vec());
                 return schemas::check(&self.sent.last().unwrap().sip());
