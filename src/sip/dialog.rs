@@ -27,10 +27,8 @@ impl Token {
     }
 
     pub fn text(self) -> CompactString {
-        (0..16)
-            .rev()
-            .map(|at| char::from(b"0123456789abcdef"[(self.0 >> (at * 4)) as usize & 15]))
-            .collect()
+        let digit = |at| b"0123456789abcdef"[(self.0 >> (60 - at * 4)) as usize & 15];
+        CompactString::from_utf8(std::array::from_fn::<_, 16, _>(digit)).unwrap_or_default()
     }
 }
 

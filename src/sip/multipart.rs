@@ -22,7 +22,12 @@ impl Part<'_> {
     }
 
     pub fn is(&self, media_type: &str) -> bool {
-        self.media_type().eq_ignore_ascii_case(media_type)
+        // Asked many times of each part, so it does not search for the parameters.
+        let cut = self.content_type.trim_ascii_start().split_at_checked(media_type.len());
+        cut.is_some_and(|(head, rest)| {
+            matches!(rest.trim_ascii_start().as_bytes(), [] | [b';', ..])
+                && head.eq_ignore_ascii_case(media_type)
+        })
     }
 }
 
