@@ -114,7 +114,20 @@ section!(Xcap {
     public_initial_configuration: bool = true,
     /// How much of the profiles' text stays in memory.
     cache_bytes: u64 = 16 << 20,
+    resources_per_subscription: NonZero<usize> = positive!(1000),
 });
+
+impl Xcap {
+    /// The root's URI with a final slash, as a change report gives it.
+    pub fn public_root(&self, domain: &str) -> String {
+        let root = self.public_root.clone().unwrap_or_else(|| match self.listen.first() {
+            Some(first) if !first.address.ip().is_unspecified() => format!("{first}{}", self.root),
+            Some(any) => format!("{}://{domain}:{}{}", any.scheme, any.address.port(), self.root),
+            None => format!("https://{domain}{}", self.root),
+        });
+        format!("{}/", root.trim_end_matches('/'))
+    }
+}
 
 section!(Tls {
     certificate: Option<PathBuf>,

@@ -76,12 +76,7 @@ impl Address {
         let segments = path.split('/').map(decode).collect::<Result<Vec<_>, _>>()?;
         let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
         let (auid, rest) = segments.split_first().ok_or_else(unknown)?;
-        let usage = Usage::by_auid(auid).ok_or_else(|| {
-            XcapError::NotFound(format!(
-                "the AUID {} is not known; xcap-caps/global/index lists those that are",
-                Excerpt(auid)
-            ))
-        })?;
+        let usage = usage_of(auid)?;
         if rest.iter().any(|segment| matches!(*segment, "" | "." | "..")) {
             return Err(unknown());
         }
@@ -141,6 +136,36 @@ impl Address {
             defaults.into_iter().flatten().map(|place| Self { usage: self.usage, place }.key());
         [self.key()].into_iter().chain(defaults)
     }
+}
+
+/// Reads the path of a collection. For a user's directory it also gives an address in it: that of
+/// the default configuration, where the usage has one.
+pub fn collection(path: &str) -> Result<(Key, Option<Address>), XcapError> {
+    let segments = path.split_terminator('/').map(decode).collect::<Result<Vec<_>, _>>()?;
+    let mut segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
+    let Some(auid) = segments.first() else { return Ok(("".into(), None)) };
+    let usage = usage_of(auid)?;
+    let xui = segments
+        .get(2)
+        .filter(|_| segments[1] == "users")
+        .and_then(|xui| canonical_xui(usage, xui));
+    match (&mut segments[..], &xui) {
+        ([_, _, spelt, ..], Some(xui)) => *spelt = xui,
+        ([_, "global", spelt @ "byGroup"], _) => *spelt = "byGroupID",
+        _ => {}
+    }
+    let key = segments.iter().fold(String::new(), |key, segment| key + &encode(segment) + "/");
+    let name = usage.default_name().unwrap_or_else(|| "index".into());
+    Ok((Key(key.into()), xui.map(|xui| Address { usage, place: Place::Home { xui, name } })))
+}
+
+fn usage_of(auid: &str) -> Result<&'static Usage, XcapError> {
+    Usage::by_auid(auid).ok_or_else(|| {
+        XcapError::NotFound(format!(
+            "the AUID {} is not known; xcap-caps/global/index lists those that are",
+            Excerpt(auid)
+        ))
+    })
 }
 
 /// A UE's ID need not be a URI; a user's must.

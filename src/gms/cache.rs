@@ -21,7 +21,7 @@ pub struct PolicyCache {
 type Profiles = SmallVec<[Arc<Profile>; 1]>;
 
 /// Whose policy was created, changed or deleted. The cache is already current when this is told.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum PolicyChange {
     Group(GroupId),
     Profile(Service, UserId),

@@ -1,15 +1,17 @@
 //! The documents in force, and the one way in which they change.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use parking_lot::{Mutex, RwLock};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::address::{Address, Key};
 use super::document::{self, Content, Document, Draft, Etag};
+use super::journal::Journal;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
 use super::{PolicyCache, PolicyChange};
 use crate::identity::GroupId;
@@ -17,7 +19,7 @@ use crate::policy::{GroupPolicy, Policies, Profile};
 use crate::store::{Kind, Store, StoreError, Write};
 
 /// What a listener hears.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Change {
     Policy(PolicyChange),
     /// A document was created, changed or deleted. One with two keys is told under each.
@@ -39,6 +41,7 @@ pub struct Catalogue {
     policies: Arc<PolicyCache>,
     /// The text of the profiles in use. An entity tag never stands for another text.
     texts: Cache<Etag, Arc<str>, TextSize>,
+    journal: Mutex<Journal>,
     listeners: RwLock<Vec<Listener>>,
     /// Held while stored edits are put in force, since one group's policy can draw on another's.
     installing: Mutex<()>,
@@ -55,6 +58,7 @@ impl Catalogue {
                 cache_bytes,
                 TextSize,
             ),
+            journal: Mutex::default(),
             listeners: RwLock::default(),
             installing: Mutex::default(),
         };
@@ -133,23 +137,31 @@ impl Catalogue {
         }
         self.store.commit(writes)?;
 
-        let mut changes = Vec::new();
+        let mut changes = IndexSet::new();
         let installing = self.installing.lock();
         for Edit { old, new } in edits {
             if let Some(old) = &old {
                 self.texts.remove(&old.etag);
             }
             self.install(old.as_ref(), new.map(|new| new.document), &mut |change| {
-                changes.push(change)
+                _ = changes.insert(change)
             });
         }
         drop(installing);
-        changes.dedup();
+
         changes.into_iter().for_each(|change| self.tell(change));
         Ok(())
     }
 
+    /// See [`Journal::since`].
+    pub fn changes_since(&self, position: Option<u64>) -> (u64, Option<Vec<Key>>) {
+        self.journal.lock().since(position)
+    }
+
     pub fn tell(&self, change: Change) {
+        if let Change::Document(key) = &change {
+            self.journal.lock().push(key.clone());
+        }
         self.listeners.read().iter().for_each(|listener| listener(change.clone()));
     }
 
@@ -184,10 +196,13 @@ impl Catalogue {
                 let groups = old.into_iter().chain(&new).filter_map(Document::group);
                 let ids = groups
                     .flat_map(|group| group.policy.regrouped_into.iter().chain([&group.policy.id]));
-                for id in ids.collect::<std::collections::BTreeSet<_>>() {
+                for id in ids.collect::<BTreeSet<_>>() {
                     self.refresh_group(id);
                     tell(Change::Policy(PolicyChange::Group(id.clone())));
-                    tell(Change::Document(Address::of_group(&AFFILIATION_STATUS, id).key()));
+                    // Who may read these follows from the policy.
+                    for usage in [&GROUPS, &AFFILIATION_STATUS] {
+                        tell(Change::Document(Address::of_group(usage, id).key()));
+                    }
                 }
             }
         }

@@ -1,6 +1,7 @@
 //! One version of a document: what stays of it in memory, and its record in the store.
 
 use std::fmt;
+use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -18,10 +19,24 @@ use crate::xml::{self, Element, XmlError};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Etag(pub u64);
 
+impl Etag {
+    /// The tag of content that its reader sees whole.
+    pub fn of(content: impl Hash) -> Self {
+        Self(foldhash::quality::FixedState::default().hash_one(content) >> SPARE_BITS)
+    }
+
+    fn random() -> Self {
+        Self(rand::random::<u64>() >> SPARE_BITS)
+    }
+}
+
+/// Tags are stored as JSON numbers, of which many readers keep only 53 bits.
+const SPARE_BITS: u32 = 11;
+
 /// Without the quotes of HTTP.
 impl fmt::Display for Etag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:016x}", self.0)
+        write!(f, "{:014x}", self.0)
     }
 }
 
@@ -61,10 +76,14 @@ impl Draft {
         check_schema(address.usage, root).map_err(|e| Conflict::SchemaValidation.because(e))?;
         let content =
             Content::read(address, text, root).map_err(|e| Conflict::Constraint.because(e))?;
-        // JSON readers keep only 53 bits of a number.
-        let document =
-            Document { key: address.key(), etag: Etag(rand::random::<u64>() >> 11), content };
+        let document = Document { key: address.key(), etag: Etag::random(), content };
         Ok(Self { document, text: text.clone() })
+    }
+
+    /// Checks a stored document to which the server itself added or from which it took.
+    pub fn amended(address: &Address, text: String) -> Result<Self, XcapError> {
+        let text: Arc<str> = text.into();
+        Self::check(address, &text, super::reparse(&text)?.root())
     }
 
     /// A line of JSON, to which later releases can add, and then the text as it is.
@@ -78,14 +97,16 @@ impl Draft {
     }
 }
 
+/// A configuration need only be well-formed, since releases disagree even on its namespace.
 fn check_schema(usage: &Usage, root: Element<'_>) -> Result<(), XmlError> {
-    if usage.default_name().is_none() && !root.is(usage.namespace, usage.root) {
-        let Usage { root: name, namespace, .. } = usage;
-        return Err(
-            root.error(format_args!("the root must be <{name}> in the namespace {namespace}"))
-        );
+    let Usage { class, root: name, namespace, .. } = usage;
+    match class {
+        Class::InitialConfiguration | Class::Configuration => Ok(()),
+        _ if root.is(namespace, name) => xml::schema::validate(root),
+        _ => {
+            Err(root.error(format_args!("the root must be <{name}> in the namespace {namespace}")))
+        }
     }
-    Ok(())
 }
 
 impl Content {

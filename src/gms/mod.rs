@@ -9,38 +9,58 @@ mod cache;
 mod catalogue;
 mod document;
 mod error;
+mod file;
+mod generated;
+mod journal;
 mod lab;
+mod locks;
+mod node;
 mod provision;
 mod read;
+mod regroup;
 mod request;
+mod selector;
 mod usage;
+mod watch;
 mod write;
 
 use std::sync::Arc;
+
+use parking_lot::RwLock;
 
 pub use access::Reader;
 pub use address::Key;
 pub use cache::{PolicyCache, PolicyChange};
 pub use catalogue::Change;
 pub use error::{Conflict, GmsError, XcapError};
+pub use generated::AffiliationStatus;
 pub use provision::{Provision, Summary};
 pub use request::{Method, Outcome, Preconditions, Reply, Request, Resource};
+pub use watch::{Watch, WatchIndex};
 
 use crate::config::Settings;
 use crate::store::Store;
+use crate::xml;
 use catalogue::Catalogue;
+use locks::Locks;
 
 pub struct Gms {
     settings: Arc<Settings>,
     catalogue: Catalogue,
-    locks: write::Locks,
+    locks: Locks,
+    affiliations: RwLock<Option<Arc<dyn AffiliationStatus>>>,
 }
 
 impl Gms {
     /// Loads the stored documents, and puts their policy in force.
     pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
         let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
-        Ok(Arc::new(Self { settings, catalogue, locks: write::Locks::default() }))
+        Ok(Arc::new(Self {
+            settings,
+            catalogue,
+            locks: Locks::default(),
+            affiliations: RwLock::default(),
+        }))
     }
 
     pub fn policies(&self) -> &Arc<PolicyCache> {
@@ -58,11 +78,21 @@ impl Gms {
         match request.method {
             Method::Get => self.get(request),
             Method::Put | Method::Delete => self.write(request),
-            Method::Post => Err(XcapError::MethodNotAllowed("GET, PUT, DELETE")),
+            Method::Post => self.post(request),
         }
+    }
+
+    fn parse<'t>(&self, text: &'t str) -> Result<xml::Document<'t>, XcapError> {
+        xml::Document::parse(text, self.xml_depth())
+            .map_err(|error| Conflict::NotWellFormed.because(error))
     }
 
     fn xml_depth(&self) -> usize {
         self.settings.limits.xml_depth.get()
     }
+}
+
+/// Parses text that is already stored, whatever the limit on depth has become since.
+fn reparse(text: &str) -> Result<xml::Document<'_>, XcapError> {
+    xml::Document::parse(text, usize::MAX).map_err(|error| Conflict::NotWellFormed.because(error))
 }

@@ -6,23 +6,17 @@ use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use aws_lc_rs::digest;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use walkdir::{DirEntry, WalkDir};
 
-use super::address::{self, Address, Key, Place};
 use super::catalogue::Edit;
-use super::document::{self, Content, Draft};
 use super::error::FileFault;
-use super::usage::{Class, Usage};
-use super::{Gms, GmsError, lab, write};
+use super::{Gms, GmsError, Key, lab};
 use crate::config::Settings;
 use crate::store::{self, Kind, StoreError, Write};
-use crate::text::{self, Excerpt};
-use crate::xml::{self, Element, XmlError};
 
 /// A set of files. Each is read when it is applied, so only those that changed are ever held.
 pub struct Provision {
@@ -147,7 +141,11 @@ impl Gms {
                     summary.unchanged += 1;
                     return Ok(applied.document);
                 }
-                let (applied, edit) = self.read_file(&bytes)?;
+                let read = self.read_file(&bytes).map_err(|error| error.to_string())?;
+                let (applied, edit) = (
+                    Applied { document: read.key, text: digest_of(read.text.as_bytes()) },
+                    read.edit,
+                );
                 writes.push(Write::json(Kind::File, digest, &applied));
                 *if edit.is_some() { &mut summary.applied } else { &mut summary.unchanged } += 1;
                 edits.extend(edit);
@@ -179,33 +177,6 @@ impl Gms {
         Ok(summary)
     }
 
-    /// What a file defines, and the edit that it asks for unless the document is already so.
-    fn read_file(&self, bytes: &[u8]) -> Result<(Applied, Option<Edit>), String> {
-        let text = utf8_document(bytes)?;
-        let tree =
-            xml::Document::parse(&text, self.xml_depth()).map_err(|error| error.to_string())?;
-        let address = address_of(tree.root()).map_err(|error| error.to_string())?;
-        let mut draft = Draft::check(&self.home(&address), &text, tree.root())
-            .map_err(|error| error.to_string())?;
-        let key = match &draft.document.content {
-            Content::Profile(profile) => {
-                draft.document.key =
-                    Address { place: write::profile_place(profile), ..address }.key();
-                draft.document.key.clone()
-            }
-            _ => address.key(),
-        };
-        let old = self.catalogue.get(&key);
-        let old_text = old
-            .as_ref()
-            .map(|old| self.catalogue.text(old))
-            .transpose()
-            .map_err(|error| error.to_string())?;
-        let changed = old_text.flatten().is_none_or(|(_, old)| old != draft.text);
-        let applied = Applied { document: key, text: digest_of(text.as_bytes()) };
-        Ok((applied, changed.then_some(Edit { old, new: Some(draft) })))
-    }
-
     /// A document goes with its file, unless it was written over XCAP since.
     fn removal(&self, applied: &Applied) -> Result<Option<Edit>, StoreError> {
         let Some(old) = self.catalogue.get(&applied.document) else { return Ok(None) };
@@ -216,51 +187,9 @@ impl Gms {
         {
             return Ok(Some(Edit { old: Some(old), new: None }));
         }
-        tracing::warn!(document = ?applied.document.as_str(), "its file is gone, but the document was edited over XCAP and stays");
+        tracing::warn!(document = ?applied.document.as_str(), "its file is gone, but the document stays, since it was edited or regrouped over XCAP");
         Ok(None)
     }
-}
-
-/// The file in UTF-8, with a declaration that says so, since XCAP will serve it.
-fn utf8_document(bytes: &[u8]) -> Result<Arc<str>, String> {
-    let text = text::decode(bytes, document::declared_encoding(bytes).as_deref())
-        .map_err(|error| error.to_string())?;
-    let mut text = Cow::Borrowed(text.trim_start_matches('\u{feff}'));
-    if let Some(label) = document::declared_encoding(text.as_bytes())
-        .filter(|label| !label.eq_ignore_ascii_case("utf-8"))
-        && let Some((head, rest)) = text.split_once("encoding")
-    {
-        text = format!("{head}encoding{}", rest.replacen(&label, "UTF-8", 1)).into();
-    }
-    // Nothing may stand before a declaration. The space moves after it, so line numbers hold.
-    let space = &text[..text.len() - text.trim_ascii_start().len()];
-    Ok(match text[space.len()..].split_once("?>").filter(|(head, _)| head.starts_with("<?xml")) {
-        Some((declaration, rest)) if !space.is_empty() => {
-            [declaration, "?>", space, rest].concat().into()
-        }
-        _ => text.into(),
-    })
-}
-
-/// Where a file's document goes. A profile's place is known only once it is read.
-fn address_of(root: Element<'_>) -> Result<Address, XmlError> {
-    let usage = Usage::by_root(root).ok_or_else(|| {
-        let (name, namespace) = (Excerpt(root.name()), Excerpt(root.namespace()));
-        root.error(format_args!("the root {name} in the namespace {namespace} is not that of a group, a user profile or a configuration"))
-    })?;
-    if usage.class == Class::Group {
-        return Ok(Address::of_group(
-            usage,
-            &xml::group::list_service(root)?.parse_attribute("uri")?,
-        ));
-    }
-    let name = usage.default_name().unwrap_or_default();
-    let xui = root.attribute("XUI-URI").filter(|xui| !xui.is_empty());
-    let place = match xui.and_then(|xui| address::canonical_xui(usage, xui)) {
-        Some(xui) => Place::Home { xui, name },
-        None => Place::Global { name },
-    };
-    Ok(Address { usage, place })
 }
 
 /// The first half of the SHA-256, in hexadecimal.

@@ -1,37 +1,83 @@
-//! GET (RFC 4825 8.3).
+//! GET (RFC 4825 8.3), and the view of a document that one reader has.
 
 use std::sync::Arc;
 
 use super::access::Sight;
-use super::address::Address;
+use super::address::{Address, Place};
 use super::document::{Document, Etag, Group};
+use super::selector::Selector;
 use super::usage::Class;
-use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError};
+use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError, generated, node};
 use crate::xml::Splice;
 
+/// What a reader wants of a group's `list`, which is nearly all of a large document.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Members {
+    /// As many as the reader may see.
+    Wanted,
+    /// The element, with nothing in it.
+    Emptied,
+    /// Not even the element.
+    Omitted,
+}
+
+impl Members {
+    /// A selector that turns away from `group/list-service/list` needs none of the members.
+    pub fn needed_by(selector: &Selector) -> Self {
+        let third = selector
+            .steps
+            .get(2)
+            .map(|step| step.name.as_ref().is_some_and(|name| name.local != "list"));
+        if third.unwrap_or(selector.terminal.is_some()) { Self::Emptied } else { Self::Wanted }
+    }
+}
+
+/// The most text that is copied or parsed on a network thread.
+const QUICK_BYTES: usize = 16 << 10;
+
 impl Gms {
-    /// Whether [`Self::serve`] will neither wait for the store nor parse a large document.
+    /// Whether [`Self::serve`] will neither wait for the store nor work through a large document.
     pub fn is_quick(&self, request: &Request) -> bool {
-        let at_hand = |document| self.catalogue.text_at_hand(&document).is_some();
-        request.method == Method::Get && self.find(&request.resource.address).is_none_or(at_hand)
+        let (address, whole) = (&request.resource.address, request.resource.selector.is_none());
+        let at_hand = |document| {
+            self.catalogue
+                .text_at_hand(&document)
+                .is_some_and(|text| whole || text.len() <= QUICK_BYTES)
+        };
+        request.method == Method::Get
+            && address.usage.class != Class::AffiliationStatus
+            && self.find(address).is_none_or(at_hand)
     }
 
     pub(super) fn get(&self, request: &Request) -> Result<Reply, XcapError> {
-        let address = &request.resource.address;
-        let (etag, text) = self.view(&request.reader, address)?;
+        let (address, selector) = (&request.resource.address, request.resource.selector.as_ref());
+        let members = selector.map_or(Members::Wanted, Members::needed_by);
+        let (etag, text) = self.view(&request.reader, address, members)?;
+        let body = match selector {
+            None => (address.usage.media_type, text),
+            Some(selector) => {
+                let (media_type, node) = node::get(selector, &text, super::reparse(&text)?.root())?;
+                (media_type, node.into())
+            }
+        };
         request.preconditions.check_match(Some(etag))?;
         Ok(match request.preconditions.has(Some(etag)) {
             true => Reply { outcome: Outcome::NotModified, etag: Some(etag), body: None },
-            false => Reply {
-                outcome: Outcome::Done,
-                etag: Some(etag),
-                body: Some((address.usage.media_type, text)),
-            },
+            false => Reply { outcome: Outcome::Done, etag: Some(etag), body: Some(body) },
         })
     }
 
     pub(super) fn find(&self, address: &Address) -> Option<Document> {
         address.search_path().find_map(|key| self.catalogue.get(&key))
+    }
+
+    /// The entity tag of [`Self::view`], without reading or rendering any text.
+    pub(super) fn version(&self, reader: &Reader, address: &Address) -> Result<Etag, XcapError> {
+        match (address.usage.class, &address.place) {
+            (Class::AffiliationStatus, Place::Group(id)) => Ok(self.status(reader, id)?.etag()),
+            (Class::Capabilities, _) => Ok(self.view(reader, address, Members::Wanted)?.0),
+            _ => Ok(self.readable(reader, address)?.0.etag),
+        }
     }
 
     /// The document as `reader` may see it. Selectors are evaluated on this, so neither a result
@@ -40,25 +86,52 @@ impl Gms {
         &self,
         reader: &Reader,
         address: &Address,
+        members: Members,
     ) -> Result<(Etag, Arc<str>), XcapError> {
+        match (address.usage.class, &address.place) {
+            (Class::AffiliationStatus, Place::Group(id)) => {
+                self.status(reader, id).map(|status| (status.etag(), status.into_text().into()))
+            }
+            (Class::Capabilities, _) => {
+                self.sight(reader, address, None).map(|_| generated::capabilities())
+            }
+            _ => {
+                let (document, sight) = self.readable(reader, address)?;
+                match document
+                    .group()
+                    .and_then(|group| Some((group, cut(group, reader, sight, members)?)))
+                {
+                    Some((group, cut)) => Ok((document.etag, cut.apply(&group.text).into())),
+                    None => self.catalogue.text(&document)?.ok_or_else(no_document),
+                }
+            }
+        }
+    }
+
+    fn readable(&self, reader: &Reader, address: &Address) -> Result<(Document, Sight), XcapError> {
         let document = self.find(address);
         let sight = self.sight(reader, address, document.as_ref())?;
-        let document = document.ok_or_else(no_document)?;
-        match (document.group(), sight) {
-            (Some(group), Sight::OwnEntry) => Ok((document.etag, own_entry_only(group, reader))),
-            _ => self.catalogue.text(&document)?.ok_or_else(no_document),
+        Ok((document.ok_or_else(no_document)?, sight))
+    }
+}
+
+/// What to take out of a group's text. Comments among the members go with them.
+fn cut(group: &Group, reader: &Reader, sight: Sight, members: Members) -> Option<Splice> {
+    let layout = &group.layout;
+    match (members, sight) {
+        (Members::Wanted, Sight::Whole) => None,
+        (Members::Wanted, Sight::OwnEntry) => {
+            let own = reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entries.get(id));
+            Some(Splice::new(
+                layout.list_content.clone()?,
+                own.map_or("", |entry| &group.text[entry.clone()]),
+            ))
         }
+        (Members::Emptied, _) => Some(Splice::new(layout.list_content.clone()?, "")),
+        (Members::Omitted, _) => Some(Splice::new(layout.list.clone()?, "")),
     }
 }
 
 pub fn no_document() -> XcapError {
     XcapError::NotFound("there is no such document".into())
-}
-
-fn own_entry_only(group: &Group, reader: &Reader) -> Arc<str> {
-    let Some(content) = group.layout.list_content.clone() else { return group.text.clone() };
-    let own = reader.ids(Class::Group).iter().find_map(|(_, id)| group.layout.entries.get(id));
-    Splice::new(content, own.map_or("", |entry| &group.text[entry.clone()]))
-        .apply(&group.text)
-        .into()
 }

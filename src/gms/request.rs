@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::address::Address;
+use super::address::{Address, decode};
 use super::document::{self, Etag};
+use super::selector::{Selector, Terminal};
 use super::{Conflict, Reader, XcapError};
 use crate::text::Excerpt;
 
@@ -30,26 +31,52 @@ pub enum Method {
 #[derive(Clone, Debug)]
 pub struct Resource {
     pub(super) address: Address,
+    pub(super) selector: Option<Selector>,
 }
 
 impl Resource {
-    /// Reads a percent-encoded path below the XCAP root, with its query.
+    /// Reads a percent-encoded path below the XCAP root, with its query. It is split first, and
+    /// each part is decoded once (RFC 4825 8).
     pub fn parse(uri: &str) -> Result<Self, XcapError> {
-        let (path, _query) = uri.split_once('?').unwrap_or((uri, ""));
-        Ok(Self { address: Address::parse(path)? })
+        let (path, query) = uri.split_once('?').unwrap_or((uri, ""));
+        let is_separator =
+            |segment: &str| segment.len() <= 6 && decode(segment).is_ok_and(|text| text == "~~");
+        let parts = path.match_indices('/').find_map(|(at, _)| {
+            let (segment, selector) =
+                path[at + 1..].split_once('/').unwrap_or((&path[at + 1..], ""));
+            is_separator(segment).then_some((&path[..at], selector))
+        });
+        let address = Address::parse(parts.map_or(path, |(document, _)| document))?;
+        let selector = parts.map(|(_, selector)| {
+            Selector::parse(&decode(selector)?, &decode(query)?, address.usage.namespace)
+        });
+        Ok(Self { selector: selector.transpose()?, address })
+    }
+
+    pub(super) fn is_writable(&self) -> bool {
+        let terminal = self.selector.as_ref().and_then(|selector| selector.terminal.as_ref());
+        !self.address.usage.is_generated() && !matches!(terminal, Some(Terminal::Namespaces))
+    }
+
+    /// The value of an Allow header.
+    pub fn methods(&self) -> &'static str {
+        if self.is_writable() { "GET, PUT, DELETE" } else { "GET" }
     }
 }
 
 impl Request {
+    pub(super) fn is_of_type(&self, media_type: &str) -> bool {
+        let essence = self.content_type.as_deref().and_then(|value| value.split(';').next());
+        essence.is_some_and(|essence| essence.trim().eq_ignore_ascii_case(media_type))
+    }
+
     /// The body, which must be of `media_type` and in UTF-8 (RFC 4825 8.2.2).
     pub(super) fn text(&self, media_type: &'static str) -> Result<&str, XcapError> {
-        let mut parts = self.content_type.as_deref().unwrap_or("").split(';');
         // With no body there is nothing to have a type, and the caller says what is missing.
-        if !parts.next().unwrap_or("").trim().eq_ignore_ascii_case(media_type)
-            && !self.body.is_empty()
-        {
+        if !self.is_of_type(media_type) && !self.body.is_empty() {
             return Err(XcapError::MediaType(media_type));
         }
+        let parts = self.content_type.as_deref().unwrap_or("").split(';');
         let parameters = parts.filter_map(|parameter| parameter.split_once('='));
         let charsets = parameters.filter(|(name, _)| name.trim().eq_ignore_ascii_case("charset"));
         let charsets = charsets.map(|(_, value)| value.trim().trim_matches('"').to_owned());

@@ -1,124 +1,120 @@
 //! PUT and DELETE (RFC 4825 8.2, 8.4).
 
-use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
-use parking_lot::{Mutex, MutexGuard, RwLock, RwLockWriteGuard};
-
-use super::address::{Address, Place};
+use super::address::{Address, Key, Place};
 use super::catalogue::Edit;
 use super::document::{Content, Document, Draft};
+use super::node::{self, NodeEdit};
 use super::read::no_document;
+use super::selector::Selector;
 use super::usage::Class;
-use super::{Conflict, Gms, Method, Outcome, Reader, Reply, Request, XcapError};
+use super::{Conflict, Gms, Method, Outcome, Reader, Reply, Request, XcapError, regroup};
 use crate::identity::{GroupId, UserId};
 use crate::policy::Profile;
-use crate::xml::{self, Element};
-
-/// Writers of different documents go side by side, and so share the store's syncs. Locks are
-/// taken in the order of the fields, and one of each at most.
-pub struct Locks {
-    /// Shared by the writers of one document; exclusive for a write of several.
-    all: RwLock<()>,
-    documents: [Mutex<()>; STRIPES],
-    /// Held from finding a group ID free until it is taken.
-    group_ids: [Mutex<()>; STRIPES],
-    hasher: RandomState,
-}
-
-const STRIPES: usize = 1024;
-
-impl Default for Locks {
-    fn default() -> Self {
-        let stripes = || [const { Mutex::new(()) }; STRIPES];
-        Self {
-            all: RwLock::new(()),
-            documents: stripes(),
-            group_ids: stripes(),
-            hasher: RandomState::default(),
-        }
-    }
-}
-
-impl Locks {
-    pub fn exclusive(&self) -> RwLockWriteGuard<'_, ()> {
-        self.all.write()
-    }
-
-    fn document(&self, home: &Address) -> MutexGuard<'_, ()> {
-        self.documents[self.hasher.hash_one(home.key()) as usize % STRIPES].lock()
-    }
-
-    fn group_id(&self, id: &GroupId) -> MutexGuard<'_, ()> {
-        self.group_ids[self.hasher.hash_one(id) as usize % STRIPES].lock()
-    }
-}
+use crate::xml::Element;
 
 impl Gms {
     pub(super) fn write(&self, request: &Request) -> Result<Reply, XcapError> {
-        let address = &request.resource.address;
-        if address.usage.is_generated() {
-            return Err(XcapError::MethodNotAllowed("GET"));
+        let resource = &request.resource;
+        if !resource.is_writable() {
+            return Err(XcapError::MethodNotAllowed(resource.methods()));
         }
-        let _shared = self.locks.all.read();
         loop {
-            let home = self.home(address);
+            let (key, teardown) = self.extent(request);
+            let home = Address::parse(key.as_str())?;
             self.check_writer(&request.reader, &home)?;
-            let _document = self.locks.document(&home);
-            // The group may have moved while this waited.
-            if self.home(address).key() == home.key() {
-                return self.write_locked(request, &home);
+            let _all = teardown.then(|| self.locks.exclusive());
+            let _one = (!teardown).then(|| self.locks.document(&key));
+            // Another writer may have moved or replaced the group while this one waited.
+            if self.extent(request) == (key.clone(), teardown) {
+                let old = self.catalogue.get(&key);
+                return match (request.method, &resource.selector) {
+                    (Method::Delete, None) => self.delete(request, old.ok_or_else(no_document)?),
+                    _ => self.edit(request, &home, old),
+                };
             }
         }
     }
 
-    /// Where the document at `address` is kept.
-    pub(super) fn home(&self, address: &Address) -> Address {
-        let group =
-            matches!(address.place, Place::Group(_)).then(|| self.catalogue.get(&address.key()));
-        let home = group.flatten().and_then(|document| Address::parse(document.key.as_str()).ok());
-        home.unwrap_or_else(|| address.clone())
+    /// Where the document is kept, and whether the request takes a temporary group apart.
+    fn extent(&self, request: &Request) -> (Key, bool) {
+        let key = request.resource.address.key();
+        let Some(document) = self.catalogue.get(&key) else { return (key, false) };
+        let temporary = document.group().is_some_and(|group| group.policy.constituents.is_some());
+        let deletes = request.method == Method::Delete && request.resource.selector.is_none();
+        (document.key, temporary && deletes)
     }
 
-    fn write_locked(&self, request: &Request, home: &Address) -> Result<Reply, XcapError> {
-        let old = self.catalogue.get(&home.key());
-        if request.method == Method::Delete && old.is_none() {
-            return Err(no_document());
+    fn delete(&self, request: &Request, old: Document) -> Result<Reply, XcapError> {
+        request.preconditions.check_write(Some(old.etag))?;
+        let others = old.group().map(|group| self.teardown(group)).transpose()?;
+        let edits =
+            [Edit { old: Some(old), new: None }].into_iter().chain(others.into_iter().flatten());
+        self.catalogue.commit(edits.collect(), Vec::new())?;
+        Ok(Reply { outcome: Outcome::Done, etag: None, body: None })
+    }
+
+    /// Any write that leaves a document behind.
+    fn edit(
+        &self,
+        request: &Request,
+        home: &Address,
+        old: Option<Document>,
+    ) -> Result<Reply, XcapError> {
+        let old_text = old
+            .as_ref()
+            .map(|old| self.catalogue.text(old))
+            .transpose()?
+            .flatten()
+            .map(|(_, text)| text);
+        let (old_text, old_etag) = (old_text.as_deref(), old.as_ref().map(|old| old.etag));
+        let node = match (&request.resource.selector, old_text) {
+            (None, _) => None,
+            (Some(selector), Some(old)) => Some((selector, old)),
+            (Some(_), None) if request.method == Method::Delete => return Err(no_document()),
+            (Some(_), None) => return Err(Conflict::NoParent(None).because(no_document())),
+        };
+        request.preconditions.check_write(old_etag)?;
+        let (text, node): (Arc<str>, _) = match node {
+            None => (request.text(home.usage.media_type)?.into(), None),
+            Some((selector, old)) => {
+                let edit = node_edit(request, selector, old)?;
+                (edit.splice.apply(old).into(), Some((selector, edit)))
+            }
+        };
+        if old_text == Some(&text) {
+            return Ok(Reply { outcome: Outcome::Done, etag: old_etag, body: None });
         }
-        request.preconditions.check_write(old.as_ref().map(|old| old.etag))?;
-        if request.method == Method::Delete {
-            self.catalogue.commit(vec![Edit { old, new: None }], Vec::new())?;
-            return Ok(Reply { outcome: Outcome::Done, etag: None, body: None });
+        let most = self.settings.limits.xcap_body_bytes.get();
+        if text.len() > most.max(old_text.map_or(0, str::len)) {
+            return Err(XcapError::TooLarge(most));
         }
-        let old_text = old.as_ref().map(|old| self.catalogue.text(old)).transpose()?.flatten();
-        let text: Arc<str> = request.text(home.usage.media_type)?.into();
-        if let Some((etag, _)) = old_text.as_ref().filter(|(_, old)| *old == text) {
-            return Ok(Reply { outcome: Outcome::Done, etag: Some(*etag), body: None });
+
+        let tree = self.parse(&text)?;
+        if let Some((selector, edit)) = &node {
+            edit.confirm(selector, tree.root())?;
         }
-        let tree = xml::Document::parse(&text, self.xml_depth())
-            .map_err(|error| Conflict::NotWellFormed.because(error))?;
-        let draft = Draft::check(home, &text, tree.root())?;
-        let outcome = if old.is_some() { Outcome::Done } else { Outcome::Created };
         if old.is_none() {
             self.check_room(&request.reader, home)?;
         }
+        let draft = Draft::check(home, &text, tree.root())?;
         let _id = draft.document.group().map(|group| self.locks.group_id(&group.policy.id));
         match &draft.document.content {
             Content::Group(group) => {
-                self.check_group_id(&group.policy.id, &request.resource.address, old.as_ref())?
+                self.check_group_id(&group.policy.id, &request.resource.address, old.as_ref())?;
+                regroup::check_marks(old.as_ref().and_then(Document::group), &group.policy)?;
             }
-            Content::Profile(profile) => check_profile_place(
-                profile,
-                tree.root(),
-                home,
-                old_text.as_ref().map(|(_, text)| &**text),
-            )?,
+            Content::Profile(profile) => check_profile_place(profile, tree.root(), home, old_text)?,
             Content::Opaque(_) => {}
         }
-        let etag = Some(draft.document.etag);
+        drop(tree);
+
+        let created = node.map_or(old.is_none(), |(_, edit)| edit.creates);
+        let (outcome, etag) =
+            (if created { Outcome::Created } else { Outcome::Done }, draft.document.etag);
         self.catalogue.commit(vec![Edit { old, new: Some(draft) }], Vec::new())?;
-        Ok(Reply { outcome, etag, body: None })
+        Ok(Reply { outcome, etag: Some(etag), body: None })
     }
 
     /// Whether a new document can go to `home` (RFC 4825 8.2.1).
@@ -173,6 +169,18 @@ impl Gms {
     }
 }
 
+fn node_edit(request: &Request, selector: &Selector, text: &str) -> Result<NodeEdit, XcapError> {
+    if request.method == Method::Delete {
+        return NodeEdit::delete(selector, text, super::reparse(text)?.root());
+    }
+    let body = request.text(if selector.terminal.is_some() {
+        node::ATTRIBUTE_TYPE
+    } else {
+        node::ELEMENT_TYPE
+    })?;
+    NodeEdit::put(selector, super::reparse(text)?.root(), body)
+}
+
 /// Where a profile belongs (TS 24.484 8.3.2.6).
 pub fn profile_place(profile: &Profile) -> Place {
     let name = format!("{}-user-profile-{}.xml", profile.service, profile.index);
@@ -194,7 +202,7 @@ fn check_profile_place(
     // A file may have brought another XUI-URI, which must not block every later edit.
     let xui = root.attribute("XUI-URI");
     let unchanged = || {
-        let old = old.and_then(|old| xml::Document::parse(old, usize::MAX).ok());
+        let old = old.and_then(|old| super::reparse(old).ok());
         old.is_some_and(|old| old.root().attribute("XUI-URI") == xui)
     };
     if xui.and_then(|xui| xui.parse::<UserId>().ok()).as_ref() != Some(&profile.user)

@@ -68,4 +68,3 @@ impl fmt::Display for Flow {
         write!(f, "{}://{}", self.transport.name(), self.remote)
     }
 }
-

@@ -13,8 +13,8 @@ use super::dialog::Token;
 use super::draft::Request;
 use super::endpoint::{Dial, Event, Lookup, Options, Output, Transmit};
 use super::listener::Listeners;
-use crate::identity::{Flow, SipUri, Transport};
 use super::message::{Message, method_name};
+use crate::identity::{Flow, SipUri, Transport};
 use crate::time::{Timers, Timestamp};
 
 /// Where a request goes next.

@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::client::Target;
 use super::draft::{Request, Response};
-use crate::identity::{Flow, SipUri};
 use super::header::Address;
 use super::message::{Fault, Message};
 use super::name::Name;
+use crate::identity::{Flow, SipUri};
 
 /// 64 random bits in hexadecimal: a tag, a branch or a Call-ID of ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]

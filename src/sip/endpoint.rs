@@ -11,9 +11,9 @@ use super::client::{ClientTransactions, Failure, Target};
 use super::dialog::Token;
 use super::draft::{Request, Response};
 use super::listener::{Listener, Listeners};
-use crate::identity::{Flow, Transport};
 use super::message::Message;
 use super::server::{Arrival, Incoming, ServerTransactions};
+use crate::identity::{Flow, Transport};
 use crate::time::Timestamp;
 
 /// `T` tells the user which of its requests an outcome belongs to.

@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::client::Failure;
 use super::dialog::{Dialog, DialogError};
 use super::draft::Request;
-use crate::identity::Flow;
 use super::message::{Fault, Message};
 use super::name::Name;
+use crate::identity::Flow;
 use crate::time::{Timestamp, seconds};
 
 /// Keeps one NOTIFY in flight at a time, so that the subscriber sees them in order.

@@ -15,10 +15,10 @@ use foldhash::quality::RandomState;
 use super::dialog::Token;
 use super::draft::{Response, reason_phrase};
 use super::endpoint::{Dial, Transmit};
-use crate::identity::{Flow, SipUri};
 use super::header::Via;
 use super::message::Message;
 use super::name::Name;
+use crate::identity::{Flow, SipUri};
 use crate::time::Timestamp;
 
 /// A new request, which must be given one final response.

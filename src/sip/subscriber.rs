@@ -7,11 +7,11 @@ use rsip::Method;
 use super::client::Failure;
 use super::dialog::{Dialog, DialogError};
 use super::draft::Request;
-use crate::identity::Flow;
 use super::header::delta_seconds;
 use super::message::{Fault, Message};
 use super::name::Name;
 use super::notifier::{ends_subscription, event_of};
+use crate::identity::Flow;
 use crate::time::{Timestamp, seconds};
 
 /// The first NOTIFY makes the dialog, whether it comes before or after the 200 (RFC 6665 4.4.1).

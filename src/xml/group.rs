@@ -1,5 +1,6 @@
 //! The group document (TS 24.481 7.2), with the rows of TS 23.280 A.4 that it lacks in `mu`.
 
+use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -70,6 +71,7 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         ));
     }
     check_subordinates(group, &policy.id)?;
+    check_off_network(group)?;
     Ok((policy, layout))
 }
 
@@ -140,6 +142,29 @@ fn check_subordinates(group: Element<'_>, id: &GroupId) -> Result<(), XmlError> 
         if below.parse_attribute::<GroupId>("uri")? == *id {
             return Err(below.error("a group cannot be subordinate to itself"));
         }
+    }
+    Ok(())
+}
+
+/// TS 23.280 table A.4-3.
+fn check_off_network(group: Element<'_>) -> Result<(), XmlError> {
+    let mut family = None;
+    if let Some(element) = group.single(GROUP_INFO, "off-network-IP-multicast-address")? {
+        let address = SipUri::ip_of(element.text()).filter(IpAddr::is_multicast);
+        let fault = || {
+            element
+                .error(format_args!("{} is not an IP multicast address", Excerpt(element.text())))
+        };
+        family = Some(if address.ok_or_else(fault)?.is_ipv4() { "IPv4" } else { "IPv6" });
+    }
+    let Some(kind) = group.single(GROUP_INFO, "off-network-PDN-type")? else { return Ok(()) };
+    let fits = |name: &str| {
+        kind.text().eq_ignore_ascii_case(name) && family.is_none_or(|family| family == name)
+    };
+    if !fits("IPv4") && !fits("IPv6") {
+        return Err(
+            kind.error("<off-network-PDN-type> must be IPv4 or IPv6, as the multicast address is")
+        );
     }
     Ok(())
 }

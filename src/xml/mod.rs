@@ -1,17 +1,24 @@
 //! Namespace-aware XML with limits, and one codec for each body and document.
 
 pub mod area;
+pub mod diff;
+pub mod gmop;
 pub mod group;
 pub mod profile;
 mod rules;
+pub mod schema;
+mod scope;
 mod source;
 mod syntax;
 mod tree;
 mod value;
 mod writer;
 
-pub use source::Splice;
+pub use scope::{XML_NAMESPACE, bindings, free_prefix};
+pub use source::{AttributeSpan, Splice};
+pub use syntax::split_name;
 pub use tree::{Document, Element, XmlError};
+pub use value::attribute_value;
 pub use writer::Writer;
 
 /// The namespace of Muster's extensions, with the customary prefix `mu`.

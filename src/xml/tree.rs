@@ -293,6 +293,10 @@ impl<'a> Builder<'a> {
         for raw in Attributes::new(tag, from).with_checks(false) {
             let raw = raw.map_err(|error| format!("malformed attribute: {error}"))?;
             let (prefix, name) = split_name(raw.key.0)?;
+            let before = raw.key.0.as_ptr().addr().wrapping_sub(tag.as_ptr().addr() + 1);
+            if !tag.as_bytes().get(before).is_some_and(u8::is_ascii_whitespace) {
+                return Err(format!("attribute {} needs a space before it", Excerpt(raw.key.0)));
+            }
             let value = raw.normalized_value(XmlVersion::Implicit1_0).ok();
             let value = value.filter(|value| {
                 matches!(value, Cow::Borrowed(_)) || value.chars().all(syntax::is_char)
@@ -414,6 +418,7 @@ mod tests {
             ("<a><a><a/></a></a>", "xml_depth"),
             ("<x:a/>", "not declared"),
             ("<a b='1' b='2'/>", "repeated"),
+            ("<a b='1'c='2'/>", "needs a space"),
             ("<a b='<'/>", "&lt;"),
             ("<a b='&#1;'/>", "bad reference"),
             ("<a>&nbsp;</a>", "nbsp"),

@@ -1,8 +1,9 @@
 //! Children by expanded name, and the typed values that documents hold.
 
+use std::num::IntErrorKind;
 use std::time::Duration;
 
-use super::{Element, XmlError};
+use super::{Document, Element, XmlError};
 use crate::text::Excerpt;
 
 impl<'d> Element<'d> {
@@ -28,23 +29,40 @@ impl<'d> Element<'d> {
         super::boolean(self.text()).ok_or_else(|| self.is_not("true or false"))
     }
 
-    /// An `xs:nonNegativeInteger`. One that is too large to count to saturates.
     pub fn parse_count(self) -> Result<usize, XmlError> {
-        match self.text().parse::<usize>() {
-            Err(error) if *error.kind() == std::num::IntErrorKind::PosOverflow => Ok(usize::MAX),
-            count => count.map_err(|_| self.is_not("a whole number")),
-        }
+        let count = count(self.text()).ok_or_else(|| self.is_not("a whole number"))?;
+        Ok(count.try_into().unwrap_or(usize::MAX))
     }
 
-    /// An `xs:duration` that is not negative. Months and years count from 1 January 2000.
     pub fn parse_duration(self) -> Result<Duration, XmlError> {
-        let span = jiff::fmt::temporal::SpanParser::new().parse_span(self.text()).ok();
-        let signed = span.and_then(|span| span.to_duration(jiff::civil::date(2000, 1, 1)).ok());
-        let duration = signed.and_then(|signed| signed.try_into().ok());
-        duration.ok_or_else(|| self.is_not("a duration such as PT1H30M"))
+        duration(self.text()).ok_or_else(|| self.is_not("a duration such as PT1H30M"))
     }
 
     fn is_not(self, expected: &str) -> XmlError {
         self.error(format_args!("<{}>: {} is not {expected}", self.name(), Excerpt(self.text())))
     }
+}
+
+/// An `xs:nonNegativeInteger`. One that is too large to count to saturates.
+pub fn count(text: &str) -> Option<u64> {
+    let digits = || text.trim_start_matches('+').bytes().all(|b| b.is_ascii_digit());
+    match text.parse::<u64>() {
+        Err(error) if *error.kind() == IntErrorKind::PosOverflow && digits() => Some(u64::MAX),
+        count => count.ok(),
+    }
+}
+
+/// An `xs:duration` that is not negative. Months and years count from 1 January 2000.
+pub fn duration(text: &str) -> Option<Duration> {
+    let span = jiff::fmt::temporal::SpanParser::new().parse_span(text).ok()?;
+    span.to_duration(jiff::civil::date(2000, 1, 1)).ok()?.try_into().ok()
+}
+
+/// What an `AttValue` (XML 1.0 2.3), quotes included, stands for.
+pub fn attribute_value(quoted: &str) -> Option<String> {
+    let quote = quoted.chars().next().filter(|c| matches!(c, '"' | '\''))?;
+    quoted[1..].strip_suffix(quote).filter(|inner| !inner.contains(quote))?;
+    let tag = format!("<a v={quoted}/>");
+    let document = Document::parse(&tag, 1).ok()?;
+    document.root().attributes().next().map(|(.., value)| value.into())
 }

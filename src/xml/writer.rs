@@ -23,6 +23,18 @@ impl Writer {
         Self { out, open: SmallVec::new(), in_tag: false }
     }
 
+    /// Starts an element that will stand inside another document.
+    pub fn fragment() -> Self {
+        Self { out: String::new(), open: SmallVec::new(), in_tag: false }
+    }
+
+    /// Namespace declarations as they stand in a tag, each after a space.
+    pub fn declarations(bindings: &[(&str, &str)]) -> String {
+        let mut writer = Self::fragment();
+        bindings.iter().for_each(|(prefix, namespace)| _ = writer.declare(prefix, namespace));
+        writer.out
+    }
+
     pub fn open(&mut self, name: &str) -> &mut Self {
         self.open_joined(&[name])
     }
@@ -50,6 +62,19 @@ impl Writer {
         let mut text = compact_str::CompactString::default();
         _ = write!(text, "{value}");
         self.attribute(name, &text)
+    }
+
+    /// Binds a prefix, or with an empty one the default namespace, on the element just opened.
+    pub fn declare(&mut self, prefix: &str, namespace: &str) -> &mut Self {
+        let colon = if prefix.is_empty() { "" } else { ":" };
+        self.attribute(&["xmlns", colon, prefix].concat(), namespace)
+    }
+
+    /// Adds an element cut from a parsed document. Nothing else is safe to pass.
+    pub fn markup(&mut self, source: &str) -> &mut Self {
+        self.end_tag();
+        self.out.push_str(source);
+        self
     }
 
     pub fn text(&mut self, text: &str) -> &mut Self {

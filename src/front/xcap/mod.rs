@@ -85,7 +85,7 @@ impl Front {
             http::Method::PUT => Method::Put,
             http::Method::DELETE => Method::Delete,
             http::Method::POST => Method::Post,
-            _ => return Err(XcapError::MethodNotAllowed("GET, PUT, DELETE").into()),
+            _ => return Err(XcapError::MethodNotAllowed(resource.methods()).into()),
         };
         // A stranger is refused whatever the body says, so it is not taken in.
         let has_body = matches!(method, Method::Put | Method::Post) && reader.id().is_some();

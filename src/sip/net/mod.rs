@@ -26,8 +26,8 @@ use self::backlog::Backlog;
 use self::dns::Dns;
 use self::stream::Streams;
 use super::endpoint::{Input, Output, Transmit};
-use crate::identity::{Flow, Transport};
 use super::message::{Fault, Message};
+use crate::identity::{Flow, Transport};
 
 pub struct Network {
     datagrams: Vec<(SocketAddr, UdpSocket)>,

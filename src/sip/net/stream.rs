@@ -16,8 +16,8 @@ use tokio::time::{sleep, timeout, timeout_at};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::NetworkOptions;
-use crate::sip::endpoint::{Dial, Transmit};
 use crate::identity::{Flow, Transport};
+use crate::sip::endpoint::{Dial, Transmit};
 use crate::sip::{Frame, Framer, Input, Token};
 
 #[derive(Clone, Default)]

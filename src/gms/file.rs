@@ -1,0 +1,97 @@
+//! Reads one provisioned file, however it was saved, and finds the place of its document.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::sync::Arc;
+
+use super::address::{self, Address, Key, Place};
+use super::catalogue::Edit;
+use super::document::{self, Content, Document, Draft};
+use super::usage::{Class, Usage};
+use super::{Gms, regroup, write};
+use crate::text::{self, DecodeError, Excerpt};
+use crate::xml::{self, Element, XmlError};
+
+pub struct FileDocument {
+    /// For a group its global key, wherever it is kept.
+    pub key: Key,
+    pub text: Arc<str>,
+    /// `None` if the document is already so.
+    pub edit: Option<Edit>,
+}
+
+impl Gms {
+    pub(super) fn read_file(&self, bytes: &[u8]) -> Result<FileDocument, Box<dyn Error>> {
+        let text = utf8_document(bytes)?;
+        let tree = self.parse(&text)?;
+        let mut address = address_of(tree.root())?;
+        // A group that was made in a user's directory stays there.
+        let kept = self.catalogue.get(&address.key()).map(|old| Address::parse(old.key.as_str()));
+        let home = kept.transpose()?.unwrap_or_else(|| address.clone());
+        let mut draft = Draft::check(&home, &text, tree.root())?;
+        if let Content::Profile(profile) = &draft.document.content {
+            address.place = write::profile_place(profile);
+            draft.document.key = address.key();
+        }
+
+        let key = address.key();
+        let old = self.catalogue.get(&key);
+        let old_group = old.as_ref().and_then(Document::group);
+        if let Some(marked) =
+            old_group.map(|old| regroup::keep_marks(old, &text)).transpose()?.flatten()
+        {
+            draft = Draft::amended(&home, marked)?;
+        }
+        if let Some(group) = draft.document.group() {
+            regroup::check_marks(old_group, &group.policy)?;
+        }
+        let old_text = old.as_ref().map(|old| self.catalogue.text(old)).transpose()?.flatten();
+        let changed = old_text.is_none_or(|(_, old)| old != draft.text);
+        Ok(FileDocument {
+            key,
+            text: text.clone(),
+            edit: changed.then_some(Edit { old, new: Some(draft) }),
+        })
+    }
+}
+
+/// The file in UTF-8, with a declaration that says so, since XCAP will serve it.
+fn utf8_document(bytes: &[u8]) -> Result<Arc<str>, DecodeError> {
+    let text = text::decode(bytes, document::declared_encoding(bytes).as_deref())?;
+    let mut text = Cow::Borrowed(text.trim_start_matches('\u{feff}'));
+    if let Some(label) = document::declared_encoding(text.as_bytes())
+        .filter(|label| !label.eq_ignore_ascii_case("utf-8"))
+        && let Some((head, rest)) = text.split_once("encoding")
+    {
+        text = format!("{head}encoding{}", rest.replacen(&label, "UTF-8", 1)).into();
+    }
+    // Nothing may stand before a declaration. The space moves after it, so line numbers hold.
+    let space = &text[..text.len() - text.trim_ascii_start().len()];
+    Ok(match text[space.len()..].split_once("?>").filter(|(head, _)| head.starts_with("<?xml")) {
+        Some((declaration, rest)) if !space.is_empty() => {
+            [declaration, "?>", space, rest].concat().into()
+        }
+        _ => text.into(),
+    })
+}
+
+/// Where a file's document goes. A profile's place is known only once it is read.
+fn address_of(root: Element<'_>) -> Result<Address, XmlError> {
+    let usage = Usage::by_root(root).ok_or_else(|| {
+        let (name, namespace) = (Excerpt(root.name()), Excerpt(root.namespace()));
+        root.error(format_args!("the root {name} in the namespace {namespace} is not that of a group, a user profile or a configuration"))
+    })?;
+    if usage.class == Class::Group {
+        return Ok(Address::of_group(
+            usage,
+            &xml::group::list_service(root)?.parse_attribute("uri")?,
+        ));
+    }
+    let name = usage.default_name().unwrap_or_default();
+    let xui = root.attribute("XUI-URI").filter(|xui| !xui.is_empty());
+    let place = match xui.and_then(|xui| address::canonical_xui(usage, xui)) {
+        Some(xui) => Place::Home { xui, name },
+        None => Place::Global { name },
+    };
+    Ok(Address { usage, place })
+}

@@ -1,0 +1,88 @@
+//! Reports on single elements and attributes (RFC 5875 4.7).
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::targets::Nodes;
+use crate::gms::document::Etag;
+use crate::gms::read::Members;
+use crate::gms::selector::{Selector, Terminal};
+use crate::gms::{self, Gms, Reader, XcapError};
+use crate::xml::diff::Report;
+use crate::xml::{self, Element};
+
+/// What was last reported of one node.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Told {
+    document: Option<Etag>,
+    /// A digest of the node, if it existed.
+    content: Option<Etag>,
+}
+
+enum Node<'d> {
+    Element(&'d str, Vec<(&'d str, &'d str)>),
+    Attribute(&'d str),
+}
+
+/// Elements past this many bytes of one document are reported without their content.
+const CONTENT_BYTES: usize = 32 << 10;
+
+/// The document is parsed once for all its nodes, and only if it changed.
+pub fn report(
+    gms: &Gms,
+    reader: &Reader,
+    nodes: &Nodes<'_>,
+    told: &mut BTreeMap<String, Told>,
+    full: bool,
+    report: &mut Report,
+) {
+    let version = gms.version(reader, &nodes.address).ok();
+    if !full
+        && nodes
+            .selectors
+            .keys()
+            .all(|sel| told.get(*sel).is_some_and(|told| told.document == version))
+    {
+        return;
+    }
+    let wanted =
+        nodes.selectors.values().any(|selector| Members::needed_by(selector) == Members::Wanted);
+    let view = match gms.view(
+        reader,
+        &nodes.address,
+        if wanted { Members::Wanted } else { Members::Emptied },
+    ) {
+        // A store that fails says nothing of whether the nodes exist.
+        Err(XcapError::Store(_)) => return,
+        view => view.ok(),
+    };
+    let tree = view.as_ref().and_then(|(_, text)| gms::reparse(text).ok());
+    let mut room = CONTENT_BYTES;
+    for (sel, selector) in &nodes.selectors {
+        let node = tree.as_ref().and_then(|tree| select(selector, tree.root()));
+        let content =
+            node.as_ref().map(|(Node::Element(text, _) | Node::Attribute(text))| Etag::of(text));
+        let now = Told { document: view.as_ref().map(|(etag, _)| *etag), content };
+        let before = told.insert((*sel).into(), now).unwrap_or_default().content;
+        match node {
+            _ if before == content && !(full && content.is_some()) => {}
+            Some(Node::Element(source, _)) if source.len() > room => report.element(sel, "", &[]),
+            Some(Node::Element(source, bindings)) => {
+                room -= source.len();
+                report.element(sel, source, &bindings);
+            }
+            Some(Node::Attribute(value)) => report.attribute(sel, value),
+            None => report
+                .removal(if selector.terminal.is_some() { "attribute" } else { "element" }, sel),
+        }
+    }
+}
+
+fn select<'d>(selector: &Selector, root: Element<'d>) -> Option<Node<'d>> {
+    let (path, element) = selector.element(root).ok()?;
+    Some(match &selector.terminal {
+        Some(Terminal::Attribute(name)) => Node::Attribute(name.find(&path, element)?.1),
+        _ => Node::Element(element.source(), xml::bindings(&path)),
+    })
+}
