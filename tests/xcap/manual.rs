@@ -1,0 +1,77 @@
+//! The manual's examples and the schemas, checked with outside programs.
+
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+
+use muster::internals::identity::Service;
+
+use crate::affiliation_status::{FIRE, Seats};
+use crate::harness::*;
+use crate::watches::watch;
+
+/// Runs the `sh` blocks in order. A line that starts with `#>` is a line of what they print.
+#[test]
+#[ignore = "needs curl"]
+fn examples_print_what_the_manual_says() {
+    let lab = Lab::new();
+    let blocks = include_str!("../../docs/xcap.md").split("```sh\n").skip(1);
+    let script: String = blocks.map(|block| block.split_once("```").unwrap().0).collect();
+    let script = script.replace("127.0.0.1:8080", &lab.address.to_string());
+    let output =
+        Command::new("sh").args(["-ec", &script]).env("no_proxy", "127.0.0.1").output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let expected: Vec<_> = script.lines().filter_map(|line| line.strip_prefix("#> ")).collect();
+    let printed = String::from_utf8(output.stdout).unwrap();
+    assert_eq!(printed.lines().filter(|line| !line.is_empty()).collect::<Vec<_>>(), expected);
+}
+
+#[test]
+#[ignore = "needs xmllint"]
+fn what_is_served_fits_the_schemas() {
+    let lab = Lab::new();
+    lab.gms.follow_affiliations(Arc::new(Seats(vec![(Service::Mcptt, id("bob"))].into())));
+    let admin = lab.admin();
+    let mut watch = watch(
+        &lab,
+        "admin",
+        &["/", &member("fire", "bob"), &node("fire", "list"), &node("fire", "@uri")],
+    );
+    let mut bodies = vec![
+        watch.report(&lab.gms, true).unwrap(),
+        regroup(&lab, "dispatch", "incident", &["fire", "ems"]).body,
+        admin.put(&in_home("admin", "a"), GROUP_TYPE, group("fire", "")).body,
+        admin.put(&node("fire", "a/b"), ELEMENT_TYPE, "<b/>").body,
+        admin.put(&by_id("fire"), GROUP_TYPE, "").body,
+        lab.user("bob").post(&by_id("fire"), GMOP_TYPE, &gmop("<get-excluding-memberlist/>")).body,
+        include_str!("inputs/every-row.xml").into(),
+        include_str!("inputs/habits.xml").into(),
+    ];
+    admin.delete(&member("fire", "bob")).is(200);
+    bodies.extend(watch.report(&lab.gms, false));
+    let profiles =
+        Service::ALL.map(|service| profile_of("dispatch").replace("mcptt", service.name()));
+    let others = [
+        by_id("fire"),
+        by_id("city"),
+        by_id("incident"),
+        FIRE.into(),
+        "xcap-caps/global/index".into(),
+    ];
+    bodies.extend(profiles.iter().chain(&others).map(|path| admin.get(path).is(200).body));
+
+    let dir = tempfile::tempdir().unwrap();
+    let (file, schema) = (
+        dir.path().join("body.xml"),
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("xml-schemas/documents.xsd"),
+    );
+    for body in bodies {
+        std::fs::write(&file, &body).unwrap();
+        let output = Command::new("xmllint")
+            .args(["--noout", "--nonet", "--schema"])
+            .args([&schema, &file])
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{body}\n{}", String::from_utf8_lossy(&output.stderr));
+    }
+}

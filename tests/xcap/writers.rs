@@ -1,0 +1,133 @@
+//! Writers that race, and a store that fails or is opened again.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+
+use bytes::Bytes;
+use muster::internals::gms::{Change, Provision};
+use muster::internals::identity::Service::Mcptt;
+use muster::internals::policy::Policies;
+use muster::internals::store::{Backend, Kind, Memory, Sqlite, StoreError, Visitor, Write};
+
+use crate::harness::*;
+
+/// The statuses that eight writers get at once, in rising order.
+fn race(write: impl Fn(usize) -> Response + Sync) -> Vec<u16> {
+    let write = &write;
+    let mut statuses: Vec<_> = thread::scope(|scope| {
+        let writers: Vec<_> = (0..8).map(|n| scope.spawn(move || write(n).status)).collect();
+        writers.into_iter().map(|writer| writer.join().unwrap()).collect()
+    });
+    statuses.sort_unstable();
+    statuses
+}
+
+// RFC 4825 8.2
+#[test]
+fn no_update_is_lost_whichever_uri_it_uses() {
+    let lab = Lab::new();
+    let paths = [in_home("admin", "one"), by_id("one")];
+    lab.admin().put(&paths[0], GROUP_TYPE, group("one", "<list/>")).is(201);
+    for round in 0..10 {
+        let statuses = race(|n| {
+            let user = format!("u{round}-{n}");
+            let path = format!("{}/~~/*/*/list/entry[@uri='{}']", paths[n % 2], uri(&user));
+            lab.admin().put(&path, ELEMENT_TYPE, entry(&user))
+        });
+        assert_eq!(statuses, [201; 8]);
+    }
+    assert_eq!(lab.policy("one").unwrap().members.len(), 80);
+}
+
+// RFC 4825 8.2.5, 8.2.6
+#[test]
+fn one_writer_wins_a_tag_a_group_id_or_a_constituent() {
+    let lab = Lab::new();
+    let only = |winner, others| [vec![winner], vec![others; 7]].concat();
+    let admin = lab.admin().header("If-Match", &lab.admin().get(&by_id("fire")).etag());
+    assert_eq!(
+        race(|n| admin.put(&by_id("fire"), GROUP_TYPE, group("fire", &" ".repeat(n)))),
+        only(200, 412)
+    );
+    assert_eq!(
+        race(|n| lab.admin().put(&in_home("admin", &n.to_string()), GROUP_TYPE, group("one", ""))),
+        only(201, 409)
+    );
+    assert_eq!(
+        race(|n| regroup(&lab, "admin", &format!("t{n}"), &["ems", "city"])),
+        only(200, 403)
+    );
+}
+
+// RFC 4825 8.2.7
+#[test]
+fn listener_finds_the_change_in_force() {
+    let lab = Lab::new();
+    let (policies, (seen, heard)) = (lab.gms.policies().clone(), std::sync::mpsc::channel());
+    lab.gms.on_change(move |change| {
+        if let Change::Policy(_) = change {
+            seen.send(policies.group(&id("fire")).unwrap().members.len()).unwrap();
+        }
+    });
+    lab.admin().delete(&member("fire", "bob")).is(200);
+    assert_eq!(heard.try_iter().collect::<Vec<_>>(), [4]);
+}
+
+#[test]
+fn documents_tags_and_regroupings_survive_a_restart() {
+    let dir = tempfile::tempdir().unwrap();
+    let open = |toml| Lab::empty(toml, Sqlite::open(&dir.path().join("muster.db")).unwrap());
+    let state = |lab: &Lab| {
+        let read = |path: String| lab.admin().get(&path).is(200);
+        let documents =
+            [by_id("fire"), in_home("dispatch", "incident"), profile_of("bob")].map(read);
+        lab.admin().get(&profile_of("carol")).is(404);
+        let bob = lab.gms.policies().profile(Mcptt, &id("bob"), None);
+        (documents.map(|document| (document.etag(), document.body)), lab.policy("incident"), bob)
+    };
+    let lab = open("");
+    lab.gms.provision(Provision::lab()).unwrap();
+    regroup(&lab, "dispatch", "incident", &["fire", "police"]).is(200);
+    lab.admin().delete(&member("fire", "bob")).is(200);
+    lab.admin().delete(&profile_of("carol")).is(200);
+    let before = state(&lab);
+    drop(lab);
+
+    let lab = open("limits.xml_depth = 1");
+    assert_eq!(lab.gms.provision(Provision::lab()).unwrap().applied, 0);
+    assert_eq!(state(&lab), before);
+}
+
+struct Failing(Memory, Arc<AtomicBool>);
+
+impl Backend for Failing {
+    fn commit(&mut self, writes: &[Write]) -> Result<(), StoreError> {
+        match self.1.load(Ordering::SeqCst) {
+            true => Err(StoreError::Failed("the disk is full".into())),
+            false => self.0.commit(writes),
+        }
+    }
+
+    fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
+        self.0.get(kind, key)
+    }
+
+    fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
+        self.0.scan(kind, visit)
+    }
+}
+
+#[test]
+fn write_that_is_not_stored_is_not_made() {
+    let full = Arc::new(AtomicBool::new(false));
+    let lab = Lab::empty("", Failing(Memory::default(), full.clone()));
+    let etag = lab.create("one", &list(&["bob"])).etag();
+    lab.changes();
+    full.store(true, Ordering::SeqCst);
+    lab.admin().delete(&member("one", "bob")).is(500).says("disk is full");
+    assert!(lab.gms.provision(Provision::lab()).is_err());
+    assert_eq!((lab.changes(), lab.admin().get(&by_id("one")).etag()), (Vec::new(), etag));
+    full.store(false, Ordering::SeqCst);
+    lab.admin().delete(&member("one", "bob")).is(200);
+}
