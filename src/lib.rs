@@ -1,11 +1,28 @@
-//! Muster is a 3GPP mission-critical group affiliation server.
+//! Muster is a 3GPP mission-critical (MCPTT, MCVideo, MCData) group affiliation server: a SIP
+//! application server and its XCAP group management server in one process.
+//!
+//! The library is for embedding that server:
+//!
+//! ```no_run
+//! # async fn run() -> Result<(), Box<dyn std::error::Error>> {
+//! let server = muster::Server::start(muster::Config::load("muster.toml")?).await?;
+//! println!("SIP on {:?}", server.address("udp"));
+//! server.stop().await;
+//! # Ok(())
+//! # }
+//! ```
 
+mod affiliation;
 mod auth;
+mod cli;
 mod config;
+mod engine;
 mod front;
 mod gms;
 mod identity;
+mod observe;
 mod policy;
+mod server;
 mod sip;
 mod store;
 mod text;
@@ -13,18 +30,21 @@ mod time;
 mod xml;
 
 pub use config::{Config, ConfigError};
+pub use server::{Server, StartError};
 
-/// What tests and benchmarks need. None of it is a stable interface.
+/// For the `muster` command, and the project's own tests and benchmarks. It may change at any time.
 #[doc(hidden)]
 pub mod internals {
-    pub use crate::auth::Verifier;
-    pub use crate::front::xcap::router as xcap_router;
+    pub use crate::cli::main;
+    pub use crate::front::sip::Node;
+    pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
+    pub use crate::server::assemble;
+    pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
+    pub use crate::store::{Memory, Store, StoreError};
+    pub use crate::time::Timestamp;
 
     pub mod gms {
         pub use crate::gms::*;
-    }
-    pub mod identity {
-        pub use crate::identity::*;
     }
     pub mod policy {
         pub use crate::policy::*;

@@ -198,6 +198,10 @@ impl<T> ClientTransactions<T> {
         self.events.push_back(Event::Outcome(transaction.owner, Ok(response)));
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.active.is_empty()
+    }
+
     pub fn next_timeout(&self) -> Option<Timestamp> {
         self.timers.next()
     }

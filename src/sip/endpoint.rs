@@ -146,6 +146,11 @@ impl<T> Endpoint<T> {
         contact + ">"
     }
 
+    /// Whether a request of ours has no outcome yet.
+    pub fn is_waiting(&self) -> bool {
+        !self.client.is_empty()
+    }
+
     pub fn next_timeout(&self) -> Option<Timestamp> {
         self.server.next_timeout().into_iter().chain(self.client.next_timeout()).min()
     }

@@ -20,7 +20,7 @@ mod subscriber;
 pub use client::{Failure, Target};
 pub use dialog::{Dialog, DialogError, Token};
 pub use draft::{Draft, Request, Response};
-pub use endpoint::{Endpoint, Event, Input, Options, Output};
+pub use endpoint::{Dial, Endpoint, Event, Input, Options, Output, Transmit};
 pub use framer::{Frame, Framer};
 pub use header::{Address, Parameterised, delta_seconds};
 pub use listener::Listener;

@@ -64,6 +64,12 @@ impl Notifier {
         Ok(())
     }
 
+    /// Exchanges what a refresh changes, and keeps what sending does.
+    pub fn swap_terms(&mut self, other: &mut Self) {
+        (other.dialog.local_cseq, other.in_flight) = (self.dialog.local_cseq, self.in_flight);
+        std::mem::swap(self, other);
+    }
+
     /// Makes the next NOTIFY that is marked `last` the final one.
     pub fn end(&mut self, reason: Ending) {
         self.ending.get_or_insert(reason);

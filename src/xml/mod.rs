@@ -1,19 +1,26 @@
 //! Namespace-aware XML with limits, and one codec for each body and document.
 
 pub mod area;
+mod body;
 pub mod diff;
+pub mod filter;
 pub mod gmop;
 pub mod group;
+pub mod info;
+pub mod pidf;
 pub mod profile;
 mod rules;
 pub mod schema;
 mod scope;
+pub mod settings;
 mod source;
 mod syntax;
 mod tree;
 mod value;
 mod writer;
 
+pub use body::BodyError;
+use body::require_clear;
 pub use scope::{XML_NAMESPACE, bindings, free_prefix};
 pub use source::{AttributeSpan, Splice};
 pub use syntax::split_name;

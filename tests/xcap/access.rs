@@ -29,8 +29,9 @@ fn identity_is_needed_and_asserted_only_from_a_trusted_address() {
 // TS 24.482 A.2.3, RFC 6750 3.1
 #[test]
 fn token_is_verified_and_its_scopes_count() {
+    let new_key = || rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256).unwrap();
     let dir = tempfile::tempdir().unwrap();
-    let (key, public) = (rcgen::KeyPair::generate().unwrap(), dir.path().join("idms.pem"));
+    let (key, public) = (new_key(), dir.path().join("idms.pem"));
     std::fs::write(&public, key.public_key_pem()).unwrap();
     let lab = Lab::with(&format!("auth.issuer_keys = [{public:?}]"));
     let bearer = |key: &rcgen::KeyPair, scope: &str, exp: u32| {
@@ -55,7 +56,7 @@ fn token_is_verified_and_its_scopes_count() {
     assert!(
         challenge(bearer(&key, groups, 1).get(&by_id("fire")).is(401)).contains("invalid_token")
     );
-    bearer(&rcgen::KeyPair::generate().unwrap(), groups, u32::MAX).get(&by_id("fire")).is(401);
+    bearer(&new_key(), groups, u32::MAX).get(&by_id("fire")).is(401);
 }
 
 // TS 24.481 7.2.12

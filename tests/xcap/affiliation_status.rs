@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use muster::internals::gms::AffiliationStatus;
-use muster::internals::identity::{GroupId, Service, UserId};
+use muster::internals::{GroupId, Service, UserId};
 
 use crate::harness::*;
 use crate::watches::{next, watch, woken};

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use muster::internals::identity::Service::{self, *};
+use muster::internals::Service::{self, *};
 use muster::internals::policy::{GroupRight, Point, Reason, Shape};
 
 use crate::harness::*;

@@ -1,19 +1,14 @@
-//! A GMS with the lab's documents behind its router, and a small HTTP client.
+//! A server with the lab's documents, and a small HTTP client.
 
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::str::FromStr;
 use std::sync::{Arc, Mutex};
 
-use axum::Extension;
-use hyper_util::rt::TokioIo;
-use hyper_util::service::TowerToHyperService;
-use muster::Config;
 use muster::internals::gms::{Change, Gms, Provision};
 use muster::internals::policy::{GroupPolicy, Policies};
-use muster::internals::store::{Backend, Memory, Store};
 use muster::internals::xml::Document;
-use muster::internals::{self, Verifier};
+use muster::{Config, Server};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use tokio::runtime::Runtime;
 
@@ -29,7 +24,22 @@ pub struct Lab {
     pub config: Config,
     pub address: SocketAddr,
     changes: Arc<Mutex<Vec<Change>>>,
-    _runtime: Runtime,
+    server: Server,
+    runtime: Runtime,
+}
+
+/// `toml` holds dotted keys, which replace the defaults here.
+pub fn config(toml: &str) -> Config {
+    let defaults = [
+        ("system.domain", "'mc.example.org'"),
+        ("xcap.listen", "['http://127.0.0.1:0']"),
+        ("xcap.trusted", "['127.0.0.1']"),
+        ("xcap.administrators", "['sip:admin@mc.example.org']"),
+        ("store.url", "'memory:'"),
+    ];
+    let kept = defaults.iter().filter(|(key, _)| !toml.contains(key));
+    let toml = kept.fold(toml.to_owned(), |toml, (key, value)| format!("{key} = {value}\n{toml}"));
+    Config::from_toml(&toml, "").unwrap()
 }
 
 impl Lab {
@@ -37,46 +47,26 @@ impl Lab {
         Self::with("")
     }
 
-    /// `toml` holds dotted keys.
     pub fn with(toml: &str) -> Self {
-        let lab = Self::empty(toml, Memory::default());
+        let lab = Self::empty(toml);
         lab.gms.provision(Provision::lab()).unwrap();
         lab.changes();
         lab
     }
 
-    pub fn empty(toml: &str, backend: impl Backend + 'static) -> Self {
-        let trusted =
-            if toml.contains("xcap.trusted") { "" } else { "xcap.trusted = ['127.0.0.1']" };
-        let toml = format!(
-            "system.domain = 'mc.example.org'\nxcap.administrators = ['sip:admin@mc.example.org']\n{trusted}\n{toml}"
-        );
-        let config = Config::from_toml(&toml, "").unwrap();
-        let settings = internals::settings(&config);
-        let gms = Gms::open(settings.clone(), Arc::new(Store::new(backend).unwrap())).unwrap();
+    pub fn empty(toml: &str) -> Self {
+        let (config, runtime) = (config(toml), Runtime::new().unwrap());
+        let server = runtime.block_on(Server::start(config.clone())).unwrap();
+        let (gms, address) = (server.gms().clone(), server.address("http").unwrap());
         let changes = Arc::new(Mutex::new(Vec::new()));
         let heard = changes.clone();
         gms.on_change(move |change| heard.lock().unwrap().push(change));
+        Self { gms, config, address, changes, server, runtime }
+    }
 
-        let verifier = Verifier::load(&settings.auth.issuer_keys, None, false).unwrap();
-        let router = internals::xcap_router(gms.clone(), verifier.into(), settings);
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .enable_all()
-            .build()
-            .unwrap();
-        let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
-        let address = listener.local_addr().unwrap();
-        runtime.spawn(async move {
-            while let Ok((stream, peer)) = listener.accept().await {
-                let service = TowerToHyperService::new(router.clone().layer(Extension(peer)));
-                tokio::spawn(
-                    hyper::server::conn::http1::Builder::new()
-                        .serve_connection(TokioIo::new(stream), service),
-                );
-            }
-        });
-        Self { gms, config, address, changes, _runtime: runtime }
+    /// Returns once the store is closed.
+    pub fn stop(self) {
+        self.runtime.block_on(self.server.stop());
     }
 
     /// A client that asserts the lab identity `name`.
@@ -187,7 +177,11 @@ impl Response {
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
-        self.head.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "))
+        self.head.lines().find_map(|line| {
+            line.split_once(": ")
+                .filter(|(key, _)| key.eq_ignore_ascii_case(name))
+                .map(|(_, value)| value)
+        })
     }
 
     #[track_caller]

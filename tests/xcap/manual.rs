@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::Arc;
 
-use muster::internals::identity::Service;
+use muster::internals::Service;
 
 use crate::affiliation_status::{FIRE, Seats};
 use crate::harness::*;
@@ -45,7 +45,6 @@ fn what_is_served_fits_the_schemas() {
         admin.put(&by_id("fire"), GROUP_TYPE, "").body,
         lab.user("bob").post(&by_id("fire"), GMOP_TYPE, &gmop("<get-excluding-memberlist/>")).body,
         include_str!("inputs/every-row.xml").into(),
-        include_str!("inputs/habits.xml").into(),
     ];
     admin.delete(&member("fire", "bob")).is(200);
     bodies.extend(watch.report(&lab.gms, false));

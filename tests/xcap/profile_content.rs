@@ -1,6 +1,6 @@
 //! What a user profile says, and where it belongs.
 
-use muster::internals::identity::Service::{self, Mcptt};
+use muster::internals::Service::{self, Mcptt};
 use muster::internals::policy::{AlertGroup, Policies, UserRight};
 
 use crate::harness::*;

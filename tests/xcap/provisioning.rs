@@ -2,10 +2,10 @@
 
 use std::fs;
 
+use muster::internals::Service::Mcptt;
 use muster::internals::gms::{GmsError, Provision, Summary};
-use muster::internals::identity::Service::Mcptt;
 use muster::internals::policy::Policies;
-use muster::internals::store::Memory;
+
 use tempfile::TempDir;
 
 use crate::harness::*;
@@ -17,10 +17,7 @@ struct Site {
 
 impl Site {
     fn new() -> Self {
-        Self {
-            lab: Lab::empty("limits.xcap_body_bytes = 4096", Memory::default()),
-            dir: tempfile::tempdir().unwrap(),
-        }
+        Self { lab: Lab::empty("limits.xcap_body_bytes = 4096"), dir: tempfile::tempdir().unwrap() }
     }
 
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {

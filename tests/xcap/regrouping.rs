@@ -1,7 +1,7 @@
 //! Group management operations.
 
+use muster::internals::Service::Mcptt;
 use muster::internals::gms::{Change, PolicyChange};
-use muster::internals::identity::Service::Mcptt;
 use muster::internals::policy::{Policies, Reason};
 
 use crate::harness::*;

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 
 use bytes::Bytes;
-use muster::internals::gms::{Change, Provision};
-use muster::internals::identity::Service::Mcptt;
+use muster::internals::Service::Mcptt;
+use muster::internals::gms::{Change, Gms, Provision};
 use muster::internals::policy::Policies;
-use muster::internals::store::{Backend, Kind, Memory, Sqlite, StoreError, Visitor, Write};
+use muster::internals::store::{Backend, Kind, Memory, Store, StoreError, Visitor, Write};
 
 use crate::harness::*;
 
@@ -77,7 +77,9 @@ fn listener_finds_the_change_in_force() {
 #[test]
 fn documents_tags_and_regroupings_survive_a_restart() {
     let dir = tempfile::tempdir().unwrap();
-    let open = |toml| Lab::empty(toml, Sqlite::open(&dir.path().join("muster.db")).unwrap());
+    let open = |toml| {
+        Lab::empty(&format!("store.url = 'sqlite://{}/muster.db'\n{toml}", dir.path().display()))
+    };
     let state = |lab: &Lab| {
         let read = |path: String| lab.admin().get(&path).is(200);
         let documents =
@@ -92,7 +94,7 @@ fn documents_tags_and_regroupings_survive_a_restart() {
     lab.admin().delete(&member("fire", "bob")).is(200);
     lab.admin().delete(&profile_of("carol")).is(200);
     let before = state(&lab);
-    drop(lab);
+    lab.stop();
 
     let lab = open("limits.xml_depth = 1");
     assert_eq!(lab.gms.provision(Provision::lab()).unwrap().applied, 0);
@@ -120,14 +122,14 @@ impl Backend for Failing {
 
 #[test]
 fn write_that_is_not_stored_is_not_made() {
-    let full = Arc::new(AtomicBool::new(false));
-    let lab = Lab::empty("", Failing(Memory::default(), full.clone()));
-    let etag = lab.create("one", &list(&["bob"])).etag();
-    lab.changes();
-    full.store(true, Ordering::SeqCst);
-    lab.admin().delete(&member("one", "bob")).is(500).says("disk is full");
-    assert!(lab.gms.provision(Provision::lab()).is_err());
-    assert_eq!((lab.changes(), lab.admin().get(&by_id("one")).etag()), (Vec::new(), etag));
+    let full = Arc::new(AtomicBool::new(true));
+    let store = Store::new(Failing(Memory::default(), full.clone())).unwrap();
+    let gms = Gms::open(muster::internals::settings(&config("")), store.into()).unwrap();
+    let (told, heard) = std::sync::mpsc::channel();
+    gms.on_change(move |change| told.send(change).unwrap());
+    assert!(gms.provision(Provision::lab()).unwrap_err().to_string().contains("disk is full"));
+    assert!(heard.try_recv().is_err() && gms.policies().group(&id("fire")).is_none());
     full.store(false, Ordering::SeqCst);
-    lab.admin().delete(&member("one", "bob")).is(200);
+    assert_eq!(gms.provision(Provision::lab()).unwrap().unchanged, 0);
+    assert!(heard.try_recv().is_ok() && gms.policies().group(&id("fire")).is_some());
 }
