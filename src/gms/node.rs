@@ -163,10 +163,10 @@ fn attribute_span<'d>(
 
 /// A space and the attribute's name, after a declaration if its namespace has no prefix here.
 fn new_attribute(name: &Name, path: &[Element<'_>]) -> String {
-    let Name { namespace, local } = name;
+    let (namespace, local) = (&*name.namespace, &name.local);
     let mut bindings = xml::bindings(path);
     bindings.push(("xml", xml::XML_NAMESPACE));
-    match bindings.iter().find(|(prefix, bound)| !prefix.is_empty() && bound == namespace) {
+    match bindings.iter().find(|(prefix, bound)| !prefix.is_empty() && *bound == namespace) {
         _ if namespace.is_empty() => format!(" {local}"),
         Some((prefix, _)) => format!(" {prefix}:{local}"),
         None => {

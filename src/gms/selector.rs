@@ -1,5 +1,7 @@
 //! Node selectors (RFC 4825 6.3, 6.4): their syntax, and what they select.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::XcapError;
@@ -32,7 +34,7 @@ pub enum Terminal {
 
 #[derive(Clone, Debug)]
 pub struct Name {
-    pub namespace: String,
+    pub namespace: Arc<str>,
     pub local: String,
 }
 
@@ -182,23 +184,23 @@ impl Name {
 }
 
 /// The prefixes that a query binds.
-struct Names(HashMap<String, String>);
+struct Names(HashMap<String, Arc<str>>);
 
 impl Names {
     /// `None` if `name` is not a qualified name.
     fn expand(&self, name: &str, default_namespace: &str) -> Result<Option<Name>, XcapError> {
         let Some((prefix, local)) = xml::split_name(name) else { return Ok(None) };
         let namespace = match prefix {
-            "" => default_namespace,
-            "xml" => xml::XML_NAMESPACE,
-            _ => self.0.get(prefix).ok_or_else(|| {
+            "" => default_namespace.into(),
+            "xml" => xml::XML_NAMESPACE.into(),
+            _ => self.0.get(prefix).cloned().ok_or_else(|| {
                 XcapError::BadRequest(format!(
                     "the prefix {} is not bound; add ?xmlns(prefix=namespace) to the URI",
                     Excerpt(prefix)
                 ))
             })?,
         };
-        Ok(Some(Name { namespace: namespace.into(), local: local.into() }))
+        Ok(Some(Name { namespace, local: local.into() }))
     }
 }
 
@@ -216,7 +218,7 @@ fn split_steps(text: &str) -> impl Iterator<Item = &str> {
 }
 
 /// Reads the `xmlns()` parts of an XPointer, and passes over those of other schemes.
-fn query_bindings(query: &str) -> HashMap<String, String> {
+fn query_bindings(query: &str) -> HashMap<String, Arc<str>> {
     let mut bindings = HashMap::default();
     let (mut scheme, mut data, mut depth) = (String::new(), String::new(), 0usize);
     let mut chars = query.chars();
@@ -243,5 +245,5 @@ fn query_bindings(query: &str) -> HashMap<String, String> {
     bindings
 }
 
-/// Each step holds a copy of its namespace, so their number is bounded.
+/// Far deeper than any document, and a bound on what a short text can make the server hold.
 const MAX_STEPS: usize = 256;

@@ -25,7 +25,8 @@ use response::Failure;
 /// extension.
 pub fn router(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Router {
     let workers = Arc::new(Semaphore::new(WORKERS));
-    Router::new().fallback(handle).with_state(Arc::new(Front { gms, verifier, settings, workers }))
+    let front = Front { gms, verifier, settings, workers, uploads: Semaphore::new(UPLOADS) };
+    Router::new().fallback(handle).with_state(Arc::new(front))
 }
 
 struct Front {
@@ -33,10 +34,14 @@ struct Front {
     verifier: Arc<Verifier>,
     settings: Arc<Settings>,
     workers: Arc<Semaphore>,
+    uploads: Semaphore,
 }
 
 /// How many requests may be parsing or waiting for the store at once, each on a thread.
 const WORKERS: usize = 64;
+/// How many bodies that may be over `SMALL_BODY` bytes are held at once. Others wait, unread.
+const UPLOADS: usize = 16;
+const SMALL_BODY: u64 = 64 << 10;
 
 async fn handle(
     State(front): State<Arc<Front>>,
@@ -89,6 +94,8 @@ impl Front {
         };
         // A stranger is refused whatever the body says, so it is not taken in.
         let has_body = matches!(method, Method::Put | Method::Post) && reader.id().is_some();
+        let large = has_body && body.size_hint().upper().is_none_or(|size| size > SMALL_BODY);
+        let _upload = if large { self.uploads.acquire().await.ok() } else { None };
         let request = Request {
             reader,
             method,

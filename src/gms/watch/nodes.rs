@@ -25,8 +25,10 @@ enum Node<'d> {
     Attribute(&'d str),
 }
 
-/// Elements past this many bytes of one document are reported without their content.
+/// Nodes past this many bytes of one document are reported without their content.
 const CONTENT_BYTES: usize = 32 << 10;
+/// An attribute this short is always reported, since an empty one reads as a value.
+const SHORT_VALUE: usize = 1024;
 
 /// The document is parsed once for all its nodes, and only if it changed.
 pub fn report(
@@ -59,6 +61,7 @@ pub fn report(
     };
     let tree = view.as_ref().and_then(|(_, text)| gms::reparse(text).ok());
     let mut room = CONTENT_BYTES;
+    let mut fits = |bytes| room.checked_sub(bytes).map(|left| room = left).is_some();
     for (sel, selector) in &nodes.selectors {
         let node = tree.as_ref().and_then(|tree| select(selector, tree.root()));
         let content =
@@ -67,12 +70,20 @@ pub fn report(
         let before = told.insert((*sel).into(), now).unwrap_or_default().content;
         match node {
             _ if before == content && !(full && content.is_some()) => {}
-            Some(Node::Element(source, _)) if source.len() > room => report.element(sel, "", &[]),
             Some(Node::Element(source, bindings)) => {
-                room -= source.len();
-                report.element(sel, source, &bindings);
+                let declared: usize =
+                    bindings.iter().map(|(prefix, namespace)| prefix.len() + namespace.len()).sum();
+                match fits(source.len() + declared) {
+                    true => report.element(sel, source, &bindings),
+                    false => report.element(sel, "", &[]),
+                }
             }
-            Some(Node::Attribute(value)) => report.attribute(sel, value),
+            Some(Node::Attribute(value)) => {
+                report.attribute(
+                    sel,
+                    if value.len() <= SHORT_VALUE || fits(value.len()) { value } else { "" },
+                );
+            }
             None => report
                 .removal(if selector.terminal.is_some() { "attribute" } else { "element" }, sel),
         }

@@ -113,7 +113,9 @@ impl<'d> Compiler<'d> {
             Some(global) => self.definition(Kind::Element, source.expand(global)),
             None => (source, element),
         };
-        element.children().for_each(|anonymous| unknown(anonymous));
+        if let Some(anonymous) = element.children().next() {
+            unknown(anonymous)
+        }
         let of = element.attribute("type").map(|name| self.type_index(source.expand(name)));
         Declaration {
             namespace: source.namespace.into(),
