@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::Procedure;
 use super::state::{Link, Slot, Status};
 use crate::identity::GroupId;
-use crate::policy::{Profile, Reason};
+use crate::policy::{Policies, Profile, Reason};
 
 impl Procedure<'_> {
     /// Holds everything that the user has against the policy of today, and has the owners do so too.
@@ -55,11 +55,11 @@ impl Procedure<'_> {
     }
 
     fn check_seats(&mut self, status: Status) {
-        let profiles = self.profiles();
+        let (profiles, policies) = (self.profiles(), self.context.policies);
         self.unseat(|group, seat| {
             let (_, profile) =
                 profiles.iter().find(|(slot, _)| seat.status == status && *slot == seat.slot)?;
-            objection(profile.as_deref(), group)
+            objection(policies, profile.as_deref(), group)
         });
     }
 
@@ -72,6 +72,11 @@ impl Procedure<'_> {
     }
 }
 
-pub(super) fn objection(profile: Option<&Profile>, group: &GroupId) -> Option<Reason> {
-    profile.map_or(Some(Reason::NotInProfile), |profile| profile.admit(group).err())
+pub(super) fn objection(
+    policies: &dyn Policies,
+    profile: Option<&Profile>,
+    group: &GroupId,
+) -> Option<Reason> {
+    profile
+        .map_or(Some(Reason::NotInProfile), |profile| policies.profile_admits(profile, group).err())
 }

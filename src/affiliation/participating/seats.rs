@@ -106,7 +106,7 @@ impl Procedure<'_> {
             Some(policy) => policy.admit(self.context.service, self.context.user).err(),
             None => Some(Reason::UnknownGroup),
         };
-        super::review::objection(profile, group).or_else(by_owner)
+        super::review::objection(self.context.policies, profile, group).or_else(by_owner)
     }
 }
 
