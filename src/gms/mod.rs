@@ -14,6 +14,7 @@ mod generated;
 mod journal;
 mod lab;
 mod locks;
+mod members;
 mod node;
 mod provision;
 mod read;

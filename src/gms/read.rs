@@ -4,33 +4,10 @@ use std::sync::Arc;
 
 use super::access::Sight;
 use super::address::{Address, Place};
-use super::document::{Document, Etag, Group};
-use super::selector::Selector;
+use super::document::{Document, Etag};
+use super::members::Members;
 use super::usage::Class;
 use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError, generated, node};
-use crate::xml::Splice;
-
-/// What a reader wants of a group's `list`, which is nearly all of a large document.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Members {
-    /// As many as the reader may see.
-    Wanted,
-    /// The element, with nothing in it.
-    Emptied,
-    /// Not even the element.
-    Omitted,
-}
-
-impl Members {
-    /// A selector that turns away from `group/list-service/list` needs none of the members.
-    pub fn needed_by(selector: &Selector) -> Self {
-        let third = selector
-            .steps
-            .get(2)
-            .map(|step| step.name.as_ref().is_some_and(|name| name.local != "list"));
-        if third.unwrap_or(selector.terminal.is_some()) { Self::Emptied } else { Self::Wanted }
-    }
-}
 
 /// The most text that is copied or parsed on a network thread.
 const QUICK_BYTES: usize = 16 << 10;
@@ -51,7 +28,7 @@ impl Gms {
 
     pub(super) fn get(&self, request: &Request) -> Result<Reply, XcapError> {
         let (address, selector) = (&request.resource.address, request.resource.selector.as_ref());
-        let members = selector.map_or(Members::Wanted, Members::needed_by);
+        let members = selector.map_or(Members::All, Members::needed_by);
         let (etag, text) = self.view(&request.reader, address, members)?;
         let body = match selector {
             None => (address.usage.media_type, text),
@@ -75,7 +52,7 @@ impl Gms {
     pub(super) fn version(&self, reader: &Reader, address: &Address) -> Result<Etag, XcapError> {
         match (address.usage.class, &address.place) {
             (Class::AffiliationStatus, Place::Group(id)) => Ok(self.status(reader, id)?.etag()),
-            (Class::Capabilities, _) => Ok(self.view(reader, address, Members::Wanted)?.0),
+            (Class::Capabilities, _) => Ok(self.view(reader, address, Members::All)?.0),
             _ => Ok(self.readable(reader, address)?.0.etag),
         }
     }
@@ -97,11 +74,8 @@ impl Gms {
             }
             _ => {
                 let (document, sight) = self.readable(reader, address)?;
-                match document
-                    .group()
-                    .and_then(|group| Some((group, cut(group, reader, sight, members)?)))
-                {
-                    Some((group, cut)) => Ok((document.etag, cut.apply(&group.text).into())),
+                match document.group().and_then(|group| members.excerpt(group, reader, sight)) {
+                    Some(text) => Ok((document.etag, text.into())),
                     None => self.catalogue.text(&document)?.ok_or_else(no_document),
                 }
             }
@@ -112,23 +86,6 @@ impl Gms {
         let document = self.find(address);
         let sight = self.sight(reader, address, document.as_ref())?;
         Ok((document.ok_or_else(no_document)?, sight))
-    }
-}
-
-/// What to take out of a group's text. Comments among the members go with them.
-fn cut(group: &Group, reader: &Reader, sight: Sight, members: Members) -> Option<Splice> {
-    let layout = &group.layout;
-    match (members, sight) {
-        (Members::Wanted, Sight::Whole) => None,
-        (Members::Wanted, Sight::OwnEntry) => {
-            let own = reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entries.get(id));
-            Some(Splice::new(
-                layout.list_content.clone()?,
-                own.map_or("", |entry| &group.text[entry.clone()]),
-            ))
-        }
-        (Members::Emptied, _) => Some(Splice::new(layout.list_content.clone()?, "")),
-        (Members::Omitted, _) => Some(Splice::new(layout.list.clone()?, "")),
     }
 }
 

@@ -130,6 +130,12 @@ impl Step {
         Ok(step.attribute.is_some().then_some(step))
     }
 
+    /// The value that the step asks of an attribute without a prefix, if that is all it asks.
+    pub fn only_test(&self, attribute: &str) -> Option<&str> {
+        let (name, value) = self.attribute.as_ref().filter(|_| self.position.is_none())?;
+        (name.local == attribute && name.namespace.is_empty()).then_some(value)
+    }
+
     /// The children of the end of `path` that have this step's name.
     pub fn named<'d>(
         &self,

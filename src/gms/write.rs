@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::address::{Address, Key, Place};
 use super::catalogue::Edit;
 use super::document::{Content, Document, Draft};
+use super::members::Members;
 use super::node::{self, NodeEdit};
 use super::read::no_document;
 use super::selector::Selector;
@@ -78,9 +79,11 @@ impl Gms {
         request.preconditions.check_write(old_etag)?;
         let (text, node): (Arc<str>, _) = match node {
             None => (request.text(home.usage.media_type)?.into(), None),
-            Some((selector, old)) => {
-                let edit = node_edit(request, selector, old)?;
-                (edit.splice.apply(old).into(), Some((selector, edit)))
+            Some((selector, text)) => {
+                let group = old.as_ref().and_then(Document::group);
+                let blanked = group.and_then(|group| Members::needed_by(selector).blanked(group));
+                let edit = node_edit(request, selector, blanked.as_deref().unwrap_or(text))?;
+                (edit.splice.apply(text).into(), Some((selector, edit)))
             }
         };
         if old_text == Some(&text) {

@@ -22,8 +22,9 @@ pub struct Layout {
     pub list: Option<Range<usize>>,
     /// What stands between its tags.
     pub list_content: Option<Range<usize>>,
-    /// Each member's `entry`, under each of the member's IDs.
+    /// Each member's `entry`, under each of the member's IDs. Of two with one ID, the one that has it as `uri`.
     pub entries: HashMap<UserId, Range<usize>>,
+    pub last_entry: Option<Range<usize>>,
     /// The `on-network-regrouped` elements.
     pub marks: Vec<Range<usize>>,
 }
@@ -94,6 +95,7 @@ fn members(
     policy.members.reserve(count);
     layout.entries.reserve(count);
     for entry in list.all(LIST_SERVICE, "entry") {
+        layout.last_entry = Some(entry.span());
         let uri = member_id(entry)?;
         let own = |name| match entry.single(GROUP_INFO, name)? {
             Some(id) if id.attribute("uri") != Some(uri.as_str()) => member_id(id),
@@ -107,7 +109,7 @@ fn members(
                 let (title, id) = (service.names().title, Excerpt(id.as_str()));
                 return Err(entry.error(format_args!("two members have the {title} ID {id}")));
             }
-            if member.services == ServiceSet::default() {
+            if service == Service::Mcptt || member.services == ServiceSet::default() {
                 layout.entries.insert(id, entry.span());
             }
             member.services.insert(service);

@@ -168,3 +168,24 @@ fn node_edits_are_validated_and_put_in_force() {
         .conflicts("constraint-failure");
     assert_eq!(lab.policy("fire"), Some(policy));
 }
+
+// RFC 4825 6.3, 8.2.3
+#[test]
+fn member_is_found_by_its_uri_and_added_after_the_last() {
+    let lab = Lab::new();
+    let with_video = |user, video| {
+        format!("<entry uri='{}'><g:mcvideo-mcvideo-id uri='{}'/></entry>", uri(user), uri(video))
+    };
+    let (a, b, c) = (with_video("a", "b"), with_video("b", "c"), with_video("c", "d"));
+    lab.create("one", &format!("<list>{a}<!--é-->{b} {}<!--end--></list>", entry("z"))).is(201);
+    assert_eq!(lab.admin().get(&member("one", "b")).body, b);
+    lab.admin().get(&member("one", "c")).is(404);
+    lab.admin().get(&member("one", "b").replace("b@mc", "b@MC")).is(404);
+
+    lab.admin().put(&member("one", "c"), ELEMENT_TYPE, &c).is(201);
+    lab.admin().put(&member("one", "b"), ELEMENT_TYPE, with_video("b", "e")).is(200);
+    lab.admin().delete(&member("one", "a")).is(200);
+    let expected =
+        format!("<list><!--é-->{} {}{c}<!--end--></list>", with_video("b", "e"), entry("z"));
+    assert_eq!(lab.admin().get(&node("one", "list")).body, expected);
+}

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::targets::Nodes;
 use crate::gms::document::Etag;
-use crate::gms::read::Members;
+use crate::gms::members::Members;
 use crate::gms::selector::{Selector, Terminal};
 use crate::gms::{self, Gms, Reader, XcapError};
 use crate::xml::diff::Report;
@@ -48,13 +48,9 @@ pub fn report(
     {
         return;
     }
-    let wanted =
-        nodes.selectors.values().any(|selector| Members::needed_by(selector) == Members::Wanted);
-    let view = match gms.view(
-        reader,
-        &nodes.address,
-        if wanted { Members::Wanted } else { Members::Emptied },
-    ) {
+    let members =
+        nodes.selectors.values().map(Members::needed_by).fold(Members::Emptied, Members::and);
+    let view = match gms.view(reader, &nodes.address, members) {
         // A store that fails says nothing of whether the nodes exist.
         Err(XcapError::Store(_)) => return,
         view => view.ok(),
