@@ -40,7 +40,7 @@ pub mod internals {
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
-    pub use crate::store::{Memory, Store, StoreError};
+    pub use crate::store::{Memory, Store, StoreError, Write};
     pub use crate::time::Timestamp;
 
     pub mod gms {
