@@ -126,11 +126,14 @@ impl Catalogue {
 
     /// Stores `edits` and `writes` as one, puts the edits in force, and tells the listeners.
     pub fn commit(&self, edits: Vec<Edit>, mut writes: Vec<Write>) -> Result<(), StoreError> {
-        for Edit { old, new } in &edits {
+        // Each text is let go as its record is made, so that a large batch is held only once.
+        let mut versions = Vec::with_capacity(edits.len());
+        for Edit { old, new } in edits {
             let moved =
                 |old: &&Document| new.as_ref().is_none_or(|new| new.document.key != old.key);
             writes.extend(old.as_ref().filter(moved).map(Document::deletion));
             writes.extend(new.as_ref().map(Draft::record));
+            versions.push((old, new.map(|new| new.document)));
         }
         if writes.is_empty() {
             return Ok(());
@@ -139,13 +142,11 @@ impl Catalogue {
 
         let mut changes = IndexSet::new();
         let installing = self.installing.lock();
-        for Edit { old, new } in edits {
+        for (old, new) in versions {
             if let Some(old) = &old {
                 self.texts.remove(&old.etag);
             }
-            self.install(old.as_ref(), new.map(|new| new.document), &mut |change| {
-                _ = changes.insert(change)
-            });
+            self.install(old.as_ref(), new, &mut |change| _ = changes.insert(change));
         }
         drop(installing);
 

@@ -8,6 +8,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use aws_lc_rs::digest;
+use bytes::Bytes;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use walkdir::{DirEntry, WalkDir};
@@ -146,7 +147,10 @@ impl Gms {
                     Applied { document: read.key, text: digest_of(read.text.as_bytes()) },
                     read.edit,
                 );
-                writes.push(Write::json(Kind::File, digest, &applied));
+                let mut record = Write::json(Kind::File, digest, &applied);
+                // There is one for each file, so the room to spare in its buffer adds up.
+                record.value = record.value.as_deref().map(Bytes::copy_from_slice);
+                writes.push(record);
                 *if edit.is_some() { &mut summary.applied } else { &mut summary.unchanged } += 1;
                 edits.extend(edit);
                 Ok(applied.document)
