@@ -2,4 +2,19 @@
 
 mod support;
 
+mod admission;
 mod affiliation;
+mod authorisation;
+mod conformance;
+mod dialogs;
+mod durability;
+mod edits;
+mod limits;
+mod mcop;
+mod properties;
+mod registration;
+mod requests;
+mod schemas;
+mod subscriptions;
+mod syntax;
+mod transactions;
