@@ -37,13 +37,26 @@ pub use server::{Server, StartError};
 pub mod internals {
     pub use crate::cli::main;
     pub use crate::front::sip::Node;
-    pub use crate::identity::{Flow, Service, Transport};
+    pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
     pub use crate::store::{Memory, Store, StoreError, Write};
     pub use crate::time::Timestamp;
 
     pub mod gms {
-        pub use crate::gms::{Change, Method, Preconditions, Reader, Request, Resource};
+        pub use crate::gms::*;
+    }
+    pub mod policy {
+        pub use crate::policy::*;
+    }
+    pub mod store {
+        pub use crate::store::*;
+    }
+    pub mod xml {
+        pub use crate::xml::{Document, Element};
+    }
+
+    pub fn settings(config: &crate::Config) -> std::sync::Arc<crate::config::Settings> {
+        config.0.clone()
     }
 }

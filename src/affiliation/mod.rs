@@ -4,10 +4,12 @@
 //! no clock, and they know of each other only the messages below.
 
 pub mod controlling;
+pub mod negotiation;
 pub mod participating;
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::identity::{ClientId, GroupId};
@@ -28,12 +30,16 @@ pub enum OwnerAnswer {
     /// The clients that are affiliated now.
     Holds(Clients),
     Refused(Reason),
+    /// The request may or may not have arrived.
+    Unreachable,
+    /// The request was held back until the group's policy came, and must be made again.
+    AskAgain,
 }
 
 pub type Clients = SmallVec<[ClientId; 1]>;
 
 /// An affiliated client, and the Contact URI from which it affiliated.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Device {
     pub id: ClientId,
     pub contact: Option<Arc<str>>,

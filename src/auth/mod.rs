@@ -1,9 +1,11 @@
 //! Who is asking: access tokens, and the addresses that may assert an identity.
 
+mod peers;
 mod secret;
 mod token;
 mod trust;
 
+pub use peers::{Peer, Peers, Role, Source};
 pub use secret::Secret;
-pub use token::{Claims, KeyError, TokenError, Verifier};
+pub use token::{Claims, TokenError, Verifier};
 pub use trust::Networks;

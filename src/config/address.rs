@@ -131,6 +131,12 @@ where
     items.iter().map(|item| item.trim().parse().map_err(de::Error::custom)).collect()
 }
 
+pub fn parsed<'de, D: Deserializer<'de>, T: FromStr<Err: fmt::Display>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+}
+
 /// Reads one of an enum's names. Unlike `config`'s own error, serde's lists them.
 pub fn choice<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     deserializer: D,

@@ -1,6 +1,7 @@
 //! The configuration: a TOML file, overridden by `MUSTER_SECTION__KEY` variables.
 
 mod address;
+mod peers;
 mod sections;
 
 use std::path::{Path, PathBuf};
@@ -96,6 +97,13 @@ pub struct Settings {
     #[serde(default)]
     pub affiliation: Affiliation,
     #[serde(default)]
+    pub location: Location,
+    #[serde(default)]
+    pub partner: Vec<peers::Partner>,
+    #[serde(default)]
+    pub peer: Vec<peers::Peer>,
+    pub gateway: Option<peers::Gateway>,
+    #[serde(default)]
     pub limits: Limits,
     #[serde(default)]
     pub log: Log,
@@ -129,6 +137,11 @@ impl Settings {
             |holds: bool, fault: &str| holds.then_some(()).ok_or_else(|| fault.to_owned());
         for (key, listeners, schemes) in [
             ("sip.listen", &self.sip.listen, &["udp", "tcp", "tls"][..]),
+            (
+                "gateway.inside_listen",
+                &self.gateway.iter().flat_map(|gateway| gateway.inside_listen.clone()).collect(),
+                &["udp", "tcp", "tls"],
+            ),
             ("xcap.listen", &self.xcap.listen, &["http", "https"]),
         ] {
             for listener in listeners {
@@ -152,10 +165,7 @@ impl Settings {
             self.admin.token.as_ref().is_none_or(|token| !token.expose().trim().is_empty()),
             "admin.token is empty; leave it out to have one made",
         )?;
-        require(
-            ROLES.iter().all(|role| self.system.roles.contains(role)),
-            "system.roles must be participating, controlling and gms: this release runs them in one process",
-        )
+        self.check_peers()
     }
 }
 

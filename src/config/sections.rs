@@ -3,13 +3,14 @@
 use std::net::SocketAddr;
 use std::num::NonZero;
 use std::path::PathBuf;
-use std::str::FromStr;
+
 use std::time::Duration;
 
 use serde::Deserialize;
 
 use super::address::{Authority, Listen, NextHop, StoreUrl, choice, domain, list, networks};
-use crate::auth::{Networks, Secret};
+use crate::affiliation::participating::Configure;
+use crate::auth::{Networks, Role, Secret};
 use crate::identity::{PublicId, UserId};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -24,30 +25,8 @@ pub struct System {
     pub participating_psis: Vec<PublicId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Role {
-    Participating,
-    Controlling,
-    Gms,
-}
-
-pub const ROLES: [Role; 3] = [Role::Participating, Role::Controlling, Role::Gms];
-
 fn all_roles() -> Vec<Role> {
-    ROLES.to_vec()
-}
-
-impl FromStr for Role {
-    type Err = String;
-
-    fn from_str(name: &str) -> Result<Self, String> {
-        match name {
-            "participating" => Ok(Self::Participating),
-            "controlling" => Ok(Self::Controlling),
-            "gms" => Ok(Self::Gms),
-            _ => Err(format!("{name:?} is not participating, controlling or gms")),
-        }
-    }
+    vec![Role::Participating, Role::Controlling, Role::Gms]
 }
 
 /// Declares a section in which every key has a default.
@@ -121,7 +100,20 @@ section!(Xcap {
     public_initial_configuration: bool = true,
     /// How much of the profiles' text stays in memory.
     cache_bytes: u64 = 16 << 20,
+    resources_per_subscription: NonZero<usize> = positive!(1000),
 });
+
+impl Xcap {
+    /// The root's URI with a final slash, as a change report gives it.
+    pub fn public_root(&self, domain: &str) -> String {
+        let root = self.public_root.clone().unwrap_or_else(|| match self.listen.first() {
+            Some(first) if !first.address.ip().is_unspecified() => format!("{first}{}", self.root),
+            Some(any) => format!("{}://{domain}:{}{}", any.scheme, any.address.port(), self.root),
+            None => format!("https://{domain}{}", self.root),
+        });
+        format!("{}/", root.trim_end_matches('/'))
+    }
+}
 
 section!(Tls {
     certificate: Option<PathBuf>,
@@ -171,6 +163,22 @@ section!(Affiliation {
     extensions: bool = true,
     /// RFC 3856 6.4.
     subscription_seconds: NonZero<u32> = positive!(3600),
+    require_location: bool,
+    /// How long the target of a negotiated change has to publish.
+    negotiation_seconds: NonZero<u32> = positive!(30),
+    /// The least time between two NOTIFYs about a group.
+    group_notify_ms: u32 = 250,
+    /// How often each affiliation between two servers is checked. 0: only after a start.
+    audit_seconds: u32 = 30,
+    audits_per_second: NonZero<u32> = positive!(100),
+});
+
+section!(Location {
+    #[serde(deserialize_with = "choice")]
+    configure: Configure,
+    /// What a client is asked for: a report this often, and after moving this far.
+    report_seconds: NonZero<u32> = positive!(60),
+    report_metres: NonZero<u32> = positive!(100),
 });
 
 section!(Limits {

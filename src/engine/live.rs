@@ -1,14 +1,15 @@
 //! The state that is stored and so may be shown. Only the engine writes it; any thread may read.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
-use crate::affiliation::Devices;
-use crate::affiliation::controlling::Roster;
+use crate::affiliation::controlling::{GroupState, Member, Roster, Visitor};
 use crate::affiliation::participating::User;
+use crate::gms::AffiliationStatus;
 use crate::identity::{GroupId, Service, UserId};
 
 /// A user or a group in one service.
@@ -29,15 +30,48 @@ impl<I: Clone> Key<I> {
 
 #[derive(Default)]
 pub struct Live {
-    users: DashMap<UserKey, Arc<User>, RandomState>,
+    users: Records<UserKey, User>,
+    visitors: Records<UserKey, Visitor>,
+    groups: Records<GroupKey, GroupState>,
     rosters: DashMap<GroupKey, Roster, RandomState>,
-    /// The state of a user of whom nothing is kept.
-    blank: Arc<User>,
 }
 
 impl Live {
     pub fn user(&self, key: &UserKey) -> Arc<User> {
-        self.users.get(key).map_or_else(|| self.blank.clone(), |user| user.clone())
+        self.users.get(key)
+    }
+
+    pub fn visitor(&self, key: &UserKey) -> Arc<Visitor> {
+        self.visitors.get(key)
+    }
+
+    pub fn visitors(&self) -> Vec<UserKey> {
+        self.visitors.kept.iter().map(|entry| entry.key().clone()).collect()
+    }
+
+    pub fn group(&self, key: &GroupKey) -> Arc<GroupState> {
+        self.groups.get(key)
+    }
+
+    /// Whether anything is kept of a group besides its roster.
+    pub fn has_state(&self, key: &GroupKey) -> bool {
+        self.groups.kept.contains_key(key)
+    }
+
+    pub fn has_any_state(&self) -> bool {
+        !self.groups.kept.is_empty()
+    }
+
+    /// Whether anybody is affiliated to a group, in any service.
+    pub fn is_occupied(&self, group: &GroupId) -> bool {
+        Service::ALL
+            .into_iter()
+            .any(|service| self.rosters.contains_key(&GroupKey::new(service, group)))
+    }
+
+    /// The groups that somebody is affiliated to.
+    pub fn occupied_groups(&self) -> Vec<GroupKey> {
+        self.rosters.iter().map(|entry| entry.key().clone()).collect()
     }
 
     /// `read` holds the group's entry, so it must not look at other state.
@@ -49,8 +83,8 @@ impl Live {
     }
 
     /// The affiliated users, by ID.
-    pub fn members(&self, key: &GroupKey) -> Vec<(UserId, Devices)> {
-        let copy = |(user, devices): (&UserId, &Devices)| (user.clone(), devices.clone());
+    pub fn members(&self, key: &GroupKey) -> Vec<(UserId, Member)> {
+        let copy = |(user, member): (&UserId, &Member)| (user.clone(), member.clone());
         let mut members: Vec<_> =
             self.with_roster(key, |roster| roster.members().map(copy).collect());
         members.sort_unstable_by(|a, b| a.0.cmp(&b.0));
@@ -58,18 +92,56 @@ impl Live {
     }
 
     pub(super) fn set_user(&self, key: &UserKey, user: &Arc<User>) {
-        match user.is_empty() {
-            true => _ = self.users.remove(key),
-            false => _ = self.users.insert(key.clone(), user.clone()),
-        }
+        self.users.set(key, (!user.is_empty()).then_some(user));
     }
 
-    pub(super) fn set_member(&self, key: &GroupKey, user: &UserId, devices: Devices) {
+    pub(super) fn set_visitor(&self, key: &UserKey, visitor: &Arc<Visitor>) {
+        self.visitors.set(key, (!visitor.is_empty()).then_some(visitor));
+    }
+
+    pub(super) fn set_group(&self, key: &GroupKey, state: &Arc<GroupState>) {
+        self.groups.set(key, (*state != self.groups.blank).then_some(state));
+    }
+
+    pub(super) fn set_member(&self, key: &GroupKey, user: &UserId, member: Member) {
         let mut roster = self.rosters.entry(key.clone()).or_default();
-        roster.set(user, devices);
+        roster.set(user, member);
         if roster.is_empty() {
             drop(roster);
             self.rosters.remove(key);
         }
+    }
+}
+
+impl AffiliationStatus for Live {
+    fn affiliated(&self, service: Service, group: &GroupId) -> Vec<UserId> {
+        self.with_roster(&GroupKey::new(service, group), |roster| {
+            roster.members().map(|(user, _)| user.clone()).collect()
+        })
+    }
+}
+
+/// Whatever is not kept is blank.
+struct Records<K, V> {
+    kept: DashMap<K, Arc<V>, RandomState>,
+    blank: Arc<V>,
+}
+
+impl<K: Clone + Eq + Hash, V> Records<K, V> {
+    fn get(&self, key: &K) -> Arc<V> {
+        self.kept.get(key).map_or_else(|| self.blank.clone(), |value| value.clone())
+    }
+
+    fn set(&self, key: &K, value: Option<&Arc<V>>) {
+        match value {
+            Some(value) => _ = self.kept.insert(key.clone(), value.clone()),
+            None => _ = self.kept.remove(key),
+        }
+    }
+}
+
+impl<K: Eq + Hash, V: Default> Default for Records<K, V> {
+    fn default() -> Self {
+        Self { kept: DashMap::default(), blank: Arc::default() }
     }
 }

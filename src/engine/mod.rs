@@ -4,9 +4,12 @@
 //! The engine does no I/O: it hands out batches to commit and is told how they went.
 
 mod bindings;
+mod groups;
 mod journal;
 mod live;
 mod users;
+mod visitors;
+mod work;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -16,64 +19,68 @@ use compact_str::CompactString;
 use foldhash::HashMap;
 
 pub use live::{GroupKey, Key, Live, UserKey};
+pub use work::{Job, Output, Work};
 
 use self::bindings::Bindings;
+use self::groups::GroupChange;
 use self::journal::Journal;
 use self::users::UserChange;
-use crate::affiliation::participating::{Command, Options, Reply, Report};
+use self::visitors::VisitorChange;
+use self::work::Lane;
+use crate::affiliation::controlling::{GroupCommand, VisitorCommand};
+use crate::affiliation::participating::{Command, Options, Reply};
+use crate::auth::Peers;
 use crate::gms::{PolicyCache, PolicyChange};
-use crate::identity::{PublicId, Service, UserId};
+use crate::identity::{GroupId, PublicId, Service, UserId};
 use crate::policy::{Policies, Reason, Refusal};
-use crate::store::{StoreError, Write};
+use crate::store::{Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 
 /// `T` is a ticket, by which the caller knows an answer.
 pub struct Engine<T> {
     live: Arc<Live>,
     policies: Arc<PolicyCache>,
+    peers: Arc<Peers>,
     options: Options,
     bindings: Bindings,
-    /// The users whose change is not yet stored, each with the jobs that wait for it.
-    busy: HashMap<UserKey, VecDeque<Job<T>>>,
+    /// The lanes whose change is not yet stored, each with the jobs that wait for it.
+    busy: HashMap<Lane, VecDeque<Job<T>>>,
     waiting: usize,
-    journal: Journal<Staged<T>>,
-    deadlines: Deadlines<UserKey>,
+    journal: Journal<(Staged, Origin<T>)>,
+    deadlines: Deadlines<Lane>,
     /// Work of our own that could not be stored, and when to try it again.
-    retries: VecDeque<(Timestamp, UserKey, Command)>,
+    retries: VecDeque<(Timestamp, Work)>,
     outputs: VecDeque<Output<T>>,
 }
 
-pub struct Job<T> {
-    pub command: Command,
-    /// `None` for work of the engine's own, which is retried until it is stored.
-    pub ticket: Option<T>,
-    pub call_id: Option<CompactString>,
+/// The outcome of a procedure, which is not true until it is stored.
+enum Staged {
+    User(Box<UserChange>),
+    Group(GroupChange),
+    Visitor(VisitorChange),
+    Record,
 }
 
-/// What the engine has to say, in the order in which it must be acted on.
-pub enum Output<T> {
-    Done(T, Result<Reply, Refusal>),
-    /// For the subscribers to a user's status.
-    Report(UserKey, Arc<Report>),
-    /// A user's clients or their settings changed.
-    Bindings(UserKey),
-    /// Who is affiliated to a group changed.
-    Roster(GroupKey),
-}
-
-/// A change that waits for its commit.
-enum Staged<T> {
-    User(Box<UserChange<T>>),
-    Record(Option<T>),
+/// What is left of a job once its procedure has run.
+struct Origin<T> {
+    ticket: Option<T>,
+    call_id: Option<CompactString>,
+    retry: Option<Box<Work>>,
 }
 
 impl<T> Engine<T> {
     /// Unless `durable`, nothing is written and every change takes effect at once.
-    pub fn new(policies: Arc<PolicyCache>, options: Options, durable: bool) -> Self {
+    pub fn new(
+        policies: Arc<PolicyCache>,
+        peers: Arc<Peers>,
+        options: Options,
+        durable: bool,
+    ) -> Self {
         let (live, bindings, busy, deadlines, retries, outputs) = Default::default();
         Self {
             live,
             policies,
+            peers,
             options,
             bindings,
             busy,
@@ -83,6 +90,13 @@ impl<T> Engine<T> {
             retries,
             outputs,
         }
+    }
+
+    /// Loads the state, and holds it against the policy, which may have changed meanwhile.
+    pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
+        self.restore_visitors(store, now)?;
+        self.restore_users(store, now)?;
+        self.restore_groups(store, now)
     }
 
     /// The stored state, which other threads may read.
@@ -95,42 +109,38 @@ impl<T> Engine<T> {
         self.bindings.users(service, identity)
     }
 
-    /// The jobs of one user run in the order of their submission.
-    pub fn submit(&mut self, key: UserKey, job: Job<T>, now: Timestamp) {
-        if let Command::Authorise(authorisation) = &job.command {
-            self.bindings.add(&key, &authorisation.sender.identity);
+    /// The jobs of one user, or one group, run in the order of their submission.
+    pub fn submit(&mut self, job: Job<T>, now: Timestamp) {
+        if let Work::User(key, Command::Authorise(authorisation)) = &job.work {
+            self.bindings.add(key, &authorisation.sender.identity);
         }
-        match self.busy.get_mut(&key) {
+        match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.lane())).flatten() {
             Some(queue) => {
                 queue.push_back(job);
                 self.waiting += 1;
             }
-            None => self.run(key, job, now),
+            None => self.run(job, now),
         }
+    }
+
+    /// Submits work that nobody waits for. It is retried until it is stored.
+    pub fn own_work(&mut self, work: Work, now: Timestamp) {
+        self.submit(Job { work, ticket: None, call_id: None }, now);
     }
 
     /// Stores a record of the caller's with the next batch.
     pub fn save(&mut self, write: impl FnOnce() -> Write, ticket: Option<T>, now: Timestamp) {
-        self.stage(write, Staged::Record(ticket), now);
+        self.stage(Some(write), Staged::Record, Origin { ticket, call_id: None, retry: None }, now);
     }
 
     /// De-affiliates those whom the new policy no longer allows (TS 23.280 10.8.4.4).
     pub fn policy_changed(&mut self, change: &PolicyChange, now: Timestamp) {
         match change {
             PolicyChange::Profile(service, user) => {
-                self.own_work(UserKey::new(*service, user), Command::Review, now)
+                self.own_work(Work::User(UserKey::new(*service, user), Command::Review), now)
             }
             PolicyChange::Group(group) => {
-                let policy = self.policies.group(group);
-                for service in Service::ALL {
-                    let unwelcome =
-                        self.live.with_roster(&GroupKey::new(service, group), |roster| {
-                            roster.unwelcome(service, policy.as_deref())
-                        });
-                    for id in unwelcome {
-                        self.own_work(UserKey { service, id }, Command::Review, now);
-                    }
-                }
+                Service::ALL.into_iter().for_each(|service| self.review_group(service, group, now))
             }
         }
     }
@@ -141,8 +151,17 @@ impl<T> Engine<T> {
     }
 
     pub fn committed(&mut self, result: &Result<(), StoreError>, now: Timestamp) {
-        for staged in self.journal.end() {
-            self.settle(staged, result.is_ok(), now);
+        for (staged, origin) in self.journal.end() {
+            let lane = staged.lane();
+            let queue = lane.as_ref().and_then(|lane| self.busy.remove(lane)).unwrap_or_default();
+            self.waiting -= queue.len();
+            match result {
+                Ok(()) => self.settle(staged, origin, now),
+                Err(_) => self.abandon(staged, origin, now),
+            }
+            if let Some(lane) = lane {
+                self.resume(&lane, queue, now);
+            }
         }
     }
 
@@ -159,61 +178,88 @@ impl<T> Engine<T> {
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {
-        self.deadlines.next().into_iter().chain(self.retries.front().map(|(at, ..)| *at)).min()
+        self.deadlines.next().into_iter().chain(self.retries.front().map(|(at, _)| *at)).min()
     }
 
     pub fn expire(&mut self, now: Timestamp) {
-        while let Some(key) = self.deadlines.pop_due(now) {
-            self.own_work(key, Command::Expire, now);
+        while let Some(lane) = self.deadlines.pop_due(now) {
+            match lane {
+                Lane::User(key) => self.own_work(Work::User(key, Command::Expire), now),
+                Lane::Group(key) => self.own_work(Work::Group(key, GroupCommand::Expire), now),
+                Lane::Visitor(_) => {}
+            }
         }
-        while let Some((_, key, command)) = self.retries.pop_front_if(|(at, ..)| *at <= now) {
-            self.own_work(key, command, now);
+        while let Some((_, work)) = self.retries.pop_front_if(|(at, _)| *at <= now) {
+            self.own_work(work, now);
         }
     }
 
-    fn own_work(&mut self, key: UserKey, command: Command, now: Timestamp) {
-        self.submit(key, Job { command, ticket: None, call_id: None }, now);
+    fn review_group(&mut self, service: Service, group: &GroupId, now: Timestamp) {
+        let (key, policy) = (GroupKey::new(service, group), self.policies.group(group));
+        for id in self.live.with_roster(&key, |roster| roster.in_doubt(service, policy.as_deref()))
+        {
+            let user = UserKey { service, id };
+            if !self.live.visitor(&user).is_empty() {
+                self.own_work(Work::Visitor(user.clone(), VisitorCommand::Review), now);
+            }
+            self.own_work(Work::User(user, Command::Review), now);
+        }
+        if policy.is_none() {
+            self.own_work(Work::Group(key, GroupCommand::Forget), now);
+        }
     }
 
-    fn stage(&mut self, write: impl FnOnce() -> Write, staged: Staged<T>, now: Timestamp) {
-        if !self.journal.is_durable() {
-            return self.settle(staged, true, now);
+    fn run(&mut self, Job { work, ticket, call_id }: Job<T>, now: Timestamp) {
+        let origin =
+            Origin { retry: ticket.is_none().then(|| work.clone().into()), ticket, call_id };
+        match work {
+            Work::User(key, command) => self.run_user(key, command, origin, now),
+            Work::Group(key, command) => self.run_group(key, command, origin, now),
+            Work::Visitor(key, command) => self.run_visitor(key, command, origin, now),
         }
-        if let Staged::User(change) = &staged {
-            self.busy.entry(change.key.clone()).or_default();
-        }
-        self.journal.push(write(), staged, now);
     }
 
-    fn settle(&mut self, staged: Staged<T>, stored: bool, now: Timestamp) {
+    /// With nothing to write, the change is settled at once.
+    fn stage(
+        &mut self,
+        write: Option<impl FnOnce() -> Write>,
+        staged: Staged,
+        origin: Origin<T>,
+        now: Timestamp,
+    ) {
+        let Some(write) = write.filter(|_| self.journal.is_durable()) else {
+            return self.settle(staged, origin, now);
+        };
+        self.busy.extend(staged.lane().map(|lane| (lane, VecDeque::new())));
+        self.journal.push(write(), (staged, origin), now);
+    }
+
+    fn settle(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
         match staged {
-            Staged::Record(ticket) => {
-                self.answer(
-                    ticket,
-                    if stored { Ok(Reply::default()) } else { Err(Reason::StoreFailed.into()) },
-                );
-            }
-            Staged::User(change) => {
-                let key = change.key.clone();
-                let queue = self.busy.remove(&key).unwrap_or_default();
-                self.waiting -= queue.len();
-                self.settle_user(*change, stored, now);
-                self.resume(key, queue, now);
-            }
+            Staged::User(change) => self.settle_user(*change, origin, now),
+            Staged::Group(change) => self.settle_group(change, origin),
+            Staged::Visitor(change) => self.settle_visitor(change, origin, now),
+            Staged::Record => self.answer(origin.ticket, Ok(Reply::default())),
         }
     }
 
-    /// Runs a user's waiting jobs until one of them has to be stored.
-    fn resume(&mut self, key: UserKey, mut queue: VecDeque<Job<T>>, now: Timestamp) {
-        while !queue.is_empty() {
-            if let Some(rest) = self.busy.get_mut(&key) {
-                self.waiting += queue.len();
-                queue.append(rest);
-                return *rest = queue;
-            }
-            if let Some(job) = queue.pop_front() {
-                self.run(key.clone(), job, now);
-            }
+    fn abandon(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
+        if let Staged::User(change) = &staged {
+            self.withdraw(&change.key, change.announced.as_ref());
+        }
+        self.retries.extend(origin.retry.map(|work| (now + RETRY_TIME, *work)));
+        self.answer(origin.ticket, Err(Reason::StoreFailed.into()));
+    }
+
+    /// Runs a lane's waiting jobs until one of them has to be stored.
+    fn resume(&mut self, lane: &Lane, mut queue: VecDeque<Job<T>>, now: Timestamp) {
+        while let Some(job) = queue.pop_front_if(|_| !self.busy.contains_key(lane)) {
+            self.run(job, now);
+        }
+        if let Some(rest) = self.busy.get_mut(lane) {
+            self.waiting += queue.len();
+            queue.append(rest);
+            *rest = queue;
         }
     }
 
@@ -221,3 +267,16 @@ impl<T> Engine<T> {
         self.outputs.extend(ticket.map(|ticket| Output::Done(ticket, result)));
     }
 }
+
+impl Staged {
+    fn lane(&self) -> Option<Lane> {
+        match self {
+            Self::User(change) => Some(Lane::User(change.key.clone())),
+            Self::Group(change) => Some(change.lane()),
+            Self::Visitor(change) => Some(change.lane()),
+            Self::Record => None,
+        }
+    }
+}
+
+const RETRY_TIME: Duration = Duration::from_secs(1);

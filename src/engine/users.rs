@@ -1,112 +1,121 @@
 //! One job for one user, from its procedure to its effects.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, GroupKey, Job, Output, Staged, UserKey};
-use crate::affiliation::controlling;
+use super::{Engine, GroupKey, Lane, Origin, Output, Staged, UserKey, Work};
 use crate::affiliation::participating::{
     Client, Command, Context, Effects, Procedure, Reply, Ruling, User, Verdict,
 };
-use crate::identity::PublicId;
+use crate::affiliation::{OwnerRequest, controlling};
+use crate::identity::{GroupId, PublicId};
 use crate::observe::Decision;
 use crate::policy::{Policies, Reason, Refusal};
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
 
-/// The outcome of a procedure, which is not true until it is stored.
-pub(super) struct UserChange<T> {
+pub(super) struct UserChange {
     pub key: UserKey,
     old: Arc<User>,
     new: Arc<User>,
     effects: Effects,
     reply: Reply,
-    origin: Origin<T>,
+    /// For owners on other servers.
+    requests: Vec<OwnerRequest>,
+    /// The identity that an authorisation announced to the index.
+    pub announced: Option<PublicId>,
     /// Of the policy that the procedure saw.
     generation: u64,
 }
 
-struct Origin<T> {
-    ticket: Option<T>,
-    call_id: Option<CompactString>,
-    retry: Option<Command>,
-    /// The identity that an authorisation announced to the index.
-    announced: Option<PublicId>,
-}
-
 #[derive(Serialize, Deserialize)]
-struct Record<K, U> {
-    user: K,
-    state: U,
+struct Record {
+    user: UserKey,
+    state: Arc<User>,
 }
 
 impl<T> Engine<T> {
-    /// Loads the users, and holds each against the policy, which may have changed meanwhile.
-    pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        store.scan(Kind::User, |key, value| {
-            let Record::<UserKey, Arc<User>> { user, state } = store::from_json(key, value)?;
-            self.install(&user, &Arc::default(), &state);
-            self.outputs.clear();
-            self.own_work(user, Command::Review, now);
+    /// What a command would answer now. Nothing changes.
+    pub fn foresee(
+        &self,
+        key: &UserKey,
+        command: Command,
+        now: Timestamp,
+    ) -> Result<Reply, Refusal> {
+        Ok(self.decide(key, command, now)?.reply)
+    }
+
+    pub(super) fn restore_users(
+        &mut self,
+        store: &Store,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        store.scan(Kind::User, |row, value| {
+            let Record { user, state } = store::from_json(row, value)?;
+            let said = self.outputs.len();
+            self.install(&user, &Arc::default(), &state, now);
+            self.outputs.truncate(said);
+            self.own_work(Work::User(user, Command::Resume), now);
             Ok(())
         })
     }
 
-    pub(super) fn run(&mut self, key: UserKey, job: Job<T>, now: Timestamp) {
-        let Job { command, ticket, call_id } = job;
+    pub(super) fn run_user(
+        &mut self,
+        key: UserKey,
+        command: Command,
+        origin: Origin<T>,
+        now: Timestamp,
+    ) {
         let announced = match &command {
             Command::Authorise(authorisation) => Some(authorisation.sender.identity.clone()),
             _ => None,
         };
-        let origin =
-            Origin { retry: ticket.is_none().then(|| command.clone()), ticket, call_id, announced };
-        let generation = self.policies.generation();
-        let old = self.live.user(&key);
-        let (new, effects, reply) = match self.decide(&key, &old, command, now) {
-            Ok(outcome) => outcome,
-            Err(refusal) => return self.conclude(&key, origin, Err(refusal)),
-        };
-        if new == *old {
-            let new = old.clone();
-            return self.settle_user(
-                UserChange { key, old, new, effects, reply, origin, generation },
-                true,
-                now,
-            );
-        }
-        let (user, new) = (key.clone(), Arc::new(new));
-        let state = new.clone();
-        let write = move || {
-            let row = format!("{} {}", user.service, user.id.key());
-            match state.is_empty() {
-                true => Write::delete(Kind::User, row),
-                false => Write::json(Kind::User, row, &Record { user, state }),
+        let change = match self.decide(&key, command, now) {
+            Ok(change) => UserChange { announced, ..change },
+            Err(refusal) => {
+                self.withdraw(&key, announced.as_ref());
+                return self.answer(origin.ticket, Err(refusal));
             }
         };
-        let change = UserChange { key, old, new, effects, reply, origin, generation };
-        self.stage(write, Staged::User(change.into()), now);
+        let record = Record { user: key, state: change.new.clone() };
+        let write = (!Arc::ptr_eq(&change.old, &change.new)).then_some(move || {
+            let row = format!("{} {}", record.user.service, record.user.id.key());
+            Write::json_unless(record.state.is_empty(), Kind::User, row, &record)
+        });
+        self.stage(write, Staged::User(change.into()), origin, now);
     }
 
     /// Runs the procedure. A local owner answers within it, so that one row holds the outcome.
     fn decide(
         &self,
         key: &UserKey,
-        old: &User,
         command: Command,
         now: Timestamp,
-    ) -> Result<(User, Effects, Reply), Refusal> {
-        let (service, user) = (key.service, &key.id);
-        let context =
-            Context { service, user, policies: &*self.policies, options: self.options, now };
-        let mut procedure = Procedure::new(old.clone(), context);
-        let reply = procedure.run(command)?;
-        while let requests = procedure.owner_requests()
-            && !requests.is_empty()
+    ) -> Result<UserChange, Refusal> {
+        let (service, user, generation) = (key.service, &key.id, self.policies.generation());
+        let is_remote = |group: &GroupId| self.peers.owner_of(group).is_some();
+        let context = Context {
+            service,
+            user,
+            policies: &*self.policies,
+            is_remote: &is_remote,
+            options: self.options,
+            now,
+        };
+        let old = self.live.user(key);
+        let mut procedure = Procedure::new(User::clone(&old), context);
+        let mut reply = procedure.run(command)?;
+        let mut requests = Vec::new();
+        while let due = procedure.owner_requests()
+            && !due.is_empty()
         {
-            for request in requests {
+            for request in due {
+                if is_remote(&request.group) {
+                    requests.push(request);
+                    continue;
+                }
                 let group = request.group.clone();
                 let answer = controlling::decide(
                     request,
@@ -117,62 +126,70 @@ impl<T> Engine<T> {
                 procedure.owner_answered(&group, &answer);
             }
         }
-        let (new, effects) = procedure.finish();
-        Ok((new, effects, reply))
+        let (new, mut effects) = procedure.finish();
+        reply.outcomes = std::mem::take(&mut effects.outcomes);
+        let new = if new == *old { old.clone() } else { new.into() };
+        Ok(UserChange {
+            key: key.clone(),
+            old,
+            new,
+            effects,
+            reply,
+            requests,
+            announced: None,
+            generation,
+        })
     }
 
-    pub(super) fn settle_user(&mut self, change: UserChange<T>, stored: bool, now: Timestamp) {
-        let UserChange { key, old, new, mut effects, reply, mut origin, generation } = change;
-        if !stored {
-            self.retries.extend(
-                origin.retry.take().map(|command| (now + RETRY_TIME, key.clone(), command)),
-            );
-            return self.conclude(&key, origin, Err(Reason::StoreFailed.into()));
-        }
+    pub(super) fn settle_user(&mut self, change: UserChange, origin: Origin<T>, now: Timestamp) {
+        let UserChange { key, old, new, mut effects, reply, requests, generation, .. } = change;
         let changed = !Arc::ptr_eq(&old, &new);
-        if changed {
-            self.install(&key, &old, &new);
-        }
         effects.rulings.iter().for_each(|ruling| record(&key, ruling, origin.call_id.as_deref()));
-        self.conclude(&key, origin, Ok(reply));
+        self.answer(origin.ticket, Ok(reply));
         self.outputs
-            .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report.into())));
-        if bindings_differ(old.clients(), new.clients()) {
-            self.outputs.push_back(Output::Bindings(key.clone()));
+            .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report)));
+        if changed {
+            self.install(&key, &old, &new, now);
         }
+        self.outputs.extend(requests.into_iter().map(|request| Output::Ask(key.clone(), request)));
+        self.outputs.extend(
+            effects
+                .letters
+                .into_iter()
+                .map(|(client, letter)| Output::Letter(key.clone(), client, letter)),
+        );
         // An edit that came while this waited did not find the user on the group's roster.
         if changed && generation != self.policies.generation() {
-            self.own_work(key, Command::Review, now);
+            self.own_work(Work::User(key, Command::Review), now);
         }
     }
 
-    fn conclude(&mut self, key: &UserKey, origin: Origin<T>, result: Result<Reply, Refusal>) {
+    /// Takes back from the index an identity whose authorisation came to nothing.
+    pub(super) fn withdraw(&mut self, key: &UserKey, announced: Option<&PublicId>) {
         if let Some(identity) =
-            origin.announced.filter(|identity| !self.live.user(key).is_bound_to(identity))
+            announced.filter(|identity| !self.live.user(key).is_bound_to(identity))
         {
-            self.bindings.remove(key, &identity);
+            self.bindings.remove(key, identity);
         }
-        self.answer(origin.ticket, result);
     }
 
-    /// Makes `new` the user's state, and brings along all that is derived from it.
-    fn install(&mut self, key: &UserKey, old: &User, new: &Arc<User>) {
+    /// Makes `new` the user's state, and brings along all that is derived from it. A group owned
+    /// elsewhere has a roster here too, of our users alone.
+    fn install(&mut self, key: &UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
         self.live.set_user(key, new);
-        self.deadlines.reset(key, old.deadline(), new.deadline());
-        for client in old.clients().iter().filter(|client| !new.is_bound_to(&client.identity)) {
-            self.bindings.remove(key, &client.identity);
-        }
-        for client in new.clients().iter().filter(|client| !old.is_bound_to(&client.identity)) {
-            self.bindings.add(key, &client.identity);
+        self.deadlines.reset(&Lane::User(key.clone()), old.deadline(), new.deadline());
+        if bindings_differ(old.clients(), new.clients()) {
+            for client in old.clients().iter().filter(|client| !new.is_bound_to(&client.identity)) {
+                self.bindings.remove(key, &client.identity);
+            }
+            new.clients().iter().for_each(|client| self.bindings.add(key, &client.identity));
+            self.outputs.push_back(Output::Bindings(key.clone()));
         }
         let gone = old.groups().filter(|group| !new.has_group(group));
         for group in new.groups().chain(gone) {
-            let devices = new.devices(group);
-            if devices != old.devices(group) {
-                let group = GroupKey::new(key.service, group);
-                self.live.set_member(&group, &key.id, devices);
-                self.outputs.push_back(Output::Roster(group));
-            }
+            let devices = (old.devices(group), new.devices(group));
+            let missed = self.enrol(GroupKey::new(key.service, group), &key.id, devices, now);
+            self.outputs.extend(missed);
         }
     }
 }
@@ -186,7 +203,11 @@ fn bindings_differ(old: &[Client], new: &[Client]) -> bool {
     old.len() != new.len() || !old.iter().all(|a| new.iter().any(|b| same(a, b)))
 }
 
-fn record(key: &UserKey, Ruling { client, group, verdict }: &Ruling, call_id: Option<&str>) {
+pub(super) fn record(
+    key: &UserKey,
+    Ruling { client, group, verdict }: &Ruling,
+    call_id: Option<&str>,
+) {
     let because = |outcome, reason: Reason| {
         (outcome, Some(reason.code()), Some(reason.sentence()), reason.clause())
     };
@@ -203,5 +224,3 @@ fn record(key: &UserKey, Ruling { client, group, verdict }: &Ruling, call_id: Op
         (Some(key.service), Some(&key.id), client.as_ref(), group.as_ref());
     Decision { outcome, service, user, client, group, reason, detail, clause, call_id }.record();
 }
-
-const RETRY_TIME: Duration = Duration::from_secs(1);

@@ -2,12 +2,9 @@
 
 use tokio::sync::{mpsc, oneshot};
 
-use super::sip::Node;
+use super::sip::{Errand, Node};
 use crate::policy::{Reason, Refusal};
 use crate::time::Timestamp;
-
-/// Work to be done on the node's thread.
-pub type Errand = Box<dyn FnOnce(&mut Node, Timestamp) + Send>;
 
 /// Each sender has one errand out at a time (a connection, a commit, a document's writer), which
 /// bounds the queue.

@@ -5,4 +5,5 @@ mod handle;
 pub mod sip;
 pub mod xcap;
 
-pub use handle::{Errand, Handle};
+pub use handle::Handle;
+pub use sip::Errand;

@@ -128,6 +128,19 @@ impl From<UserId> for GroupId {
     }
 }
 
+/// The MCOP client does the same by default.
+impl From<UserId> for ClientId {
+    fn from(id: UserId) -> Self {
+        Self(Spelt::new(id.as_str(), id.as_str()))
+    }
+}
+
+impl From<GroupId> for UserId {
+    fn from(id: GroupId) -> Self {
+        Self(id.0)
+    }
+}
+
 /// The key, followed by the spelling if that differs, in one allocation.
 #[derive(Clone)]
 struct Spelt {

@@ -6,6 +6,6 @@ mod service;
 mod uri;
 
 pub use flow::{Flow, Transport};
-pub use id::{ClientId, GroupId, IdError, PublicId, UserId};
+pub use id::{ClientId, GroupId, PublicId, UserId};
 pub use service::{Service, ServiceSet};
 pub use uri::SipUri;

@@ -86,6 +86,14 @@ impl Service {
         self.names().name
     }
 
+    /// Whether a feature tag is `+g.3gpp.icsi-ref` with this service's ICSI. Colons may be escaped
+    /// or not, and the `+` may be missing.
+    pub fn is_in_icsi_tag(self, name: &str, value: &str) -> bool {
+        let icsis = percent_encoding::percent_decode_str(value).decode_utf8_lossy();
+        name.trim_start_matches('+').eq_ignore_ascii_case("g.3gpp.icsi-ref")
+            && icsis.split(',').any(|icsi| Self::from_icsi(icsi.trim()) == Some(self))
+    }
+
     /// The service of an ICSI, or of one below it such as `….mcdata.sds`.
     pub fn from_icsi(icsi: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|service| {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Area, Reason};
+use super::{Area, Point, Reason};
 use crate::identity::{GroupId, Service, ServiceSet, UserId};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -133,6 +133,25 @@ impl GroupPolicy {
         }
         let member = self.members.get(user).filter(|member| member.services.contains(service));
         member.copied().ok_or(Reason::NotAMember)
+    }
+
+    pub fn has_area(&self) -> bool {
+        self.permitted_area.is_some() || self.mandatory_area.is_some()
+    }
+
+    /// Whether a member at `point` may keep its affiliation (TS 23.280 10.8.4.4).
+    pub fn may_stay_at(&self, point: Point) -> bool {
+        self.mandatory_area.as_ref().is_none_or(|area| area.contains(point))
+    }
+
+    /// Whether `point` is in the group's area, where one may affiliate. `None` between the
+    /// permitted area and a wider mandatory one, where nothing changes (TS 23.280 10.8.4.2).
+    pub fn side_of(&self, point: Point) -> Option<bool> {
+        let permitted = self.permitted_area.as_ref().is_none_or(|area| area.contains(point));
+        match (permitted, self.may_stay_at(point)) {
+            (false, true) if self.mandatory_area.is_some() => None,
+            (permitted, may_stay) => Some(permitted && may_stay),
+        }
     }
 
     /// A temporary group with the members of its constituents. Only a group that bears this one's

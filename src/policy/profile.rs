@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Reason, Shape};
+use super::{Point, Reason, Shape};
 use crate::identity::{GroupId, Service, UserId};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,6 +72,14 @@ pub struct LocationRule {
     pub group: GroupId,
     pub enter: Vec<Shape>,
     pub exit: Vec<Shape>,
+}
+
+impl LocationRule {
+    /// Whether a user at `point` has entered one of the areas, or left those that it is to leave.
+    pub fn holds_at(&self, point: Point) -> bool {
+        let within = |shapes: &[Shape]| shapes.iter().any(|shape| shape.contains(point));
+        within(&self.enter) || !self.exit.is_empty() && !within(&self.exit)
+    }
 }
 
 impl Profile {

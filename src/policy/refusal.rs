@@ -10,9 +10,19 @@ use crate::identity::Service;
 pub struct Refusal {
     pub reason: Reason,
     detail: Option<String>,
+    status: u16,
 }
 
 impl Refusal {
+    pub fn status(&self) -> u16 {
+        self.status
+    }
+
+    /// For a procedure that answers this reason with a status of its own.
+    pub fn with_status(self, status: u16) -> Self {
+        Self { status, ..self }
+    }
+
     /// The cause as a plain sentence.
     pub fn detail(&self) -> &str {
         self.detail.as_deref().unwrap_or(self.reason.row().sentence)
@@ -21,7 +31,7 @@ impl Refusal {
 
 impl From<Reason> for Refusal {
     fn from(reason: Reason) -> Self {
-        Self { reason, detail: None }
+        Self { reason, detail: None, status: reason.row().status }
     }
 }
 
@@ -77,10 +87,38 @@ reasons! {
         "the group's document does not list the user";
     DeaffiliationForbidden: "not-authorised", 403 / 100, "TS 23.280 10.8.4.2",
         "the user may not leave this group";
+    OutsideArea: "outside-area", 403, "TS 23.280 10.8.4.4",
+        "the client is outside the group's area";
+    LocationUnknown: "outside-area", 403, "TS 23.280 10.8.3.1",
+        "the group has an area, the client has reported no location, and affiliation.require_location is set";
+    PartnerNotPermitted: "partner-not-permitted", 403 / 180, "TS 23.280 A.4",
+        "the owner of the group does not permit the user's system";
+    ServiceNotShared: "partner-not-permitted", 403 / 179, "TS 24.379 6.8.2",
+        "this service is not shared with that partner system";
+    PartnerRefused: "partner-refused", 403, "TS 24.379 9.2.2.2.6",
+        "the server that owns the group refused";
+    PartnerUnreachable: "partner-unreachable", 504, "TS 24.379 9.2.2.2.6",
+        "the other server did not answer";
+    Forgotten: "logged-off", 404, "TS 24.379 9.2.2.2.10",
+        "the user's own server no longer has this affiliation";
     LoggedOff: "logged-off", 404 / 141, "TS 24.379 7.3.5",
         "the client is logged off";
     Expired: "expired", 412, "RFC 3903 4.3",
         "the publication was not refreshed in time";
+
+    // Of an alert or a change for another user.
+    AlertNotAllowed: "not-authorised", 403, "TS 24.379 12.1.3",
+        "the user may not raise or cancel this";
+    NotAffiliated: "not-affiliated", 403 / 120, "TS 24.379 12.1.3.1",
+        "the user is not affiliated to the group, and cannot be";
+    PreconfiguredGroup: "preconfigured-group", 403 / 168, "TS 24.379 12.1.3.1",
+        "the group is for preconfigured use only";
+    NoAcceptContact: "no-accept-contact", 403, "TS 24.379 12.1.3.1",
+        "no Accept-Contact has the service's ICSI in g.3gpp.icsi-ref";
+    TargetUnreachable: "target-unreachable", 480, "TS 24.379 9.2.2.2.8",
+        "no client of the target answered";
+    TargetRejected: "target-rejected", 603, "TS 24.379 9.2.2.2.8",
+        "the target's clients refused the request";
 
     // Of the sender.
     Untrusted: "untrusted-source", 403, "RFC 3325 5",
@@ -119,6 +157,10 @@ reasons! {
         "Expires must be 4294967295, or 0";
     UnknownDialog: "unknown-dialog", 481, "RFC 3261 12.2.2",
         "there is no such subscription or transaction";
+    Loop: "routing-loop", 482, "RFC 3261 16.3",
+        "the request has passed this server before";
+    TooManyHops: "too-many-hops", 483, "RFC 3261 16.3",
+        "Max-Forwards is used up, which suggests a routing loop";
     UnknownEvent: "unknown-event", 489, "RFC 6665 4.2.1.1",
         "Event is missing or names a package that this server does not have";
     Encrypted: "encrypted-xml", 403 / 140, "TS 24.379 7.3.3",
@@ -148,7 +190,7 @@ reasons! {
 impl Reason {
     /// This reason, with a sentence about the request at hand in place of the general one.
     pub fn because(self, detail: impl fmt::Display) -> Refusal {
-        Refusal { reason: self, detail: Some(detail.to_string()) }
+        Refusal { detail: Some(detail.to_string()), ..self.into() }
     }
 
     /// The sentence for a reason code, unless several reasons share that code.
@@ -161,8 +203,38 @@ impl Reason {
         self.row().code
     }
 
-    pub fn status(self) -> u16 {
-        self.row().status
+    /// The reason that another server gives by its code, for a group that it refused or took away.
+    pub fn from_code(code: &str) -> Option<Self> {
+        Self::ALL
+            .iter()
+            .copied()
+            .filter(|reason| reason.code() == code)
+            .min_by_key(|reason| !reason.is_owners())
+    }
+
+    pub fn from_sentence(sentence: &str) -> Option<Self> {
+        Self::ALL.iter().copied().find(|reason| reason.sentence() == sentence)
+    }
+
+    /// The first reason whose 3GPP warning opens this text.
+    pub fn of_warning_text(text: &str) -> Option<Self> {
+        let number = text.split_once(' ')?.0.parse().ok()?;
+        Self::ALL.iter().copied().find(|reason| reason.row().warning == Some(number))
+    }
+
+    /// Whether it is one that the owner of a group can have.
+    pub fn is_owners(self) -> bool {
+        use Reason::*;
+        matches!(
+            self,
+            UnknownGroup
+                | GroupDisabled
+                | ServiceNotSupported
+                | NotAMember
+                | DeaffiliationForbidden
+                | PartnerNotPermitted
+                | ServiceNotShared
+        )
     }
 
     pub fn clause(self) -> &'static str {
@@ -186,11 +258,15 @@ impl Reason {
                 let title = service.names().title;
                 return Some(format!("116 user is not part of the {title} group").into());
             }
+            (120, _) => "120 user is not affiliated to this group",
             (140, _) => "140 unable to decrypt XML content",
             (141, _) => "141 user unknown to the participating function",
             (164, Service::Mcptt) => "164 maximum number of service authorizations reached",
             (164, Service::Mcvideo) => "166 maximum number of service authorizations reached",
             (164, Service::Mcdata) => "228 maximum number of service authorizations reached",
+            (168, _) => "168 alert is not allowed on the preconfigured group",
+            (179, _) => "179 service not authorized with the interconnected system",
+            (180, _) => "180 service not authorized by the interconnected system",
             _ => return None,
         };
         Some(text.into())

@@ -112,6 +112,10 @@ impl Driver {
         if self.node.next_timeout().is_some_and(|at| at <= now) {
             self.node.expire(now);
         }
+        while let Some(chore) = self.node.poll_chore() {
+            let handle = self.handle.clone();
+            tokio::task::spawn_blocking(move || handle.tell(chore()));
+        }
         if let Some(writes) = self.node.poll_commit() {
             let handle = self.handle.clone();
             self.store.submit(writes, move |result| {

@@ -21,6 +21,7 @@ use crate::front::admin::{self, Admin};
 use crate::front::{Handle, xcap};
 use crate::gms::Gms;
 use crate::identity::Transport;
+use crate::sip::Listener;
 use crate::sip::net::{self, Socket};
 use crate::time::Timestamp;
 
@@ -86,6 +87,11 @@ impl Server {
         _ = (&mut self.node_ended).await;
     }
 
+    #[doc(hidden)]
+    pub fn gms(&self) -> &Arc<Gms> {
+        &self.gms
+    }
+
     pub(crate) fn listeners(&self) -> &[Listen] {
         &self.listeners
     }
@@ -110,8 +116,15 @@ impl Server {
 
         let advertise = settings.sip.advertise.as_ref();
         let (host, port) = (advertise.map(|a| a.host.as_str()), advertise.and_then(|a| a.port));
-        let sip_listeners: Vec<_> =
-            sockets.sip.iter().map(|socket| socket.listener(host, port)).collect();
+        let sip_listeners: Vec<_> = sockets
+            .sip
+            .iter()
+            .enumerate()
+            .map(|(at, socket)| match at < settings.sip.listen.len() {
+                true => socket.listener(host, port),
+                false => Listener { inside: true, ..socket.listener(None, None) },
+            })
+            .collect();
         let mut listeners: Vec<_> = sip_listeners
             .iter()
             .map(|l| Listen { scheme: l.transport.name().into(), address: l.bound })
@@ -133,7 +146,14 @@ impl Server {
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
         let xcap = xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone());
         let admin = token.map(|token| {
-            admin::router(Admin { token, node: handle.clone(), live, gms: gms.clone() })
+            admin::router(Admin {
+                token,
+                settings: settings.clone(),
+                peers: settings.peers(),
+                node: handle.clone(),
+                live,
+                gms: gms.clone(),
+            })
         });
         for (listen, socket) in sockets.http {
             let router =
@@ -177,11 +197,18 @@ impl Sockets {
             ))
         };
         let mut sockets = Self { sip: Vec::new(), http: Vec::new() };
-        for listen in &settings.sip.listen {
+        let inside = settings
+            .gateway
+            .iter()
+            .flat_map(|gateway| &gateway.inside_listen)
+            .map(|listen| ("gateway.inside_listen", listen));
+        for (key, listen) in
+            settings.sip.listen.iter().map(|listen| ("sip.listen", listen)).chain(inside)
+        {
             let transport = Transport::parse(&listen.scheme).unwrap_or(Transport::Udp);
             sockets.sip.push(
                 Socket::bind(transport, listen.address)
-                    .map_err(|error| failed("sip.listen", listen, error))?,
+                    .map_err(|error| failed(key, listen, error))?,
             );
         }
         for listen in &settings.xcap.listen {

@@ -53,10 +53,15 @@ impl Contexts {
                     .with_single_cert(chain.clone(), key.clone_key())?;
                 Ok(Some(Arc::new(config).into()))
             };
-            let verifier = match roots.clone().filter(|_| settings.mutual) {
-                Some(roots) => WebPkiClientVerifier::builder_with_provider(roots, provider.clone())
-                    .build()
-                    .map_err(StartError::new)?,
+            let verifier = match roots.clone() {
+                // Even where none is demanded, a certificate is asked for: it may identify a partner.
+                Some(roots) => {
+                    let builder =
+                        WebPkiClientVerifier::builder_with_provider(roots, provider.clone());
+                    let builder =
+                        if settings.mutual { builder } else { builder.allow_unauthenticated() };
+                    builder.build().map_err(StartError::new)?
+                }
                 None => WebPkiClientVerifier::no_client_auth(),
             };
             contexts.sip.acceptor = accept(verifier).map_err(unusable)?;

@@ -25,6 +25,16 @@ pub struct Target<'a> {
     pub flow: Option<Flow>,
 }
 
+impl<'a> Target<'a> {
+    /// A peer that has not reached us, and is to be reached from the listener at `local` if given.
+    pub fn leaving(uri: &'a str, local: Option<SocketAddr>) -> Self {
+        Self {
+            uri,
+            flow: local.map(|local| Flow { transport: Transport::Udp, local, remote: local }),
+        }
+    }
+}
+
 /// Why a request got no final response.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum Failure {
@@ -315,12 +325,17 @@ impl<T> ClientTransactions<T> {
         head.extend(["Via: SIP/2.0/", flow.transport.in_via(), " "]);
         self.listeners.write_authority(flow, &mut head);
         head.extend([";branch=", MAGIC_COOKIE, &id.text(), ";rport\r\n"]);
+        head.extend([
+            "Max-Forwards: ",
+            itoa::Buffer::new().format(request.start.max_forwards),
+            "\r\n",
+        ]);
         request.finish(head).into()
     }
 }
 
 const MAGIC_COOKIE: &str = "z9hG4bK";
-/// Room for the request line, less its URI, and our Via.
-const VIA_LENGTH: usize = 100;
+/// Room for the request line, less its URI, our Via and Max-Forwards.
+const VIA_LENGTH: usize = 120;
 const UDP_ONLY_TIME: Duration = Duration::from_secs(600);
 const UDP_ONLY_PEERS: usize = 100_000;

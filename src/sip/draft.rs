@@ -18,6 +18,7 @@ pub struct Draft<S> {
 pub struct RequestLine {
     pub method: Method,
     pub uri: String,
+    pub max_forwards: u32,
 }
 
 #[derive(Clone)]
@@ -76,12 +77,21 @@ impl Request {
         let mut clean = String::new();
         push_clean(&mut clean, uri);
         Self {
-            start: RequestLine { method, uri: clean },
+            start: RequestLine { method, uri: clean, max_forwards: 70 },
             headers: String::with_capacity(384),
             body: Vec::new(),
         }
         .header_joined(Name::CSeq, &[itoa::Buffer::new().format(cseq), " ", method_name(method)])
-        .header(Name::MaxForwards, "70")
+    }
+
+    pub fn uri(&self) -> &str {
+        &self.start.uri
+    }
+
+    /// For a request that is made of another, so that a loop ends (RFC 7332 3).
+    pub fn max_forwards(mut self, hops: u32) -> Self {
+        self.start.max_forwards = hops;
+        self
     }
 
     /// A request outside any dialog (RFC 3261 8.1.1).

@@ -13,7 +13,7 @@ use super::draft::{Request, Response};
 use super::listener::{Listener, Listeners};
 use super::message::Message;
 use super::server::{Arrival, Incoming, ServerTransactions};
-use crate::identity::{Flow, Transport};
+use crate::identity::{Flow, SipUri, Transport};
 use crate::time::Timestamp;
 
 /// `T` tells the user which of its requests an outcome belongs to.
@@ -144,6 +144,46 @@ impl<T> Endpoint<T> {
             contact.extend([";transport=", flow.transport.name()]);
         }
         contact + ">"
+    }
+
+    /// The same for a peer to whom a request is about to go, by `next_hop` and from `local`.
+    pub fn contact_towards(&self, user: &str, next_hop: &str, local: Option<SocketAddr>) -> String {
+        let uri = SipUri::parse(next_hop);
+        let asked = uri.and_then(|uri| {
+            if uri.secure {
+                Some(Transport::Tls)
+            } else {
+                Transport::parse(uri.param("transport")?)
+            }
+        });
+        let fitting =
+            |listener: &&Listener| local.is_none_or(|local| listener.bound.ip() == local.ip());
+        let Some(first) = self.listeners().iter().find(fitting) else {
+            return format!("<{next_hop}>");
+        };
+        // A name is not looked up for this: any address of the listener's family will do.
+        let remote = SocketAddr::new(
+            uri.and_then(|uri| SipUri::ip_of(uri.host)).unwrap_or(first.bound.ip()),
+            5060,
+        );
+        let listened = |flow: &Flow| {
+            self.listeners().iter().any(|listener| {
+                (listener.transport, listener.bound) == (flow.transport, flow.local)
+            })
+        };
+        let flow = self
+            .client
+            .listeners
+            .flow_to(asked.unwrap_or(Transport::Udp), remote, local)
+            .filter(listened);
+        self.contact(
+            user,
+            &flow.unwrap_or(Flow { transport: first.transport, local: first.bound, remote }),
+        )
+    }
+
+    pub fn listeners(&self) -> &[Listener] {
+        &self.client.listeners.all
     }
 
     /// Whether a request of ours has no outcome yet.

@@ -10,6 +10,8 @@ pub struct Listener {
     pub bound: SocketAddr,
     /// The `host:port` for Via and Contact. `None` on a wildcard address, where it depends on the peer.
     pub advertised: Option<String>,
+    /// Whether it faces a hidden network, and so speaks only to those who ask for it.
+    pub inside: bool,
 }
 
 pub(super) struct Listeners {
@@ -27,8 +29,11 @@ impl Listeners {
         preferred: Option<SocketAddr>,
     ) -> Option<Flow> {
         // A connection can leave from any of our addresses; a datagram needs a socket.
+        let inside =
+            self.all.iter().any(|listener| listener.inside && Some(listener.bound) == preferred);
         let usable = |listener: &&Listener| {
-            listener.bound.is_ipv4() == remote.is_ipv4()
+            listener.inside == inside
+                && listener.bound.is_ipv4() == remote.is_ipv4()
                 && (transport.is_reliable() || listener.transport == transport)
         };
         let likeness = |Listener { transport: own, bound, .. }: &&Listener| {

@@ -1,9 +1,11 @@
 //! A received message (RFC 3261 7): its text, and where each known header stands in it.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use rsip::Method;
+use rustls::pki_types::CertificateDer;
 
 use super::header::{self, Address, Parameterised, Via};
 use super::name::Name;
@@ -16,6 +18,8 @@ pub struct Message {
     fields: Vec<(Name, Range<usize>)>,
     body: Bytes,
     fault: Option<Fault>,
+    /// The verified certificate of the TLS peer that sent it.
+    certificate: Option<Arc<CertificateDer<'static>>>,
 }
 
 #[derive(Clone)]
@@ -75,7 +79,7 @@ impl Message {
                 fields.push((name, line.start + colon + 1..line.end));
             }
         }
-        Some(Self { head, start, fields, body: Bytes::new(), fault })
+        Some(Self { head, start, fields, body: Bytes::new(), fault, certificate: None })
     }
 
     pub(super) fn with_body(self, body: Bytes) -> Self {
@@ -84,6 +88,17 @@ impl Message {
 
     pub(super) fn with_fault(self, fault: Fault) -> Self {
         Self { fault: Some(fault), ..self }
+    }
+
+    pub(super) fn with_certificate(
+        self,
+        certificate: Option<Arc<CertificateDer<'static>>>,
+    ) -> Self {
+        Self { certificate, ..self }
+    }
+
+    pub fn certificate(&self) -> Option<&CertificateDer<'static>> {
+        self.certificate.as_deref()
     }
 
     /// `None` for a request.
@@ -174,6 +189,20 @@ impl Message {
     pub fn expires(&self) -> Result<Option<u32>, Fault> {
         let parse = |text| header::delta_seconds(text).ok_or(Fault::Malformed(Name::Expires));
         self.single(Name::Expires)?.map(parse).transpose()
+    }
+
+    /// The text of each Warning (RFC 3261 20.43).
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.list(Name::Warning).filter_map(|value| {
+            let quoted = value.split_once('"')?.1.strip_suffix('"')?;
+            Some(
+                quoted
+                    .split("\\\\")
+                    .map(|piece| piece.replace('\\', ""))
+                    .collect::<Vec<_>>()
+                    .join("\\"),
+            )
+        })
     }
 
     /// The first thing that makes this request unusable (RFC 3261 8.1.1).

@@ -30,6 +30,13 @@ pub struct Incoming {
     key: Key,
 }
 
+impl Incoming {
+    /// The request, for use after it is answered.
+    pub fn message(&self) -> Arc<Message> {
+        self.message.clone()
+    }
+}
+
 impl Deref for Incoming {
     type Target = Message;
 

@@ -32,6 +32,10 @@ pub type Visitor<'a> = dyn FnMut(&str, &[u8]) -> Result<(), StoreError> + 'a;
 pub enum Kind {
     /// A user's bindings and affiliations in one service.
     User,
+    /// The affiliations to our groups of a user whom another server serves.
+    Visitor,
+    /// A group's status, alerts and other dynamic data in one service.
+    Group,
     /// A subscription with its dialog.
     Subscription,
     /// A group document.
@@ -43,12 +47,21 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 5] =
-        [Self::User, Self::Subscription, Self::GroupDocument, Self::Document, Self::File];
+    pub const ALL: [Self; 7] = [
+        Self::User,
+        Self::Visitor,
+        Self::Group,
+        Self::Subscription,
+        Self::GroupDocument,
+        Self::Document,
+        Self::File,
+    ];
 
     fn name(self) -> &'static str {
         match self {
             Self::User => "user",
+            Self::Visitor => "visitor",
+            Self::Group => "group-state",
             Self::Subscription => "subscription",
             Self::GroupDocument => "group-document",
             Self::Document => "document",
@@ -71,6 +84,11 @@ impl Write {
         let mut value = Vec::with_capacity(1024);
         serde_json::to_writer(&mut value, record).expect("a record has only string keys");
         Self { kind, key, value: Some(value.into()) }
+    }
+
+    /// As [`Self::json`], but a record that is `blank` is deleted.
+    pub fn json_unless(blank: bool, kind: Kind, key: String, record: &impl Serialize) -> Self {
+        if blank { Self::delete(kind, key) } else { Self::json(kind, key, record) }
     }
 
     pub fn delete(kind: Kind, key: String) -> Self {

@@ -10,6 +10,7 @@ pub enum BodyError {
     FunctionalAlias,
     /// More groups than this limit.
     TooManyGroups(usize),
+    TooManyClients(usize),
 }
 
 impl BodyError {
@@ -18,6 +19,9 @@ impl BodyError {
             Self::Malformed(error) => {
                 Reason::Malformed.because(format_args!("{media_type}: {error}"))
             }
+            Self::TooManyClients(limit) => Reason::TooManyClients.because(format_args!(
+                "a tuple has more clients than limits.clients_per_user ({limit})"
+            )),
             Self::Encrypted => Reason::Encrypted.into(),
             Self::FunctionalAlias => Reason::FunctionalAlias.into(),
             Self::TooManyGroups(limit) => Reason::TooManyGroups.because(format_args!(

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BodyError, Element, Writer, pidf};
-use crate::identity::ClientId;
+use crate::identity::{ClientId, UserId};
 use crate::text::Excerpt;
 
 pub const MEDIA_TYPE: &str = "application/simple-filter+xml";
@@ -15,6 +15,20 @@ pub const MEDIA_TYPE: &str = "application/simple-filter+xml";
 pub struct Filter {
     /// The IDs of the tuples wanted. Empty is all of them.
     pub tuples: Vec<ClientId>,
+    /// The dynamic data wanted. With no tuples either, empty is all of it.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub aspects: Vec<Aspect>,
+}
+
+/// A part of a group's dynamic data.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Aspect {
+    Status,
+    BroadcastAlias,
+    RegroupAlias,
+    Call,
+    Members,
 }
 
 impl Filter {
@@ -37,6 +51,11 @@ impl Filter {
         Ok(filter)
     }
 
+    /// The per-user filter, which a server sends to a group's owner.
+    pub fn of_user(user: &UserId) -> Self {
+        Self { tuples: vec![user.clone().into()], aspects: Vec::new() }
+    }
+
     pub fn write(&self) -> String {
         let mut xml = Writer::document();
         xml.open("filter-set")
@@ -52,11 +71,42 @@ impl Filter {
             let quote = if id.as_str().contains('"') { '\'' } else { '"' };
             xml.leaf("include", &format!("//pidf:presence/pidf:tuple[@id={quote}{id}{quote}]"));
         }
+        for aspect in &self.aspects {
+            xml.leaf("include", aspect.expression());
+        }
         xml.finish()
     }
 
     pub fn admits(&self, tuple: &ClientId) -> bool {
         self.tuples.is_empty() || self.tuples.contains(tuple)
+    }
+
+    pub fn admits_user(&self, user: &UserId) -> bool {
+        self.tuples.is_empty()
+            || self.tuples.iter().any(|id| id.as_str().parse().as_ref() == Ok(user))
+    }
+
+    /// Whether this is the per-user filter for `user`.
+    pub fn is_only(&self, user: &UserId) -> bool {
+        self.aspects.is_empty() && self.tuples.len() == 1 && self.admits_user(user)
+    }
+
+    pub fn is_of_group(&self) -> bool {
+        !self.aspects.is_empty()
+    }
+
+    pub fn wants(&self, aspect: Aspect) -> bool {
+        let by_tuple = !self.tuples.is_empty();
+        self.aspects.contains(&aspect)
+            || if by_tuple { aspect == Aspect::Members } else { self.aspects.is_empty() }
+    }
+
+    fn want(&mut self, aspects: &[Aspect]) {
+        for aspect in aspects {
+            if !self.aspects.contains(aspect) {
+                self.aspects.push(*aspect);
+            }
+        }
     }
 
     fn include(&mut self, expression: &str) -> Result<(), String> {
@@ -69,10 +119,37 @@ impl Filter {
             ([.., "tuple", "id"], Some(id)) => {
                 self.tuples.push(id.parse().map_err(|error| format!("{error}"))?)
             }
-            (["presence"] | ["presence", "entity"], _) => {}
+            (["presence"] | ["presence", "entity"] | [.., "tuple"], _) => {}
+            ([.., "groupStatus"] | [.., "groupStatus", "ModifiedBy"], _) => {
+                self.want(&[Aspect::Status])
+            }
+            ([.., "additionalData", "groupBroadcastAlias"], _) => {
+                self.want(&[Aspect::BroadcastAlias])
+            }
+            ([.., "additionalData", "groupRegroupAlias"], _) => self.want(&[Aspect::RegroupAlias]),
+            ([.., "additionalData", "groupCallOngoing" | "media"], _) => self.want(&[Aspect::Call]),
+            ([.., "additionalData"], _) => {
+                self.want(&[Aspect::BroadcastAlias, Aspect::RegroupAlias, Aspect::Call])
+            }
+            (names, _) if names.contains(&"affiliation") => self.want(&[Aspect::Members]),
             _ => return Err("it is none of the expressions of TS 24.379 9.3.2".into()),
         }
         Ok(())
+    }
+}
+
+impl Aspect {
+    /// As TS 24.379 9.3.2 has it.
+    fn expression(self) -> &'static str {
+        match self {
+            Self::Status => "//pidf:presence/pidf:groupStatus/@pidf:ModifiedBy",
+            Self::BroadcastAlias => "//pidf:presence/pidf:additionalData/@pidf:groupBroadcastAlias",
+            Self::RegroupAlias => "//pidf:presence/pidf:additionalData/@pidf:groupRegroupAlias",
+            Self::Call => "//pidf:presence/pidf:additionalData/@pidf:groupCallOngoing",
+            Self::Members => {
+                "//pidf:presence/pidf:tuple/pidf:status/pidf:affiliation/@pidf:client [@pidf:status=\"affiliated\"]"
+            }
+        }
     }
 }
 

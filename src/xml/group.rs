@@ -1,5 +1,6 @@
 //! The group document (TS 24.481 7.2), with the rows of TS 23.280 A.4 that it lacks in `mu`.
 
+use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
 
@@ -21,8 +22,9 @@ pub struct Layout {
     pub list: Option<Range<usize>>,
     /// What stands between its tags.
     pub list_content: Option<Range<usize>>,
-    /// Each member's `entry`, under each of the member's IDs.
+    /// Each member's `entry`, under each of the member's IDs. Of two with one ID, the one that has it as `uri`.
     pub entries: HashMap<UserId, Range<usize>>,
+    pub last_entry: Option<Range<usize>>,
     /// The `on-network-regrouped` elements.
     pub marks: Vec<Range<usize>>,
 }
@@ -70,6 +72,7 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         ));
     }
     check_subordinates(group, &policy.id)?;
+    check_off_network(group)?;
     Ok((policy, layout))
 }
 
@@ -92,6 +95,7 @@ fn members(
     policy.members.reserve(count);
     layout.entries.reserve(count);
     for entry in list.all(LIST_SERVICE, "entry") {
+        layout.last_entry = Some(entry.span());
         let uri = member_id(entry)?;
         let own = |name| match entry.single(GROUP_INFO, name)? {
             Some(id) if id.attribute("uri") != Some(uri.as_str()) => member_id(id),
@@ -105,7 +109,7 @@ fn members(
                 let (title, id) = (service.names().title, Excerpt(id.as_str()));
                 return Err(entry.error(format_args!("two members have the {title} ID {id}")));
             }
-            if member.services == ServiceSet::default() {
+            if service == Service::Mcptt || member.services == ServiceSet::default() {
                 layout.entries.insert(id, entry.span());
             }
             member.services.insert(service);
@@ -140,6 +144,29 @@ fn check_subordinates(group: Element<'_>, id: &GroupId) -> Result<(), XmlError> 
         if below.parse_attribute::<GroupId>("uri")? == *id {
             return Err(below.error("a group cannot be subordinate to itself"));
         }
+    }
+    Ok(())
+}
+
+/// TS 23.280 table A.4-3.
+fn check_off_network(group: Element<'_>) -> Result<(), XmlError> {
+    let mut family = None;
+    if let Some(element) = group.single(GROUP_INFO, "off-network-IP-multicast-address")? {
+        let address = SipUri::ip_of(element.text()).filter(IpAddr::is_multicast);
+        let fault = || {
+            element
+                .error(format_args!("{} is not an IP multicast address", Excerpt(element.text())))
+        };
+        family = Some(if address.ok_or_else(fault)?.is_ipv4() { "IPv4" } else { "IPv6" });
+    }
+    let Some(kind) = group.single(GROUP_INFO, "off-network-PDN-type")? else { return Ok(()) };
+    let fits = |name: &str| {
+        kind.text().eq_ignore_ascii_case(name) && family.is_none_or(|family| family == name)
+    };
+    if !fits("IPv4") && !fits("IPv6") {
+        return Err(
+            kind.error("<off-network-PDN-type> must be IPv4 or IPv6, as the multicast address is")
+        );
     }
     Ok(())
 }

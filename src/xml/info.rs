@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
+use self::Place::{Ext, In};
 use super::{BodyError, Element, Writer, XmlError};
 use crate::identity::{ClientId, GroupId, Service, UserId};
 
@@ -17,6 +18,16 @@ pub struct Info {
     pub calling_group: Option<GroupId>,
     pub client: Option<ClientId>,
     pub multiple_devices: Option<bool>,
+    pub alert: Option<bool>,
+    pub emergency: Option<bool>,
+    pub imminent_peril: Option<bool>,
+    pub alert_received: Option<bool>,
+    pub emergency_received: Option<bool>,
+    pub originated_by: Option<UserId>,
+    pub organisation: Option<String>,
+    pub associated_group: Option<GroupId>,
+    /// Whether the client has entered the area of `associated_group`, or left it.
+    pub in_group_area: Option<bool>,
 }
 
 impl Info {
@@ -39,62 +50,128 @@ impl Info {
                 "calling-group-id" => info.calling_group = value(element)?,
                 "client-id" => info.client = value(element)?,
                 "multiple-devices-ind" => info.multiple_devices = flag(element)?,
+                "alert-ind" => info.alert = flag(element)?,
+                "emergency-ind" => info.emergency = flag(element)?,
+                "imminentperil-ind" => info.imminent_peril = flag(element)?,
+                "alert-ind-rcvd" => info.alert_received = flag(element)?,
+                "emergency-ind-rcvd" => info.emergency_received = flag(element)?,
+                "originated-by" => info.originated_by = value(element)?,
+                "mc-org" => info.organisation = value(element)?,
+                "associated-group-id" => info.associated_group = value(element)?,
+                "group-geo-area-ind" => info.in_group_area = flag(element)?,
                 _ => {}
             }
         }
         Ok(info)
     }
 
+    /// Whether it raises, cancels or acknowledges an alert, an emergency or an imminent peril.
+    pub fn is_about_emergency(&self) -> bool {
+        [
+            self.alert,
+            self.emergency,
+            self.imminent_peril,
+            self.alert_received,
+            self.emergency_received,
+        ]
+        .iter()
+        .any(Option::is_some)
+    }
+
     /// Writes the parameters in the order and wrapping of the service's schema.
     pub fn write(&self, service: Service) -> String {
+        use Form::{Boolean, Plain, Text, Uri};
+        let truth = |flag: Option<bool>| flag.map(|flag| if flag { "true" } else { "false" });
+        let user = |id: &'_ Option<UserId>| id.as_ref().map(UserId::to_string);
+        let group = |id: &'_ Option<GroupId>| id.as_ref().map(GroupId::to_string);
+        let (request_uri, calling_user, originated_by) =
+            (user(&self.request_uri), user(&self.calling_user), user(&self.originated_by));
+        let (calling_group, associated) =
+            (group(&self.calling_group), group(&self.associated_group));
+        // A leading `-` takes the service's name. The forms are of MCPTT, MCVideo and MCData.
+        let rows = [
+            ("-access-token", self.access_token.as_deref(), [In(Text); 3]),
+            ("-request-uri", request_uri.as_deref(), [In(Uri); 3]),
+            ("-calling-user-id", calling_user.as_deref(), [In(Uri); 3]),
+            ("-calling-group-id", calling_group.as_deref(), [In(Uri); 3]),
+            ("emergency-ind", truth(self.emergency), [In(Boolean), In(Boolean), Ext(Plain)]),
+            ("alert-ind", truth(self.alert), [In(Boolean); 3]),
+            (
+                "imminentperil-ind",
+                truth(self.imminent_peril),
+                [In(Boolean), In(Boolean), Ext(Plain)],
+            ),
+            ("mc-org", self.organisation.as_deref(), [In(Plain), In(Plain), Ext(Plain)]),
+            ("associated-group-id", associated.as_deref(), [In(Uri), In(Plain), Ext(Plain)]),
+            ("originated-by", originated_by.as_deref(), [In(Uri); 3]),
+            ("-client-id", self.client.as_ref().map(ClientId::as_str), [In(Text); 3]),
+            ("alert-ind-rcvd", truth(self.alert_received), [In(Boolean), In(Boolean), Ext(Plain)]),
+            (
+                "multiple-devices-ind",
+                truth(self.multiple_devices),
+                [Ext(Boolean), In(Boolean), Ext(Boolean)],
+            ),
+            (
+                "emergency-ind-rcvd",
+                truth(self.emergency_received),
+                [Ext(Boolean), Ext(Boolean), Ext(Plain)],
+            ),
+            ("group-geo-area-ind", truth(self.in_group_area), [Ext(Plain); 3]),
+        ];
+        let present = rows
+            .iter()
+            .filter_map(|(name, value, places)| Some((*name, (*value)?, places[service as usize])));
+        let (inner, extensions): (Vec<_>, Vec<_>) =
+            present.partition(|(.., place)| matches!(place, In(_)));
+
         let prefix = service.name();
-        let mut out = Params { xml: Writer::document(), prefix };
-        out.xml.open_joined(&[prefix, "info"]).attribute("xmlns", service.names().info_namespace);
-        out.xml.open_joined(&[prefix, "-Params"]);
-        out.wrapped(&[prefix, "-access-token"], "String", self.access_token.as_deref());
-        out.wrapped(
-            &[prefix, "-request-uri"],
-            "URI",
-            self.request_uri.as_ref().map(UserId::as_str),
-        );
-        out.wrapped(
-            &[prefix, "-calling-user-id"],
-            "URI",
-            self.calling_user.as_ref().map(UserId::as_str),
-        );
-        out.wrapped(
-            &[prefix, "-calling-group-id"],
-            "URI",
-            self.calling_group.as_ref().map(GroupId::as_str),
-        );
-        out.wrapped(&[prefix, "-client-id"], "String", self.client.as_ref().map(ClientId::as_str));
-        if self.multiple_devices.is_some() && service != Service::Mcvideo {
-            out.xml.open("anyExt");
+        let mut xml = Writer::document();
+        xml.open_joined(&[prefix, "info"]).attribute("xmlns", service.names().info_namespace);
+        xml.open_joined(&[prefix, "-Params"]);
+        inner.into_iter().for_each(|row| parameter(&mut xml, prefix, row));
+        if !extensions.is_empty() {
+            xml.open("anyExt");
         }
-        out.wrapped(&["multiple-devices-ind"], "Boolean", self.multiple_devices.map(truth));
-        out.xml.finish()
+        extensions.into_iter().for_each(|row| parameter(&mut xml, prefix, row));
+        xml.finish()
     }
 }
 
-struct Params {
-    xml: Writer,
-    prefix: &'static str,
+/// Where a parameter stands: in Params, or in its `anyExt`.
+#[derive(Clone, Copy)]
+enum Place {
+    In(Form),
+    Ext(Form),
 }
 
-impl Params {
-    fn wrapped(&mut self, name: &[&str], kind: &str, value: Option<&str>) {
-        if let Some(value) = value {
-            self.xml.open_joined(name).attribute("type", "Normal");
-            self.xml.open_joined(&[self.prefix, kind]).text(value).close().close();
+#[derive(Clone, Copy)]
+enum Form {
+    Plain,
+    Uri,
+    Text,
+    Boolean,
+}
+
+fn parameter(
+    xml: &mut Writer,
+    prefix: &str,
+    (name, value, In(form) | Ext(form)): (&str, &str, Place),
+) {
+    xml.open_joined(&[if name.starts_with('-') { prefix } else { "" }, name]);
+    let wrapper = match form {
+        Form::Plain => {
+            xml.text(value).close();
+            return;
         }
-    }
+        Form::Uri => "URI",
+        Form::Text => "String",
+        Form::Boolean => "Boolean",
+    };
+    xml.attribute("type", "Normal").open_joined(&[prefix, wrapper]).text(value).close().close();
 }
 
-fn truth(value: bool) -> &'static str {
-    if value { "true" } else { "false" }
-}
-
-fn content(element: Element<'_>) -> Option<&str> {
+/// The text of an element, or of the wrapper in it.
+pub(super) fn content(element: Element<'_>) -> Option<&str> {
     let wrapped = element.children().map(Element::text).find(|text| !text.is_empty());
     Some(wrapped.unwrap_or(element.text())).filter(|text| !text.is_empty())
 }

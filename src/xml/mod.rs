@@ -2,12 +2,19 @@
 
 pub mod area;
 mod body;
+pub mod command;
+pub mod diff;
 pub mod filter;
+pub mod gmop;
 pub mod group;
 pub mod info;
+pub mod location;
 pub mod pidf;
 pub mod profile;
+pub mod redact;
 mod rules;
+pub mod schema;
+mod scope;
 pub mod settings;
 mod source;
 mod syntax;
@@ -17,8 +24,11 @@ mod writer;
 
 pub use body::BodyError;
 use body::require_clear;
-pub use source::Splice;
+pub use scope::{XML_NAMESPACE, bindings, free_prefix};
+pub use source::{AttributeSpan, Splice};
+pub use syntax::split_name;
 pub use tree::{Document, Element, XmlError};
+pub use value::attribute_value;
 pub use writer::Writer;
 
 /// The namespace of Muster's extensions, with the customary prefix `mu`.

@@ -2,7 +2,10 @@
 
 use std::fmt::Display;
 
-use super::{BodyError, EXTENSION_NAMESPACE, Element, Writer};
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::{BodyError, EXTENSION_NAMESPACE, Element, Writer, XmlError};
 use crate::identity::{ClientId, GroupId, Service, UserId};
 
 pub const MEDIA_TYPE: &str = "application/pidf+xml";
@@ -23,13 +26,11 @@ impl UserPresence {
     pub fn read(root: Element<'_>, max_groups: usize) -> Result<Self, BodyError> {
         require_affiliation(root)?;
         let entity = root.parse_attribute::<String>("entity")?.parse().ok();
-        let mut clients =
-            indexmap::IndexMap::<ClientId, Vec<GroupId>, foldhash::fast::RandomState>::default();
+        let mut clients = IndexMap::<ClientId, Vec<GroupId>, RandomState>::default();
         let mut count = 0;
         for tuple in root.named("tuple") {
             let groups = clients.entry(tuple.parse_attribute("id")?).or_default();
-            for affiliation in tuple.descendants().filter(|element| element.name() == "affiliation")
-            {
+            for affiliation in affiliations(tuple) {
                 count += 1;
                 if count > max_groups {
                     return Err(BodyError::TooManyGroups(max_groups));
@@ -39,6 +40,108 @@ impl UserPresence {
         }
         Ok(Self { entity, clients: clients.into_iter().collect(), p_id: p_id(root)? })
     }
+}
+
+/// The per-user form as a NOTIFY has it.
+pub struct UserStatus {
+    /// Each client's groups, with their status.
+    pub clients: Vec<(ClientId, Vec<(GroupId, String)>)>,
+    /// With the reason's code.
+    pub refused: Vec<(GroupId, String)>,
+}
+
+impl UserStatus {
+    pub fn read(root: Element<'_>) -> Result<Self, BodyError> {
+        require_affiliation(root)?;
+        let pair = |element: Element<'_>, name| {
+            Ok((
+                element.parse_attribute("group")?,
+                element.attribute(name).unwrap_or_default().into(),
+            ))
+        };
+        let client = |tuple: Element<'_>| {
+            let seats = affiliations(tuple).map(|element| pair(element, "status"));
+            Ok((tuple.parse_attribute("id")?, seats.collect::<Result<_, XmlError>>()?))
+        };
+        Ok(Self {
+            clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
+            refused: root
+                .all(EXTENSION_NAMESPACE, "refused")
+                .map(|element| pair(element, "reason"))
+                .collect::<Result<_, XmlError>>()?,
+        })
+    }
+}
+
+/// The per-group form: one tuple for each user.
+pub struct GroupPresence {
+    pub entity: Option<GroupId>,
+    pub users: Vec<(UserId, Vec<ClientAt>)>,
+    pub p_id: Option<String>,
+    pub status: Option<String>,
+    pub modified_by: Option<UserId>,
+    /// The code of the reason for which the owner removed the user.
+    pub removed: Option<String>,
+}
+
+/// A client, and its Contact URI if that is given.
+pub type ClientAt = (ClientId, Option<String>);
+
+impl GroupPresence {
+    /// `max_clients` is the most that one user may have.
+    pub fn read(root: Element<'_>, max_clients: usize) -> Result<Self, BodyError> {
+        require_affiliation(root)?;
+        let mut users = IndexMap::<UserId, Vec<ClientAt>, RandomState>::default();
+        for tuple in root.named("tuple") {
+            let clients = users.entry(tuple.parse_attribute("id")?).or_default();
+            for affiliation in affiliations(tuple) {
+                let id = affiliation.parse_attribute("client")?;
+                let contact = affiliation
+                    .attributes()
+                    .find(|(prefix, name, _)| !prefix.is_empty() && *name == "contact");
+                if !clients.iter().any(|(other, _)| *other == id) {
+                    clients.push((
+                        id,
+                        contact
+                            .map(|(.., uri)| uri)
+                            .filter(|uri| uri.len() <= MAX_TEXT)
+                            .map(String::from),
+                    ));
+                }
+                if clients.len() > max_clients {
+                    return Err(BodyError::TooManyClients(max_clients));
+                }
+            }
+        }
+        let status = root.child("groupStatus");
+        Ok(Self {
+            entity: root.parse_attribute::<String>("entity")?.parse().ok(),
+            users: users.into_iter().collect(),
+            p_id: p_id(root)?,
+            status: status.map(|status| status.text().into()),
+            modified_by: status.and_then(|status| status.parse_attribute("ModifiedBy").ok()),
+            removed: root
+                .first(EXTENSION_NAMESPACE, "removed")
+                .and_then(|removed| removed.attribute("reason"))
+                .map(String::from),
+        })
+    }
+
+    /// A user that is not affiliated has no tuple, or an empty one.
+    pub fn devices(&self, user: &UserId) -> impl Iterator<Item = &ClientAt> {
+        self.users.iter().filter(move |(id, _)| id == user).flat_map(|(_, clients)| clients)
+    }
+}
+
+/// Whether a document has the per-group form, in which a tuple is the user that a server speaks for.
+pub fn is_per_group(root: Element<'_>, calling_user: Option<&UserId>) -> bool {
+    root.named("tuple").any(|tuple| {
+        calling_user.is_some() && tuple.parse_attribute("id").ok().as_ref() == calling_user
+    })
+}
+
+fn affiliations(tuple: Element<'_>) -> impl Iterator<Item = Element<'_>> {
+    tuple.descendants().filter(|element| element.name() == "affiliation")
 }
 
 /// Tells affiliation from the other uses of `Event: presence`.
@@ -65,8 +168,8 @@ fn require_affiliation(root: Element<'_>) -> Result<(), BodyError> {
 
 fn p_id(root: Element<'_>) -> Result<Option<String>, BodyError> {
     match root.child("p-id") {
-        Some(p_id) if p_id.text().len() > MAX_P_ID => {
-            Err(p_id.error(format_args!("<p-id> is longer than {MAX_P_ID} bytes")).into())
+        Some(p_id) if p_id.text().len() > MAX_TEXT => {
+            Err(p_id.error(format_args!("<p-id> is longer than {MAX_TEXT} bytes")).into())
         }
         p_id => Ok(p_id.map(|p_id| p_id.text().into())),
     }
@@ -122,4 +225,5 @@ impl PresenceWriter {
     }
 }
 
-const MAX_P_ID: usize = 1024;
+/// Of a p-id or a Contact, which are stored.
+const MAX_TEXT: usize = 1024;

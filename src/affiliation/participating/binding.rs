@@ -188,6 +188,24 @@ impl Procedure<'_> {
         own.filter(|client| named.is_none_or(|id| client.id == *id)).max_by_key(likeness)
     }
 
+    /// The client that sent a MESSAGE. Open mode comes to know one that is named, and may have none.
+    pub(super) fn sending_client(
+        &mut self,
+        sender: &Sender,
+        named: Option<&ClientId>,
+    ) -> Result<Option<Slot>, Refusal> {
+        let own = self.own_client(sender, named).map(|client| client.id.clone());
+        let id = match (own, named) {
+            (Some(id), _) => id,
+            (None, Some(id)) if self.context.options.open => id.clone(),
+            (None, None) if self.context.options.open => return Ok(None),
+            (None, _) => return Err(self.unknown_client(named)),
+        };
+        let client = self.bind(&id, &sender.identity)?;
+        client.reached_by(&sender.reach);
+        Ok(Some(client.slot))
+    }
+
     /// The client, made if it is new, and now the most recently used.
     pub(super) fn bind(
         &mut self,
@@ -200,7 +218,7 @@ impl Procedure<'_> {
                 self.make_room()?;
                 self.state.clients.reserve_exact(1);
                 let slot = (0..).find(|slot| self.state.at(*slot).is_none()).unwrap_or_default();
-                let (reach, registration, settings, tag) = Default::default();
+                let (reach, registration, settings, tag, imposed_tag) = Default::default();
                 Client {
                     id: id.clone(),
                     slot,
@@ -210,6 +228,8 @@ impl Procedure<'_> {
                     registration,
                     settings,
                     tag,
+                    imposed_tag,
+                    whereabouts: self.state.unnamed.take(),
                 }
             }
         };
@@ -252,14 +272,21 @@ impl Procedure<'_> {
         let index = self.state.at(slot).and_then(Client::profile_index);
         if let Some(profile) = self.profile(index).filter(|profile| initial && profile.enabled) {
             self.join(slot, &profile.implicit_groups, self.forever());
+            if let Some(id) = self.state.at(slot).map(|client| client.id.clone()) {
+                self.configure_location(&id, &profile);
+            }
         }
     }
 
     fn reply(&self, client: ClientId) -> Reply {
-        Reply { client: Some(client), multiple_devices: self.state.clients.len() > 1 }
+        Reply {
+            client: Some(client),
+            multiple_devices: self.state.clients.len() > 1,
+            ..Reply::default()
+        }
     }
 
-    fn no_profile(&self, reason: Reason) -> Refusal {
+    pub(super) fn no_profile(&self, reason: Reason) -> Refusal {
         let (user, title) = (self.context.user, self.context.service.names().title);
         reason.because(format_args!(
             "{user} has no {title} user profile: put one in provision.dir, or by XCAP"

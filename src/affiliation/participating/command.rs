@@ -1,7 +1,9 @@
 //! What can happen to a user.
 
 use super::state::{EntityTag, Reach, Registration, Settings};
-use crate::identity::{ClientId, GroupId, PublicId};
+use crate::affiliation::{Clients, OwnerAnswer};
+use crate::identity::{ClientId, GroupId, PublicId, UserId};
+use crate::policy::{Point, Reason};
 
 #[derive(Clone, Debug)]
 pub enum Command {
@@ -15,6 +17,26 @@ pub enum Command {
     Publish(Box<Publication>),
     /// The user subscribes to something. The reply names its client.
     Watch { sender: Sender, client: Option<ClientId> },
+    /// A mandatory change from the admin API, or the check of a negotiated one.
+    Change(Box<Change>),
+    /// As `Change`, for a client that the user does not have yet. It is only ever foreseen.
+    Suppose(Box<Change>),
+    /// Takes back what an alert implied, since the owner refused the alert.
+    Retract(Box<Change>),
+    /// The user raises an alert, which affiliates it if need be.
+    Alert(Box<Alerting>),
+    /// A location report (TS 24.379 13.2.4.1).
+    Locate { sender: Sender, client: Option<ClientId>, position: Option<Point> },
+    /// A client has answered the notice that it entered or left a group's area.
+    Noticed { client: Option<ClientId>, group: GroupId, inside: bool },
+    /// The answer of an owner on another server.
+    Owner { group: GroupId, answer: OwnerAnswer },
+    /// What such an owner says unasked, and why if it has dropped a client.
+    OwnerHolds { group: GroupId, clients: Clients, reason: Reason },
+    /// Tells such an owner again what it should have already.
+    Audit(GroupId),
+    /// The server has started: requests that were in flight are lost, and policy may have changed.
+    Resume,
     /// Logs off every client.
     LogOff,
     /// Policy may have changed (TS 23.280 10.8.4.4).
@@ -52,6 +74,8 @@ pub struct SettingsPublication {
 #[derive(Clone, Debug)]
 pub struct Publication {
     pub sender: Sender,
+    /// The user that publishes for this one, and has the right to (mandatory mode).
+    pub by: Option<UserId>,
     pub expires: Option<u32>,
     pub if_match: Option<EntityTag>,
     /// The tag that the publication gets.
@@ -72,10 +96,64 @@ pub struct Wanted {
     pub p_id: Option<String>,
 }
 
+/// Groups to join and leave, on one client or on all.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// `None` is an administrator.
+    pub by: Option<UserId>,
+    pub client: Option<ClientId>,
+    pub affiliate: Vec<GroupId>,
+    pub deaffiliate: Vec<GroupId>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Alerting {
+    pub sender: Sender,
+    pub client: Option<ClientId>,
+    pub group: GroupId,
+    pub position: Option<Point>,
+}
+
+/// How one group of a change fared.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Outcome {
+    Affiliated,
+    Deaffiliated,
+    Unchanged,
+    Refused(Reason),
+    /// An owner, or the target of a negotiation, has not answered yet.
+    Pending,
+    Rejected,
+    TimedOut,
+}
+
 /// What the answer to a command needs to say.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Reply {
     pub client: Option<ClientId>,
     /// TS 24.379 7.3.2: the user has more than one binding.
     pub multiple_devices: bool,
+    /// For a change, each group in the order asked; for an alert, the group if it was joined.
+    pub outcomes: Vec<(GroupId, Outcome)>,
+}
+
+impl Outcome {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Affiliated => "affiliated",
+            Self::Deaffiliated => "deaffiliated",
+            Self::Unchanged => "unchanged",
+            Self::Refused(_) => "refused",
+            Self::Pending => "pending",
+            Self::Rejected => "rejected",
+            Self::TimedOut => "timed-out",
+        }
+    }
+
+    pub fn reason(self) -> Option<Reason> {
+        match self {
+            Self::Refused(reason) => Some(reason),
+            _ => None,
+        }
+    }
 }

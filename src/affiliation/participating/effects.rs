@@ -2,19 +2,36 @@
 
 use std::sync::Arc;
 
+use super::Outcome;
 use super::state::User;
-use crate::identity::{ClientId, GroupId};
+use crate::identity::{ClientId, GroupId, UserId};
 use crate::policy::Reason;
 
 #[derive(Debug, Default)]
 pub struct Effects {
     pub rulings: Vec<Ruling>,
+    pub outcomes: Vec<(GroupId, Outcome)>,
+    /// Each for a client, or for the one that open mode does not know by name.
+    pub letters: Vec<(Option<ClientId>, Letter)>,
+    /// Who, if not the user, made this change: another user, or an administrator.
+    pub(super) changed_by: Option<Option<UserId>>,
     /// The state before any owner answered, if subscribers are to see it.
     pub(super) pending: Option<Arc<User>>,
     pub(super) made_pending: bool,
     /// Whether a PUBLISH was taken, which is always answered by a NOTIFY.
     pub(super) published: bool,
     pub(super) p_id: Option<String>,
+}
+
+/// A MESSAGE from the serving server to a client.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Letter {
+    /// TS 24.379 13.2.2.
+    Configure,
+    /// TS 24.379 13.2.3.1.
+    Locate,
+    /// TS 24.379 6.3.2.4.2.
+    Crossed { group: GroupId, inside: bool },
 }
 
 /// One decision about a client, or about its place in a group.
@@ -49,24 +66,49 @@ pub struct Report {
 /// What stage 2 tells a client and stage 3 has no element for.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Remark {
-    Refused { client: ClientId, group: GroupId, reason: Reason },
-    Removed { client: ClientId, group: GroupId, reason: Reason },
+    Refused {
+        client: ClientId,
+        group: GroupId,
+        reason: Reason,
+    },
+    Removed {
+        client: ClientId,
+        group: GroupId,
+        reason: Reason,
+    },
+    /// A mandatory change, by a user or an administrator.
+    ChangedBy(Option<UserId>),
+    /// The end of a negotiation, for its requester alone.
+    ChangeResult {
+        requester: UserId,
+        group: GroupId,
+        outcome: Outcome,
+    },
 }
 
 impl Effects {
     /// The NOTIFYs for the user's subscribers: one while anything is pending, and one with every outcome.
     pub fn reports(&mut self, state: &Arc<User>) -> impl Iterator<Item = Report> + use<> {
         let p_id = self.p_id.take();
+        let changed = self
+            .rulings
+            .iter()
+            .any(|ruling| matches!(ruling.verdict, Verdict::Affiliated | Verdict::Deaffiliated));
+        let by = self.changed_by.take().map(Remark::ChangedBy);
+        // A mandatory change that changes nothing succeeds quietly (TS 23.280 10.8.5.1.1 step 8).
+        let owed = self.published && !self.made_pending && by.is_none();
         let pending = self.pending.take().map(|state| Report {
             state,
             p_id: p_id.clone(),
-            remarks: Vec::new(),
+            remarks: by.iter().cloned().collect(),
         });
         let decided = self.rulings.iter().any(|ruling| ruling.group.is_some());
-        let outcome = (decided || self.published && !self.made_pending).then(|| Report {
-            state: state.clone(),
-            p_id,
-            remarks: self.rulings.iter().filter_map(Ruling::remark).collect(),
+        let outcome = (decided || owed).then(|| {
+            let remarks = by
+                .filter(|_| changed)
+                .into_iter()
+                .chain(self.rulings.iter().filter_map(Ruling::remark));
+            Report { state: state.clone(), p_id, remarks: remarks.collect() }
         });
         pending.into_iter().chain(outcome)
     }

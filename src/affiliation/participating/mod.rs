@@ -1,8 +1,10 @@
 //! The participating function: the server of a user (TS 24.379 7.3, 9.2.2.2).
 
 mod binding;
+mod change;
 mod command;
 mod effects;
+mod location;
 mod owner;
 mod publish;
 mod review;
@@ -14,12 +16,14 @@ mod tests;
 use std::sync::Arc;
 
 pub use command::{
-    Authorisation, Command, Publication, Reply, Sender, SettingsPublication, Wanted,
+    Alerting, Authorisation, Change, Command, Outcome, Publication, Reply, Sender,
+    SettingsPublication, Wanted,
 };
-pub use effects::{Effects, Remark, Report, Ruling, Verdict};
+pub use effects::{Effects, Letter, Remark, Report, Ruling, Verdict};
+pub use location::Configure;
 pub use state::{Client, EntityTag, Reach, Registration, Settings, Status, User};
 
-use crate::identity::{Service, UserId};
+use crate::identity::{GroupId, Service, UserId};
 use crate::policy::{Policies, Profile, Refusal};
 use crate::time::Timestamp;
 
@@ -31,6 +35,8 @@ pub struct Options {
     pub notify_pending: bool,
     pub strict_expires: bool,
     pub max_clients: usize,
+    pub require_location: bool,
+    pub configure_location: Configure,
 }
 
 /// What a procedure may read besides the user's state.
@@ -39,6 +45,8 @@ pub struct Context<'a> {
     pub service: Service,
     pub user: &'a UserId,
     pub policies: &'a dyn Policies,
+    /// Whether a group's owner is another server.
+    pub is_remote: &'a dyn Fn(&GroupId) -> bool,
     pub options: Options,
     pub now: Timestamp,
 }
@@ -69,7 +77,33 @@ impl<'a> Procedure<'a> {
             Command::Settings(publication) => reply = self.publish_settings(*publication)?,
             Command::Publish(publication) => reply = self.publish(*publication)?,
             Command::Watch { sender, client } => reply = self.watch(&sender, client)?,
-            Command::LogOff => self.log_off(|_| true, "an administrator logged the user off"),
+            Command::Change(change) => self.change(*change),
+            Command::Suppose(change) => {
+                let user = self.context.user;
+                self.bind(&user.clone().into(), &user.clone().into())?;
+                self.change(*change);
+            }
+            Command::Retract(change) => {
+                self.change(*change);
+                self.effects.changed_by = None;
+            }
+            Command::Alert(alerting) => reply = self.alert(*alerting)?,
+            Command::Locate { sender, client, position } => {
+                reply = self.locate(&sender, client.as_ref(), position)?
+            }
+            Command::Noticed { client, group, inside } => {
+                self.noticed(client.as_ref(), group, inside)
+            }
+            Command::Owner { group, answer } => self.owner_answered(&group, &answer),
+            Command::OwnerHolds { group, clients, reason } => {
+                self.owner_holds(&group, &clients, reason)
+            }
+            Command::Audit(group) => self.audit(&group),
+            Command::Resume => self.resume(),
+            Command::LogOff => {
+                self.log_off(|_| true, "an administrator logged the user off");
+                self.state.unnamed = None;
+            }
             Command::Review => self.review(),
             Command::Expire => self.expire(),
         }
@@ -81,6 +115,7 @@ impl<'a> Procedure<'a> {
     }
 
     pub fn finish(mut self) -> (User, Effects) {
+        self.tally();
         self.state.prune();
         (self.state, self.effects)
     }

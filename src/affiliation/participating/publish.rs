@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::state::Slot;
+use super::state::{Client, EntityTag, Slot};
 use super::{Procedure, Publication, Reply, Ruling, Verdict};
 use crate::identity::{ClientId, GroupId};
 use crate::policy::{Reason, Refusal};
@@ -10,7 +10,13 @@ use crate::time::{Timestamp, seconds};
 
 impl Procedure<'_> {
     pub(super) fn publish(&mut self, mut publication: Publication) -> Result<Reply, Refusal> {
-        self.require_binding(&publication.sender)?;
+        match &publication.by {
+            None => self.require_binding(&publication.sender)?,
+            Some(_) if self.profile(None).is_none() => {
+                return Err(self.no_profile(Reason::UnknownUser));
+            }
+            Some(by) => self.effects.changed_by = Some(Some(by.clone())),
+        }
         let lifetime = match publication.expires {
             Some(lifetime @ (0 | u32::MAX)) => lifetime,
             _ if self.context.options.strict_expires => return Err(Reason::IntervalTooBrief.into()),
@@ -66,9 +72,11 @@ impl Procedure<'_> {
         let missing = || Reason::Malformed.because("there is neither a PIDF body nor SIP-If-Match");
         let tag = publication.if_match.ok_or_else(missing)?;
         let mut slots = Vec::new();
-        for client in self.state.clients.iter_mut().filter(|client| client.tag == Some(tag)) {
-            client.tag = Some(publication.tag);
-            slots.push(client.slot);
+        for client in &mut self.state.clients {
+            if let Some(held) = publication.tag_of(client).as_mut().filter(|held| **held == tag) {
+                *held = publication.tag;
+                slots.push(client.slot);
+            }
         }
         let seats = self.state.groups.values_mut().flat_map(|link| &mut link.seats);
         seats
@@ -80,17 +88,25 @@ impl Procedure<'_> {
     /// Whom a request without tuples is about: the tag's clients, else the one named, else the sender's.
     fn publishers(&self, publication: &Publication) -> Result<Vec<ClientId>, Refusal> {
         let Publication { sender, if_match, client, .. } = publication;
-        let tagged = self
-            .state
-            .clients
-            .iter()
-            .filter(|client| if_match.is_some() && client.tag == *if_match);
+        let tagged = self.state.clients.iter().filter(|client| {
+            if_match.is_some() && [client.tag, client.imposed_tag].contains(if_match)
+        });
         let tagged: Vec<_> = tagged.map(|client| client.id.clone()).collect();
         match (&tagged[..], publication.has_body, if_match) {
             ([_, ..], ..) => Ok(tagged),
             (_, false, Some(_)) => Err(Reason::UnknownEntityTag.into()),
             (_, false, None) => {
                 Err(Reason::Malformed.because("there is neither a body nor SIP-If-Match"))
+            }
+            // A requester may name its own client here, and means all of the target's.
+            (_, true, _) if publication.by.is_some() => {
+                let named = client.as_ref().and_then(|id| self.state.client(id));
+                let meant = self
+                    .state
+                    .clients
+                    .iter()
+                    .filter(|client| named.is_none_or(|named| named.id == client.id));
+                Ok(meant.map(|client| client.id.clone()).collect())
             }
             (_, true, _) => {
                 let own = || self.own_client(sender, None).map(|client| client.id.clone());
@@ -111,13 +127,28 @@ impl Procedure<'_> {
             return Err(self.unknown_client(Some(id)));
         }
         let sender = &publication.sender;
-        let client = self.bind(id, &sender.identity)?;
-        client.tag = stays.then_some(publication.tag);
+        let identity = if publication.by.is_some() {
+            &self.context.user.clone().into()
+        } else {
+            &sender.identity
+        };
+        let client = self.bind(id, identity)?;
+        *publication.tag_of(client) = stays.then_some(publication.tag);
+        if publication.by.is_some() {
+            return Ok(client.slot);
+        }
         // Further tuples are the user's other devices, which are still where they were.
         let is_sender = publication.client.as_ref().map_or(first, |named| named == id);
         if client.reach.is_none() || is_sender && client.identity == sender.identity {
             client.reached_by(&sender.reach);
         }
         Ok(client.slot)
+    }
+}
+
+impl Publication {
+    /// Another user's publication leaves the client's own tag standing.
+    fn tag_of<'c>(&self, client: &'c mut Client) -> &'c mut Option<EntityTag> {
+        if self.by.is_some() { &mut client.imposed_tag } else { &mut client.tag }
     }
 }

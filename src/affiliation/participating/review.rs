@@ -1,23 +1,38 @@
-//! The serving server's own checks, and its de-affiliations (TS 23.280 10.8.3.1, 10.8.4.4).
+//! The serving server's own checks, and its de-affiliations (TS 23.280 10.8.3.1, 10.8.4.4, 10.8.4.5).
 
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use smallvec::SmallVec;
 
-use super::Procedure;
-use super::state::{Link, Slot, Status};
+use super::state::{Client, Slot, Status};
+use super::{Context, Letter, Procedure, Verdict};
 use crate::identity::GroupId;
-use crate::policy::{Profile, Reason};
+use crate::policy::{Point, Profile, Reason};
+
+/// What the checks need to know of one client.
+struct Standing {
+    slot: Slot,
+    profile: Option<Arc<Profile>>,
+    position: Option<Point>,
+}
 
 impl Procedure<'_> {
-    /// Holds everything that the user has against the policy of today, and has the owners do so too.
+    /// Holds all that the user has against the policy of today, and has local owners do so too.
     pub(super) fn review(&mut self) {
         if !self.context.options.open {
             self.log_off(|client| !client.verified, "auth.mode is no longer open");
         }
+        for Standing { slot, .. } in self.standings() {
+            self.tell_crossings(Some(slot), false);
+        }
         self.apply_profiles();
-        self.state.groups.values_mut().for_each(Link::touch);
+        let is_remote = self.context.is_remote;
+        self.state
+            .groups
+            .iter_mut()
+            .filter(|(group, _)| !is_remote(group))
+            .for_each(|(_, link)| link.touch());
     }
 
     pub(super) fn expire(&mut self) {
@@ -27,16 +42,30 @@ impl Procedure<'_> {
             "its registration or settings expired",
         );
         self.unseat(|_, seat| (seat.expires <= now).then_some(Reason::Expired));
+        self.state
+            .groups
+            .values_mut()
+            .filter(|link| link.retry_at().is_some_and(|at| at <= now))
+            .for_each(|link| link.touch());
     }
 
-    /// Refuses the new groups that no owner need be asked about.
+    /// Refuses what no owner need be asked about.
     pub(super) fn screen(&mut self) {
-        if self.effects.made_pending {
-            self.check_seats(Status::Affiliating);
+        if !self.effects.made_pending {
+            return;
         }
+        self.check_seats(Status::Affiliating);
+        self.hold_back();
+        let lost = self
+            .effects
+            .rulings
+            .iter()
+            .filter(|ruling| ruling.verdict == Verdict::Refused(Reason::LocationUnknown));
+        let lost: HashSet<_> = lost.map(|ruling| ruling.client.clone()).collect();
+        self.effects.letters.extend(lost.into_iter().map(|client| (client, Letter::Locate)));
     }
 
-    /// Ends what the clients' profiles no longer allow.
+    /// Ends what the clients' profiles and places no longer allow.
     pub(super) fn apply_profiles(&mut self) {
         self.check_seats(Status::Affiliating);
         self.check_seats(Status::Affiliated);
@@ -45,33 +74,98 @@ impl Procedure<'_> {
 
     /// Ends the newest groups over N2. With several profiles in use, the most generous counts.
     pub(super) fn apply_n2(&mut self) {
+        let limit = |standing: &Standing| standing.profile.as_ref()?.max_affiliations;
         let limit =
-            |(_, profile): &(Slot, Option<Arc<Profile>>)| profile.as_ref()?.max_affiliations;
-        let limit = self.profiles().iter().map(|entry| limit(entry).unwrap_or(usize::MAX)).max();
+            self.standings().iter().map(|standing| limit(standing).unwrap_or(usize::MAX)).max();
         let wanted = self.state.groups.iter().filter(|(_, link)| link.is_wanted());
         let excess: HashSet<GroupId> =
             wanted.skip(limit.unwrap_or(0)).map(|(group, _)| group.clone()).collect();
         self.unseat(|group, _| excess.contains(group).then_some(Reason::N2Exceeded));
     }
 
-    fn check_seats(&mut self, status: Status) {
-        let profiles = self.profiles();
+    pub(super) fn check_seats(&mut self, status: Status) {
+        let (standings, context) = (self.standings(), self.context);
         self.unseat(|group, seat| {
-            let (_, profile) =
-                profiles.iter().find(|(slot, _)| seat.status == status && *slot == seat.slot)?;
-            objection(profile.as_deref(), group)
+            let standing = standings
+                .iter()
+                .find(|standing| seat.status == status && standing.slot == seat.slot)?;
+            context.objection(standing.profile.as_deref(), group, status, standing.position)
         });
     }
 
-    fn profiles(&self) -> SmallVec<[(Slot, Option<Arc<Profile>>); 2]> {
-        self.state
-            .clients
-            .iter()
-            .map(|client| (client.slot, self.profile(client.profile_index())))
-            .collect()
+    /// Keeps a client in a group that its profile binds it to where it is (TS 23.280 10.8.4.2 step 2).
+    fn hold_back(&mut self) {
+        let forever = self.forever();
+        for Client { id, slot, settings, whereabouts, .. } in &self.state.clients {
+            let Some(position) = whereabouts.as_ref().and_then(|whereabouts| whereabouts.position)
+            else {
+                continue;
+            };
+            let index = settings.and_then(|settings| settings.profile_index);
+            let profile =
+                self.context.policies.profile(self.context.service, self.context.user, index);
+            for rule in profile
+                .iter()
+                .flat_map(|profile| &profile.binding_rules)
+                .filter(|rule| rule.holds_at(position))
+            {
+                let seats = self
+                    .state
+                    .groups
+                    .get_mut(&rule.group)
+                    .into_iter()
+                    .flat_map(|link| &mut link.seats);
+                for seat in seats.filter(|seat| seat.slot == *slot && !seat.is_wanted()) {
+                    (seat.status, seat.expires) = (Status::Affiliated, forever);
+                    self.effects.rule(
+                        id,
+                        Some(&rule.group),
+                        Verdict::Refused(Reason::DeaffiliationForbidden),
+                    );
+                    self.recount = true;
+                }
+            }
+        }
+    }
+
+    fn standings(&self) -> SmallVec<[Standing; 2]> {
+        let of = |client: &Client| Standing {
+            slot: client.slot,
+            profile: self.profile(client.profile_index()),
+            position: client.position(),
+        };
+        self.state.clients.iter().map(of).collect()
     }
 }
 
-pub(super) fn objection(profile: Option<&Profile>, group: &GroupId) -> Option<Reason> {
-    profile.map_or(Some(Reason::NotInProfile), |profile| profile.admit(group).err())
+impl Context<'_> {
+    /// Why the serving server will not let a client gain a group, or keep it.
+    pub(super) fn objection(
+        &self,
+        profile: Option<&Profile>,
+        group: &GroupId,
+        status: Status,
+        position: Option<Point>,
+    ) -> Option<Reason> {
+        let listed = profile.map_or(Err(Reason::NotInProfile), |profile| {
+            self.policies.profile_admits(profile, group)
+        });
+        if listed.is_err() || position.is_none() && !self.options.require_location {
+            return listed.err();
+        }
+        // The owner has a better reason for one whom it would not have anywhere.
+        let policy = self
+            .policies
+            .group(group)
+            .filter(|policy| policy.has_area() && policy.admit(self.service, self.user).is_ok())?;
+        match (position, status == Status::Affiliating) {
+            (None, joining) => joining.then_some(Reason::LocationUnknown),
+            (Some(position), true) => {
+                (policy.side_of(position) != Some(true)).then_some(Reason::OutsideArea)
+            }
+            (Some(position), false) => {
+                (!policy.may_stay_at(position)).then_some(Reason::OutsideArea)
+            }
+        }
+    }
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::state::{Client, Exchange, Link, Seat, Slot, Status};
 use super::{Procedure, Verdict};
+use crate::affiliation::controlling;
 use crate::identity::GroupId;
 use crate::policy::{Profile, Reason};
 use crate::time::{Timestamp, seconds};
@@ -92,21 +93,23 @@ impl Procedure<'_> {
         link.touch();
     }
 
-    fn foreseen_refusal(
+    pub(super) fn foreseen_refusal(
         &self,
         client: &Client,
         profile: Option<&Profile>,
         group: &GroupId,
     ) -> Option<Reason> {
-        let seated = self.state.groups.get(group).and_then(|link| link.seat(client.slot));
-        if seated.is_some_and(Seat::is_wanted) {
+        if self.has_seat(client.slot, group) {
             return None;
         }
-        let by_owner = || match self.context.policies.group(group) {
-            Some(policy) => policy.admit(self.context.service, self.context.user).err(),
-            None => Some(Reason::UnknownGroup),
+        let context = &self.context;
+        let by_owner = || match context.policies.group(group) {
+            _ if (context.is_remote)(group) => None,
+            policy => {
+                controlling::admit(policy.as_deref(), context.service, context.user, None).err()
+            }
         };
-        super::review::objection(profile, group).or_else(by_owner)
+        context.objection(profile, group, Status::Affiliating, client.position()).or_else(by_owner)
     }
 }
 

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::affiliation::{Device, Devices};
-use crate::identity::{ClientId, Flow, GroupId, PublicId};
+use crate::identity::{ClientId, Flow, GroupId, PublicId, UserId};
+use crate::policy::Point;
 use crate::time::Timestamp;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -19,6 +20,9 @@ pub struct User {
     pub(super) clients: Vec<Client>,
     /// In the order of joining, so that a lowered N2 ends the newest.
     pub(super) groups: IndexMap<GroupId, Link, RandomState>,
+    /// In open mode, where the user is while no client is known by name. The first one takes it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) unnamed: Option<Box<Whereabouts>>,
 }
 
 /// A binding (TS 24.379 7.3.2), which lasts until the first of its leases ends.
@@ -37,6 +41,18 @@ pub struct Client {
     pub settings: Option<Settings>,
     /// The tag of the affiliation publication.
     pub(super) tag: Option<EntityTag>,
+    /// That of the last publication which another user made for it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) imposed_tag: Option<EntityTag>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) whereabouts: Option<Box<Whereabouts>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Whereabouts {
+    pub position: Option<Point>,
+    /// The groups whose area the client knows that it is in.
+    pub inside: Vec<GroupId>,
 }
 
 pub(super) type Slot = u32;
@@ -85,6 +101,20 @@ pub(super) struct Link {
     pub seats: SmallVec<[Seat; 1]>,
     #[serde(skip_serializing_if = "Exchange::is_settled")]
     pub exchange: Exchange,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub awaited: Option<Box<Awaited>>,
+}
+
+/// What is remembered while an owner on another server has not answered.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Awaited {
+    /// Of the client's PUBLISH, to be echoed with the outcome.
+    pub p_id: Option<String>,
+    /// Whether it is a mandatory change, and whose unless an administrator's.
+    pub mandatory: bool,
+    pub by: Option<UserId>,
+    pub failures: u32,
 }
 
 /// One client's entry for a group.
@@ -118,6 +148,8 @@ pub(super) enum Exchange {
     Asked,
     /// The seats changed after the request left.
     Overtaken,
+    /// The owner was unreachable, and is asked again at this time.
+    Retry(Timestamp),
 }
 
 impl User {
@@ -134,7 +166,7 @@ impl User {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.clients.is_empty() && self.groups.is_empty()
+        self.clients.is_empty() && self.groups.is_empty() && self.unnamed.is_none()
     }
 
     /// A client's groups, each as the client spelt it.
@@ -152,6 +184,12 @@ impl User {
         self.groups.keys()
     }
 
+    /// The clients that have a seat in a group.
+    pub fn holders(&self, group: &GroupId) -> impl Iterator<Item = (&ClientId, Status)> {
+        let seats = self.groups.get(group).into_iter().flat_map(|link| &link.seats);
+        seats.filter_map(|seat| Some((&self.at(seat.slot)?.id, seat.status)))
+    }
+
     pub fn has_group(&self, group: &GroupId) -> bool {
         self.groups.contains_key(group)
     }
@@ -166,7 +204,10 @@ impl User {
 
     /// When something next expires.
     pub fn deadline(&self) -> Option<Timestamp> {
-        let seats = self.groups.values().flat_map(|link| &link.seats).map(|seat| seat.expires);
+        let seats = self
+            .groups
+            .values()
+            .flat_map(|link| link.seats.iter().map(|seat| seat.expires).chain(link.retry_at()));
         // Affiliations normally last 136 years, which is not worth a timer.
         let horizon = Timestamp::from_secs(u32::MAX.into());
         self.clients
@@ -181,6 +222,17 @@ impl User {
         self.clients.iter().find(|client| client.slot == slot)
     }
 
+    /// Of a client, or without a slot of the one that has no name yet.
+    pub(super) fn whereabouts_mut(&mut self, slot: Option<Slot>) -> Option<&mut Whereabouts> {
+        let kept = match slot {
+            Some(slot) => {
+                &mut self.clients.iter_mut().find(|client| client.slot == slot)?.whereabouts
+            }
+            None => &mut self.unnamed,
+        };
+        Some(kept.get_or_insert_default())
+    }
+
     /// Forgets the groups of which nothing is left to tell anybody.
     pub(super) fn prune(&mut self) {
         self.groups.retain(|_, link| {
@@ -193,6 +245,10 @@ impl Client {
     /// The Contact that the client last gave, else its address.
     pub fn contact(&self) -> Option<Arc<str>> {
         self.reach.as_ref()?.contact.clone()
+    }
+
+    pub fn position(&self) -> Option<Point> {
+        self.whereabouts.as_ref()?.position
     }
 
     pub fn profile_index(&self) -> Option<u8> {
@@ -228,11 +284,18 @@ impl Link {
         self.seats.iter().any(Seat::is_wanted)
     }
 
+    pub fn retry_at(&self) -> Option<Timestamp> {
+        match self.exchange {
+            Exchange::Retry(at) => Some(at),
+            _ => None,
+        }
+    }
+
     /// Notes that the owner must be told of the seats.
     pub fn touch(&mut self) {
         self.exchange = match self.exchange {
             Exchange::New => Exchange::New,
-            Exchange::Settled | Exchange::Due => Exchange::Due,
+            Exchange::Settled | Exchange::Due | Exchange::Retry(_) => Exchange::Due,
             Exchange::Asked | Exchange::Overtaken => Exchange::Overtaken,
         };
     }

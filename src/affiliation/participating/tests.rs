@@ -57,7 +57,10 @@ impl Alice {
             service: Service::Mcptt,
             user: &self.profile.user,
             policies: &self.profile,
+            is_remote: &|_| true,
             options: Options {
+                require_location: false,
+                configure_location: super::Configure::Never,
                 open: true,
                 notify_pending: true,
                 strict_expires: true,
@@ -81,6 +84,7 @@ impl Alice {
         let reach = Reach { flow, contact: None, direct: false };
         let clients = vec![(client.parse().unwrap(), groups.to_vec())];
         let publication = Publication {
+            by: None,
             sender: Sender { identity: self.profile.user.clone().into(), reach },
             expires: Some(u32::MAX),
             if_match: None,

@@ -1,5 +1,6 @@
 //! The admin API: JSON over HTTP, behind a bearer token.
 
+mod changes;
 mod groups;
 mod problem;
 mod target;
@@ -12,19 +13,22 @@ use axum::http::header::AUTHORIZATION;
 use axum::http::{Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::Response;
-use axum::routing::get;
+use axum::routing::{get, post};
 use axum::{Json, Router};
 use serde_json::{Value, json};
 
 use self::problem::Problem;
 use super::Handle;
-use crate::auth::Secret;
+use crate::auth::{Peers, Secret};
+use crate::config::Settings;
 use crate::engine::Live;
 use crate::gms::Gms;
 
 /// What the routes work with.
 pub struct Admin {
     pub token: Secret,
+    pub settings: Arc<Settings>,
+    pub peers: Peers,
     pub node: Handle,
     pub live: Arc<Live>,
     pub gms: Arc<Gms>,
@@ -34,7 +38,10 @@ pub fn router(admin: Admin) -> Router {
     let admin = Arc::new(admin);
     Router::new()
         .route("/api/v1/{service}/users/{id}", get(users::read).delete(users::log_off))
-        .route("/api/v1/{service}/groups/{id}", get(groups::read))
+        .route("/api/v1/{service}/groups/{id}", get(groups::read).patch(groups::update))
+        .route("/api/v1/{service}/users/{id}/location-request", post(users::request_location))
+        .route("/api/v1/{service}/affiliation-changes", post(changes::create).get(changes::list))
+        .route("/api/v1/{service}/affiliation-changes/{id}", get(changes::read))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
         .layer(middleware::from_fn_with_state(admin.clone(), require_token))
         .route("/healthz", get(health))

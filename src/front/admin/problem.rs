@@ -34,7 +34,7 @@ impl Problem {
 
 impl From<Refusal> for Problem {
     fn from(refusal: Refusal) -> Self {
-        let status = match refusal.reason.status() {
+        let status = match refusal.status() {
             400 => StatusCode::BAD_REQUEST,
             403 => StatusCode::FORBIDDEN,
             404 => StatusCode::NOT_FOUND,

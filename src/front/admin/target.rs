@@ -1,27 +1,94 @@
-//! The service and the ID in a route's path.
+//! What a route reads from a request. Whatever is wrong with it comes back as a problem.
 
+use std::fmt::Display;
 use std::str::FromStr;
 
-use axum::extract::{FromRequestParts, Path};
+use axum::body::Bytes;
+use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::StatusCode;
 use axum::http::request::Parts;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
 
 use super::Problem;
 use crate::engine::Key;
-use crate::identity::IdError;
+use crate::identity::Service;
+use crate::text;
 
+/// The service and the ID in the path.
 pub struct Target<I>(pub Key<I>);
 
-impl<S: Send + Sync, I: FromStr<Err = IdError>> FromRequestParts<S> for Target<I> {
+/// The service in a path that has no ID.
+pub struct InService(pub Service);
+
+/// `?offset=&limit=`
+#[derive(Clone, Copy, Deserialize)]
+#[serde(default)]
+pub struct Page {
+    pub offset: usize,
+    pub limit: usize,
+}
+
+/// A JSON body, whatever its Content-Type says.
+pub struct Body<T>(pub T);
+
+impl<S: Send + Sync, I: FromStr<Err: Display>> FromRequestParts<S> for Target<I> {
     type Rejection = Problem;
 
     async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
-        let path = Path::<(String, String)>::from_request_parts(parts, state).await;
-        let Path((service, id)) =
-            path.map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error))?;
-        Ok(Self(Key {
-            service: service.parse().map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))?,
-            id: id.parse().map_err(|error| Problem::new(StatusCode::BAD_REQUEST, error))?,
-        }))
+        let Path((name, id)) =
+            Path::<(String, String)>::from_request_parts(parts, state).await.map_err(bad)?;
+        Ok(Self(Key { service: service(&name)?, id: id.parse().map_err(bad)? }))
     }
 }
+
+impl<S: Send + Sync> FromRequestParts<S> for InService {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
+        let Path(name) = Path::<String>::from_request_parts(parts, state).await.map_err(bad)?;
+        service(&name).map(Self)
+    }
+}
+
+impl<S: Send + Sync> FromRequestParts<S> for Page {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
+        let Query(page) = Query::<Self>::from_request_parts(parts, state).await.map_err(bad)?;
+        (1..=MAX_PAGE)
+            .contains(&page.limit)
+            .then_some(page)
+            .ok_or_else(|| bad(format!("limit must be from 1 to {MAX_PAGE}")))
+    }
+}
+
+impl Default for Page {
+    fn default() -> Self {
+        Self { offset: 0, limit: 100 }
+    }
+}
+
+impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Body<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let bytes = Bytes::from_request(request, state)
+            .await
+            .map_err(|error| Problem::new(error.status(), error.body_text()))?;
+        let json = text::decode(&bytes, None).map_err(bad)?;
+        serde_json::from_str(&json)
+            .map(Self)
+            .map_err(|error| bad(format!("the body is not valid: {error}")))
+    }
+}
+
+fn service(name: &str) -> Result<Service, Problem> {
+    name.parse().map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))
+}
+
+fn bad(fault: impl Display) -> Problem {
+    Problem::new(StatusCode::BAD_REQUEST, fault)
+}
+
+const MAX_PAGE: usize = 1000;

@@ -10,9 +10,9 @@ use serde::Serialize;
 use super::target::Target;
 use super::{Admin, Problem};
 use crate::affiliation::participating::{Client, Command, Status, User};
-use crate::engine::UserKey;
+use crate::engine::{UserKey, Work};
 use crate::identity::{ClientId, UserId};
-use crate::policy::{Policies, Reason};
+use crate::policy::{Point, Policies, Reason};
 
 #[derive(Serialize)]
 pub struct UserView {
@@ -23,7 +23,16 @@ pub struct UserView {
 struct ClientView {
     id: ClientId,
     contact: Option<Arc<str>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    location: Option<LocationView>,
     groups: Vec<SeatView>,
+}
+
+/// In degrees north and east.
+#[derive(Serialize)]
+struct LocationView {
+    latitude: f64,
+    longitude: f64,
 }
 
 #[derive(Serialize)]
@@ -40,6 +49,10 @@ pub async fn read(
     let view = |client: &Client| ClientView {
         id: client.id.clone(),
         contact: client.contact(),
+        location: client
+            .position()
+            .map(Point::degrees)
+            .map(|(latitude, longitude)| LocationView { latitude, longitude }),
         groups: user
             .seats(client)
             .map(|(_, id, seat)| SeatView { id: id.into(), status: seat.status })
@@ -54,8 +67,27 @@ pub async fn log_off(
     Target(key): Target<UserId>,
 ) -> Result<StatusCode, Problem> {
     find(&admin, &key)?;
-    admin.node.ask(|node, now, answer| node.command(key, Command::LogOff, answer, now)).await?;
+    admin
+        .node
+        .ask(|node, now, answer| node.command(Work::User(key, Command::LogOff), answer, now))
+        .await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// Asks the user's clients for a report. What they answer shows in the user.
+pub async fn request_location(
+    State(admin): State<Arc<Admin>>,
+    Target(key): Target<UserId>,
+) -> Result<StatusCode, Problem> {
+    find(&admin, &key)?;
+    match admin
+        .node
+        .ask(move |node, now, answer| _ = answer.send(Ok(node.request_location(&key, now))))
+        .await?
+    {
+        0 => Err(Problem::new(StatusCode::CONFLICT, "the user has no client that can be reached")),
+        _ => Ok(StatusCode::ACCEPTED),
+    }
 }
 
 fn find(admin: &Admin, key: &UserKey) -> Result<Arc<User>, Problem> {

@@ -3,6 +3,7 @@
 use super::call::About;
 use super::psi::Psi;
 use crate::config::Limits;
+use crate::gms::Watch;
 use crate::identity::Service;
 use crate::policy::{Reason, Refusal};
 use crate::sip::multipart::{self, Part, Parts};
@@ -42,6 +43,10 @@ impl<'a> Bodies<'a> {
 
     pub fn parts(&self) -> &[Part<'a>] {
         &self.parts
+    }
+
+    pub fn part(&self, media_type: &str) -> Option<&'a [u8]> {
+        self.parts.iter().find(|part| part.is(media_type)).map(|part| part.content)
     }
 
     /// Refuses a part that is none of `types`, info or key material, unless one of `types` is there.
@@ -94,7 +99,11 @@ impl<'a> Bodies<'a> {
         let mut icsis =
             request.list(Name::PAssertedService).chain(request.list(Name::PPreferredService));
         let by_body = self.parts.iter().find_map(info_service);
-        about.service = icsis.find_map(Service::from_icsi).or(by_body).or(psi.service());
+        about.service = icsis
+            .find_map(Service::from_icsi)
+            .or(by_body)
+            .or_else(|| self.parts.iter().find_map(other_service))
+            .or(psi.service());
         match (about.service, by_body) {
             (Some(service), Some(other))
                 if !self.parts.iter().any(|part| part.is(service.names().info_type)) =>
@@ -118,13 +127,23 @@ pub fn accepted() -> String {
         pidf::MEDIA_TYPE,
         filter::MEDIA_TYPE,
         settings::MEDIA_TYPE,
+        Watch::LIST_TYPE,
     ];
-    let each = Service::ALL.into_iter().map(|service| service.names().info_type);
+    let each = Service::ALL
+        .into_iter()
+        .map(Service::names)
+        .flat_map(|names| [names.info_type, names.command_type, names.location_type]);
     common.into_iter().chain(each).collect::<Vec<_>>().join(", ")
 }
 
 fn info_service(part: &Part<'_>) -> Option<Service> {
     Service::ALL.into_iter().find(|service| part.is(service.names().info_type))
+}
+
+fn other_service(part: &Part<'_>) -> Option<Service> {
+    Service::ALL.into_iter().find(|service| {
+        part.is(service.names().command_type) || part.is(service.names().location_type)
+    })
 }
 
 /// The key and the signatures of XML protection (TS 24.379 6.6).

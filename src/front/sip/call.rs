@@ -1,9 +1,12 @@
 //! A request on its way to an answer.
 
+use super::emergency::Emergency;
+use super::negotiate::Proposal;
+use super::remote::{Heard, Relay};
 use super::subscribe::{Opening, Refreshed};
 use super::{Node, Ticket};
 use crate::affiliation::participating::{Command, EntityTag, Reply};
-use crate::engine::{Job, UserKey};
+use crate::engine::{Job, UserKey, Work};
 use crate::identity::{GroupId, Service, UserId};
 use crate::observe::Decision;
 use crate::policy::{Reason, Refusal};
@@ -22,13 +25,15 @@ pub struct About {
     pub service: Option<Service>,
     pub user: Option<UserId>,
     pub group: Option<GroupId>,
+    /// The body that a 403 to it has.
+    pub answer: Option<Box<Info>>,
 }
 
 /// What a request comes to once it is read.
 pub enum Action {
     Respond(Response),
-    /// Runs a command for a user, and goes on when its change is stored.
-    Run(UserKey, Command, Then),
+    /// Runs a command, and goes on when its change is stored.
+    Run(Work, Then),
     /// Runs the commands of a REGISTER, which grants `expires`.
     Register {
         commands: Vec<(UserKey, Command)>,
@@ -43,6 +48,14 @@ pub enum Then {
         tag: EntityTag,
         expires: u32,
     },
+    Acknowledge,
+    Propose(Box<Proposal>),
+    /// The sender of an alert is affiliated.
+    Seated(Box<Emergency>),
+    /// The group's state has an alert or a cancellation.
+    Recorded(Box<Emergency>),
+    Relay(Box<Relay>),
+    Notified(Box<Heard>),
     Open(Box<Opening>),
     Refresh(Box<Refreshed>),
     /// The record of a new or refreshed subscription is written.
@@ -56,10 +69,10 @@ impl Node {
     pub(super) fn act(&mut self, call: Call, action: Result<Action, Refusal>, now: Timestamp) {
         match action {
             Ok(Action::Respond(response)) => self.endpoint.respond(call.request, &response, now),
-            Ok(Action::Run(user, command, then)) => {
+            Ok(Action::Run(work, then)) => {
                 let call_id = Some(call.request.call_id().into());
                 let ticket = Some(Ticket::Request((call, then).into()));
-                self.engine.submit(user, Job { command, ticket, call_id }, now);
+                self.engine.submit(Job { work, ticket, call_id }, now);
             }
             Ok(Action::Register { commands, expires }) => {
                 self.run_registration(call, commands, expires, now)
@@ -83,6 +96,14 @@ impl Node {
             (_, Err(refusal)) => Err(refusal),
             (Then::Open(opening), Ok(reply)) => return self.open(call, *opening, reply, now),
             (Then::Refresh(refreshed), Ok(_)) => return self.store_refresh(call, refreshed, now),
+            (Then::Acknowledge, Ok(_)) => Ok(Action::Respond(Response::new(200))),
+            (Then::Propose(proposal), Ok(_)) => return self.relay_proposal(call, *proposal, now),
+            (Then::Seated(emergency), Ok(reply)) => self.take_to_owner(emergency, reply),
+            (Then::Recorded(emergency), Ok(_)) => {
+                return self.acknowledge_emergency(call, *emergency, now);
+            }
+            (Then::Relay(relay), Ok(_)) => return self.relay(call, *relay, now),
+            (Then::Notified(heard), Ok(_)) => return self.hear(call, *heard, now),
             // No Record-Route and no Contact (RFC 3903 6).
             (Then::Published { tag, expires }, Ok(reply)) => {
                 let response = Response::new(200)
@@ -119,7 +140,12 @@ impl Node {
         .record();
 
         let agent = &self.settings.system.domain;
-        let mut response = Response::new(reason.status());
+        let mut response = Response::new(refusal.status());
+        if let Some((info, service)) =
+            about.answer.zip(about.service).filter(|_| refusal.status() == 403)
+        {
+            response = response.body(service.names().info_type, info.write(service));
+        }
         if let Some(warning) = reason.warning(about.service.unwrap_or(Service::Mcptt)) {
             response = response.warning(agent, &warning);
         }

@@ -1,14 +1,16 @@
 //! The checks that every request passes, in the order of RFC 3261 8.2, and who takes it then.
 
 use super::call::{About, Action, Call};
+use super::psi::Psi;
 use super::{Node, bodies};
+use crate::auth::Role;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Message, Method, Name, Response};
 use crate::text::Excerpt;
 use crate::time::Timestamp;
 
-pub const METHODS: &str = "REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, OPTIONS, ACK, CANCEL";
-pub const EVENTS: &str = "presence, poc-settings";
+pub const METHODS: &str = "REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, MESSAGE, OPTIONS, ACK, CANCEL";
+pub const EVENTS: &str = "presence, poc-settings, xcap-diff";
 
 impl Node {
     pub(super) fn dispatch(&mut self, request: Incoming, now: Timestamp) {
@@ -20,9 +22,8 @@ impl Node {
     }
 
     fn admit(&self, request: &Incoming, now: Timestamp) -> Result<Method, Refusal> {
-        let source = request.flow.remote.ip();
-        if !self.settings.sip.trusted.contains(source) {
-            return Err(Reason::Untrusted.because(format_args!("{source} is not in sip.trusted")));
+        if !self.peers.all.iter().any(|peer| peer.is_at(request.source())) {
+            self.require_core(request)?;
         }
         request.check_request()?;
         let method = request.method().ok_or_else(|| {
@@ -32,7 +33,7 @@ impl Node {
         if self.draining {
             return Err(Reason::ShuttingDown.into());
         }
-        if self.is_overloaded(request, now) {
+        if self.is_overloaded(request, now) && !is_urgent(method, request) {
             return Err(Reason::Overloaded.into());
         }
         Ok(method)
@@ -52,7 +53,8 @@ impl Node {
                 return Ok(Action::Respond(Response::new(200)));
             }
             Cancel => return Err(Reason::UnknownDialog.into()),
-            Register | Publish | Subscribe | Notify | Options => {}
+            Register if self.peers.has_role(Role::Participating) => {}
+            Publish | Subscribe | Notify | Method::Message | Options => {}
             _ => return Err(Reason::MethodNotAllowed.into()),
         }
         if let Some(option) = unsupported(request).next() {
@@ -68,10 +70,15 @@ impl Node {
             }
             Register => self.register(request, about, now),
             Subscribe if request.tag(Name::To).is_some() => self.resubscribe(request, about, now),
-            Notify => Err(Reason::UnknownDialog.into()),
+            Notify => self.notified(request, now),
+            _ if self.peers.has_role(Role::Gateway) => self.cross(method, request, about, now),
             _ => {
                 let psi = self.psis.find(request.uri())?;
                 match (method, event(request)) {
+                    (Subscribe, "xcap-diff") => self.watch_documents(request, psi, about, now),
+                    _ if psi == Psi::Documents => Err(Reason::UnknownEvent
+                        .because("the GMS and the CMS take only SUBSCRIBE with Event: xcap-diff")),
+                    (Method::Message, _) => self.message(request, psi, about, now),
                     (Publish, "presence") => self.publish(request, psi, about),
                     (Publish, "poc-settings") => self.publish_settings(request, psi, about, now),
                     (Subscribe, "presence" | "poc-settings") => {
@@ -91,6 +98,12 @@ impl Node {
             || unstored > FEW_CHANGES && oldest > share
             || unstored > MOST_CHANGES
     }
+}
+
+/// An alert is taken under any load, and so is a NOTIFY, which ends work rather than starts it.
+fn is_urgent(method: Method, request: &Message) -> bool {
+    method == Method::Notify
+        || method == Method::Message && memchr::memmem::find(request.body(), b"alert-ind").is_some()
 }
 
 pub fn event(request: &Message) -> &str {

@@ -3,19 +3,30 @@
 //! A request passes [`dispatch`], is read into a command by the file named for its procedure, and
 //! waits in the engine as a [`Ticket`] until its change is stored.
 
+mod announce;
 mod bodies;
 mod call;
+mod changes;
 mod dispatch;
+mod documents;
+mod emergency;
+mod feed;
+mod message;
+mod negotiate;
 mod notify;
+mod post;
 mod psi;
 mod publish;
 mod register;
+mod remote;
 mod sender;
 mod settings;
 mod status;
 mod subscribe;
 mod subscriptions;
+mod topics;
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,33 +34,61 @@ use foldhash::HashMap;
 use tokio::sync::oneshot;
 
 use self::call::{Call, Then};
+pub use self::changes::Order;
+use self::changes::{Changes, Place};
+use self::feed::Feeds;
+use self::negotiate::Asking;
 use self::psi::Psis;
 use self::register::Registering;
+use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};
 use self::subscriptions::{Subject, Subscriptions};
-use crate::affiliation::participating::{self, Command, Reply};
-use crate::auth::Verifier;
+use crate::affiliation::controlling::Condition;
+use crate::affiliation::participating::{self, Reply};
+use crate::auth::{Peers, Verifier};
 use crate::config::{AuthMode, Settings};
-use crate::engine::{self, Engine, Job, Live, UserKey};
+use crate::engine::{self, Engine, GroupKey, Job, Live, UserKey, Work};
 use crate::gms::{Change, Gms, PolicyChange};
+use crate::identity::Service;
 use crate::policy::{Reason, Refusal};
-use crate::sip::{self, Endpoint, Event, Listener, Token};
+use crate::sip::{self, Endpoint, Event, Failure, Listener, Message, Token};
 use crate::store::{Store, StoreError, Write};
 use crate::time::Timestamp;
 
 /// The whole server as a state machine. After any call that takes `now`, its driver empties
-/// [`Self::poll_output`] and [`Self::poll_commit`], and sleeps until [`Self::next_timeout`].
+/// [`Self::poll_output`], [`Self::poll_commit`] and [`Self::poll_chore`], and sleeps until
+/// [`Self::next_timeout`].
 pub struct Node {
     settings: Arc<Settings>,
     psis: Psis,
+    peers: Arc<Peers>,
     verifier: Arc<Verifier>,
     gms: Arc<Gms>,
     endpoint: Endpoint<Sent>,
     engine: Engine<Ticket>,
     subscriptions: Subscriptions,
     registering: HashMap<Token, Registering>,
+    feeds: Feeds,
+    changes: Changes,
+    asking: HashMap<Place, Asking>,
+    upstreams: Upstreams,
+    links: Links,
+    /// The SUBSCRIBEs that wait for another server's answer, with the time that they are granted.
+    bridging: HashMap<Token, (Call, u32)>,
+    remote_orders: HashMap<Place, RemoteOrder>,
+    /// Of the groups that other servers own, those whose status is not normal.
+    remote_conditions: HashMap<GroupKey, Condition>,
+    audit: Audit,
+    tags: Tags,
+    chores: VecDeque<Chore>,
     draining: bool,
     store_failing: bool,
 }
+
+/// Work to be done on the node's thread.
+pub type Errand = Box<dyn FnOnce(&mut Node, Timestamp) + Send>;
+
+/// Work that may block, to be done on another thread. It gives the errand that takes its result.
+pub type Chore = Box<dyn FnOnce() -> Errand + Send>;
 
 /// Who waits for the engine.
 enum Ticket {
@@ -58,12 +97,22 @@ enum Ticket {
     Registration(Token, UserKey),
     /// A subscription, for its next block of CSeq numbers.
     Reservation(Token),
+    /// One target of a change from the admin API.
+    Order(Box<(Place, UserKey, participating::Change)>),
     Caller(oneshot::Sender<Result<Reply, Refusal>>),
 }
 
 /// What a request of ours was for.
-enum Sent {
+pub(crate) enum Sent {
     Notify(Token),
+    /// With the work that a 2xx gives rise to.
+    Message(Option<Box<Work>>),
+    Proposal(Place),
+    Subscribe(Token),
+    /// To a group's owner, with its p-id.
+    Publish(Box<(LinkKey, Token)>),
+    Order(Place),
+    Relay(Box<(Call, Relay)>),
 }
 
 impl Node {
@@ -81,7 +130,10 @@ impl Node {
             notify_pending: settings.affiliation.notify_pending,
             strict_expires: settings.affiliation.strict_expires,
             max_clients: settings.limits.clients_per_user.get(),
+            require_location: settings.affiliation.require_location,
+            configure_location: settings.location.configure,
         };
+        let peers = Arc::new(settings.peers());
         let mut node = Self {
             psis: Psis::new(&settings),
             endpoint: Endpoint::new(sip::Options {
@@ -91,15 +143,29 @@ impl Node {
                 listeners,
                 source_for: sip::net::source_for,
             }),
-            engine: Engine::new(gms.policies().clone(), options, durable),
+            engine: Engine::new(gms.policies().clone(), peers.clone(), options, durable),
             subscriptions: Subscriptions::default(),
             registering: HashMap::default(),
+            feeds: Feeds::default(),
+            changes: Changes::default(),
+            asking: HashMap::default(),
+            upstreams: Upstreams::default(),
+            links: Links::default(),
+            bridging: HashMap::default(),
+            remote_orders: HashMap::default(),
+            remote_conditions: HashMap::default(),
+            audit: Audit::default(),
+            tags: Tags::default(),
+            chores: VecDeque::new(),
+            peers,
             draining: false,
             store_failing: false,
             settings,
             verifier,
             gms,
         };
+        node.gms.follow_affiliations(node.live().clone());
+        node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
         node.subscriptions.restore(store, now)?;
@@ -119,11 +185,12 @@ impl Node {
     }
 
     pub fn document_changed(&mut self, change: &Change, now: Timestamp) {
-        if let Change::Policy(change) = change {
-            if let PolicyChange::Profile(service, user) = change {
-                self.reauthorise(&Subject::Watcher(UserKey::new(*service, user)), now);
+        match change {
+            Change::Document(key) => self.document_edited(key, now),
+            Change::Policy(change) => {
+                self.reauthorise_after(change, now);
+                self.engine.policy_changed(change, now);
             }
-            self.engine.policy_changed(change, now);
         }
         self.settle(now);
     }
@@ -131,8 +198,7 @@ impl Node {
     /// Runs a command that did not come by SIP.
     pub fn command(
         &mut self,
-        key: UserKey,
-        command: Command,
+        work: Work,
         answer: oneshot::Sender<Result<Reply, Refusal>>,
         now: Timestamp,
     ) {
@@ -140,19 +206,25 @@ impl Node {
             _ = answer.send(Err(Reason::ShuttingDown.into()));
             return;
         }
-        self.engine.submit(
-            key,
-            Job { command, ticket: Some(Ticket::Caller(answer)), call_id: None },
-            now,
-        );
+        self.engine.submit(Job { work, ticket: Some(Ticket::Caller(answer)), call_id: None }, now);
         self.settle(now);
     }
 
     pub fn expire(&mut self, now: Timestamp) {
         self.endpoint.expire(now);
         self.engine.expire(now);
-        self.settle(now);
-        self.expire_subscriptions(now);
+        let parts = [
+            Self::expire_upstreams,
+            Self::expire_links,
+            Self::expire_audit,
+            Self::expire_changes,
+            Self::expire_feeds,
+            Self::expire_subscriptions,
+        ];
+        for expire in parts {
+            self.settle(now);
+            expire(self, now);
+        }
         self.settle(now);
     }
 
@@ -160,9 +232,18 @@ impl Node {
         let timeouts = [
             self.endpoint.next_timeout(),
             self.engine.next_timeout(),
+            self.upstreams.deadlines.next(),
+            self.links.deadlines.next(),
+            self.audit.next,
+            self.changes.deadlines.next(),
+            self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
         ];
         timeouts.into_iter().flatten().min()
+    }
+
+    pub fn poll_chore(&mut self) -> Option<Chore> {
+        self.chores.pop_front()
     }
 
     pub fn poll_output(&mut self) -> Option<sip::Output> {
@@ -213,32 +294,69 @@ impl Node {
             }
             match self.endpoint.poll_event() {
                 Some(Event::Request(request)) => self.dispatch(request, now),
-                Some(Event::Outcome(Sent::Notify(id), outcome)) => {
-                    self.notify_answered(id, &outcome, now)
-                }
+                Some(Event::Outcome(sent, outcome)) => self.answered(sent, &outcome, now),
                 None => return,
             }
         }
     }
 
+    fn answered(&mut self, sent: Sent, outcome: &Result<Message, Failure>, now: Timestamp) {
+        match sent {
+            Sent::Notify(id) => self.notify_answered(id, outcome, now),
+            Sent::Message(then) => self.message_answered(then, outcome, now),
+            Sent::Proposal(place) => self.proposal_answered(place, outcome, now),
+            Sent::Subscribe(id) => self.subscribe_answered(id, outcome, now),
+            Sent::Publish(publish) => self.publish_answered(publish.0, publish.1, outcome, now),
+            Sent::Order(place) => self.order_answered(place, outcome, now),
+            Sent::Relay(relay) => self.relay_answered(relay.0, relay.1, outcome, now),
+        }
+    }
+
     fn release(&mut self, output: engine::Output<Ticket>, now: Timestamp) {
+        use engine::Output::*;
         match output {
-            engine::Output::Done(Ticket::Request(waiting), result) => {
+            Done(Ticket::Request(waiting), result) => {
                 self.resume(waiting.0, waiting.1, result, now)
             }
-            engine::Output::Done(Ticket::Registration(id, user), result) => {
-                self.registered(id, user, result, now)
+            Done(Ticket::Registration(id, user), result) => self.registered(id, user, result, now),
+            Done(Ticket::Reservation(id), result) => self.saved(id, result.is_ok(), now),
+            Done(Ticket::Order(order), result) => {
+                self.changed_for(order.0, &order.1, &order.2, result, now)
             }
-            engine::Output::Done(Ticket::Reservation(id), result) => {
-                self.saved(id, result.is_ok(), now)
+            Done(Ticket::Caller(caller), result) => _ = caller.send(result),
+            Report(user, mut report) => {
+                self.follow_changes(&user, &mut report);
+                self.report(&Subject::Status(user), report, None, now);
             }
-            engine::Output::Done(Ticket::Caller(caller), result) => _ = caller.send(result),
-            engine::Output::Report(user, report) => self.report(user, &report, now),
-            engine::Output::Bindings(user) => {
+            Bindings(user) => {
                 self.changed(&Subject::Settings(user.clone()), now);
                 self.reauthorise(&Subject::Watcher(user), now);
             }
-            engine::Output::Roster(_) => {}
+            Letter(user, client, letter) => {
+                _ = self.post_letter(&user, client.as_ref(), letter, now)
+            }
+            Ask(user, request) => self.ask_owner(user, request, now),
+            Stay(user, report) => self.report_stay(user, report, now),
+            Group(group) => self.group_changed(group, true, now),
+            Announce(group, notice) => self.announce(&group, &notice, now),
+            Joined(group, id, clients) => {
+                self.welcome(&group, &UserKey { service: group.service, id }, &clients, now)
+            }
+        }
+    }
+
+    /// Cuts off the watchers whose right an edit has taken away.
+    fn reauthorise_after(&mut self, change: &PolicyChange, now: Timestamp) {
+        match change {
+            PolicyChange::Profile(service, user) => {
+                self.reauthorise(&Subject::Watcher(UserKey::new(*service, user)), now)
+            }
+            PolicyChange::Group(group) => {
+                for group in Service::ALL.map(|service| GroupKey::new(service, group)) {
+                    self.reauthorise(&Subject::Group(group.clone()), now);
+                    self.group_changed(group, false, now);
+                }
+            }
         }
     }
 

@@ -1,36 +1,71 @@
 //! NOTIFY: when one is owed, when it may leave, and how a subscription ends (RFC 6665 4.2.2).
 
+use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::subscriptions::{Subject, Subscription, Topic};
-use super::{Node, Sent, Ticket, psi, status};
+use super::{Node, Sent, Ticket, status};
+use crate::affiliation::controlling::StayReport;
 use crate::affiliation::participating::Report;
-use crate::engine::UserKey;
-use crate::observe::Decision;
+use crate::auth::Role;
+use crate::engine::{GroupKey, UserKey};
+use crate::identity::UserId;
 use crate::sip::{Ending, Failure, Message, Token};
 use crate::time::Timestamp;
 
+enum Body {
+    Text(Vec<u8>),
+    Empty,
+    /// Nothing that this subscriber sees has changed, or what has is still being worked out.
+    NoNotify,
+}
+
 impl Node {
-    /// Queues a report for each subscriber to a user's status.
-    pub(super) fn report(&mut self, user: UserKey, report: &Arc<Report>, now: Timestamp) {
-        for id in self.subscriptions.find(&Subject::Status(user)) {
-            if let Some(subscription) =
-                self.subscriptions.get_mut(id).filter(|found| found.notifier.ending().is_none())
-            {
-                subscription.queue(report.clone());
+    /// Queues a report for each subscriber to a user's status, or for those of `only` one watcher.
+    pub(super) fn report(
+        &mut self,
+        subject: &Subject,
+        report: Report,
+        only: Option<&UserId>,
+        now: Timestamp,
+    ) {
+        let report = Arc::new(report);
+        for id in self.subscriptions.find(subject) {
+            let listens = |found: &&mut Subscription| {
+                found.notifier.ending().is_none()
+                    && only.is_none_or(|only| found.watcher.id == *only)
+            };
+            if let Some(subscription) = self.subscriptions.get_mut(id).filter(listens) {
+                subscription.delivery.queue(report.clone());
                 self.deliver(id, now);
             }
         }
     }
 
-    /// Owes each subscriber to a subject its state, as it will be when the NOTIFY can leave.
+    /// Tells a visitor's server what became of it in one group.
+    pub(super) fn report_stay(&mut self, user: UserKey, mut report: StayReport, now: Timestamp) {
+        for id in self
+            .subscriptions
+            .find(&Subject::Member(GroupKey::new(user.service, &report.group), user.id))
+        {
+            let Some(Subscription { delivery, .. }) = self.subscriptions.get_mut(id) else {
+                continue;
+            };
+            report.p_id = report.p_id.or(delivery.stay.take().and_then(|earlier| earlier.p_id));
+            (delivery.stay, delivery.owed) = (Some(report.clone().into()), true);
+            self.deliver(id, now);
+        }
+    }
+
+    /// Has each subscriber to a subject sent its state, as it will be when the NOTIFY can leave.
     pub(super) fn changed(&mut self, subject: &Subject, now: Timestamp) {
-        for id in self.subscriptions.find(subject) {
-            self.subscriptions
-                .get_mut(id)
-                .into_iter()
-                .for_each(|subscription| subscription.delivery.stale = true);
+        self.subscriptions.find(subject).into_iter().for_each(|id| self.make_stale(id, now));
+    }
+
+    pub(super) fn make_stale(&mut self, id: Token, now: Timestamp) {
+        if let Some(subscription) = self.subscriptions.get_mut(id) {
+            subscription.delivery.stale = true;
             self.deliver(id, now);
         }
     }
@@ -43,16 +78,20 @@ impl Node {
         }
     }
 
-    /// Owes a subscriber the state as it is now, after whatever it is owed already.
+    /// Owes a subscriber the whole state, after whatever it is owed already.
     pub(super) fn owe_state(&mut self, id: Token) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         match &subscription.topic {
             Topic::Status { user, .. } => {
                 let state =
                     self.engine.live().user(&UserKey::new(subscription.watcher.service, user));
-                subscription.queue(Report::of(state).into());
+                subscription.delivery.queue(Report::of(state).into());
             }
-            _ => subscription.delivery.stale = true,
+            Topic::Relayed(_) => {}
+            _ => {
+                (subscription.delivery.owed, subscription.delivery.not_before) =
+                    (true, Timestamp::default())
+            }
         }
     }
 
@@ -91,7 +130,7 @@ impl Node {
             Err(failure) => format!("its NOTIFY failed: {failure}"),
         };
         self.end(id, Ending::Timeout, &cause, now);
-        self.subscriptions.remove(id);
+        self.forget(id, now);
     }
 
     pub(super) fn expire_subscriptions(&mut self, now: Timestamp) {
@@ -109,6 +148,59 @@ impl Node {
         }
     }
 
+    /// The last NOTIFY waits for the deletion, and so shows whatever else ran out with it.
+    pub(super) fn end(&mut self, id: Token, reason: Ending, cause: &str, now: Timestamp) {
+        let Some(subscription) =
+            self.subscriptions.get_mut(id).filter(|found| found.notifier.ending().is_none())
+        else {
+            return;
+        };
+        subscription.notifier.end(reason);
+        subscription.log("subscription-ended", Some(cause));
+        self.save(id, Ticket::Reservation(id), now);
+    }
+
+    pub(super) fn forget(&mut self, id: Token, now: Timestamp) {
+        if let Some(upstream) =
+            self.subscriptions.remove(id).and_then(|subscription| subscription.delivery.upstream)
+        {
+            self.close_upstream(upstream, now);
+        }
+    }
+
+    /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.
+    pub(super) fn deliver(&mut self, id: Token, now: Timestamp) {
+        let Some(subscription) = self.subscriptions.get(id) else { return };
+        let Subscription { notifier, delivery, reserved, .. } = subscription;
+        let ready = subscription.is_due()
+            && !notifier.in_flight()
+            && delivery.saving == 0
+            && !delivery.awaiting;
+        let expiry = notifier.ending().is_none().then_some(notifier.expires);
+        let held =
+            (ready && now < delivery.not_before && expiry.is_some()).then_some(delivery.not_before);
+        let unreserved = notifier.dialog.local_cseq >= *reserved && expiry.is_some();
+        self.subscriptions.wake_at(id, expiry.into_iter().chain(held).min());
+        match (ready && held.is_none(), unreserved) {
+            (false, _) => {}
+            (true, true) => self.save(id, Ticket::Reservation(id), now),
+            (true, false) => self.send_notify(id, now),
+        }
+    }
+
+    /// The user part of our Contact.
+    pub(super) fn notifier_name(&self, subscription: &Subscription) -> &'static str {
+        let role = match subscription.topic {
+            _ if self.peers.has_role(Role::Gateway) => Role::Gateway,
+            Topic::Documents(_) => Role::Gms,
+            Topic::Group { .. } | Topic::Member(_) if subscription.server.is_some() => {
+                Role::Controlling
+            }
+            _ => Role::Participating,
+        };
+        role.user(subscription.watcher.service)
+    }
+
     fn check_right(&mut self, id: Token, now: Timestamp) {
         let Some(Err(refusal)) =
             self.subscriptions.get(id).map(|subscription| self.may_watch(subscription))
@@ -122,107 +214,105 @@ impl Node {
         };
         // A client that has logged off is still told what that did to its own affiliations.
         if !matches!(topic, Topic::Status { user, .. } if *user == watcher.id) {
-            delivery.reports.clear();
-            delivery.cut_off = true;
-        }
-    }
-
-    /// The last NOTIFY waits for the deletion, and so shows whatever else ran out with it.
-    fn end(&mut self, id: Token, reason: Ending, cause: &str, now: Timestamp) {
-        let Some(subscription) =
-            self.subscriptions.get_mut(id).filter(|found| found.notifier.ending().is_none())
-        else {
-            return;
-        };
-        subscription.notifier.end(reason);
-        subscription.log("subscription-ended", Some(cause));
-        self.save(id, Ticket::Reservation(id), now);
-    }
-
-    /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.
-    fn deliver(&mut self, id: Token, now: Timestamp) {
-        let Some(subscription) = self.subscriptions.get(id) else { return };
-        let Subscription { notifier, delivery, reserved, .. } = subscription;
-        let ready = subscription.is_due() && !notifier.in_flight() && delivery.saving == 0;
-        let expiry = notifier.ending().is_none().then_some(notifier.expires);
-        let held = (ready && now < delivery.not_before).then_some(delivery.not_before);
-        let unreserved = notifier.dialog.local_cseq >= *reserved && notifier.ending().is_none();
-        self.subscriptions.wake_at(id, expiry.into_iter().chain(held).min());
-        match (ready && held.is_none(), unreserved) {
-            (false, _) => {}
-            (true, true) => self.save(id, Ticket::Reservation(id), now),
-            (true, false) => self.send_notify(id, now),
+            delivery.cut_off();
         }
     }
 
     fn send_notify(&mut self, id: Token, now: Timestamp) {
-        let body = self.next_body(id);
-        let Some(subscription) = self.subscriptions.get_mut(id) else { return };
-        let last = subscription.delivery.reports.is_empty();
-        let user = psi::participating(subscription.watcher.service);
+        let body = self.next_body(id, now);
+        let Some(subscription) =
+            self.subscriptions.get(id).filter(|_| !matches!(body, Body::NoNotify))
+        else {
+            return;
+        };
+        let name = self.notifier_name(subscription);
         let contact =
-            subscription.notifier.dialog.flow.map(|flow| self.endpoint.contact(user, &flow));
+            subscription.notifier.dialog.flow.map(|flow| self.endpoint.contact(name, &flow));
+        let asserted =
+            subscription.server.as_ref().map(|_| format!("sip:{name}@{}", self.peers.domain));
+        let interval = self.group_interval();
+        let Some(subscription) = self.subscriptions.get_mut(id) else { return };
+        let last =
+            subscription.delivery.reports.is_empty() && subscription.delivery.bodies.is_empty();
         let mut request = subscription.notifier.notify(&contact.unwrap_or_default(), last, now);
-        if let Some(body) = body {
+        if let Some(asserted) = asserted {
+            request = super::post::with_service(request, &asserted, subscription.watcher.service);
+        }
+        if let Body::Text(body) = body {
             request = request.body(subscription.topic.media_type(), body);
+        }
+        if let Topic::Group { .. } = subscription.topic {
+            subscription.delivery.not_before = now + interval;
         }
         self.endpoint.send(request, subscription.notifier.dialog.target(), Sent::Notify(id), now);
         if last && subscription.notifier.ending().is_some() {
-            self.subscriptions.remove(id);
+            self.forget(id, now);
         }
     }
 
-    fn next_body(&mut self, id: Token) -> Option<String> {
-        let Subscription { watcher, topic, delivery, .. } = self.subscriptions.get_mut(id)?;
+    fn next_body(&mut self, id: Token, now: Timestamp) -> Body {
+        let Some(Subscription { watcher, topic, delivery, notifier, .. }) =
+            self.subscriptions.get_mut(id)
+        else {
+            return Body::NoNotify;
+        };
+        if let Some(ready) = delivery.bodies.pop_front() {
+            return Body::Text(ready);
+        }
+        let (service, ending) = (watcher.service, notifier.ending().is_some());
+        let owed = std::mem::take(&mut delivery.owed) || ending;
         delivery.stale = false;
-        let report = delivery.reports.pop_front();
-        let live = self.engine.live();
-        Some(match topic {
-            _ if delivery.cut_off => return None,
-            Topic::Status { user, own, filter } => {
-                let report = report.unwrap_or_else(|| {
-                    Report::of(live.user(&UserKey::new(watcher.service, user))).into()
+        let text: Arc<str> = match topic {
+            _ if delivery.is_cut_off => return Body::Empty,
+            Topic::Status { user, .. } => {
+                let current =
+                    || Report::of(self.engine.live().user(&UserKey::new(service, user))).into();
+                let report = delivery.reports.pop_front().unwrap_or_else(current);
+                return self.subscriptions.get(id).map_or(Body::Empty, |found| {
+                    Body::Text(self.render_status(found, &report).into())
                 });
-                let view = status::View {
-                    service: watcher.service,
-                    user,
-                    own: own.as_ref(),
-                    filter: filter.as_deref(),
-                    extended: self.settings.affiliation.extensions,
-                };
-                view.render(&report)
             }
-            Topic::Settings => status::settings(&live.user(watcher)),
-        })
+            Topic::Documents(watch) if watch.may_block() => {
+                delivery.awaiting = true;
+                let watch = watch.clone();
+                self.report_in_background(id, watch, owed);
+                return Body::NoNotify;
+            }
+            Topic::Documents(watch) => {
+                return watch
+                    .report(&self.gms, owed)
+                    .map_or(Body::NoNotify, |text| Body::Text(text.into()));
+            }
+            Topic::Relayed(_) if ending => return Body::Empty,
+            Topic::Relayed(_) => {
+                self.refresh_bridge(id, now);
+                return Body::NoNotify;
+            }
+            Topic::Settings => status::settings(&self.engine.live().user(watcher)).into(),
+            Topic::Member(group) => {
+                let (group, user, report) =
+                    (GroupKey::new(service, group), watcher.id.clone(), delivery.stay.take());
+                self.render_stay(&group, &user, report.map(|report| *report)).into()
+            }
+            Topic::Group { group, filter } => {
+                let (group, filter) = (GroupKey::new(service, group), filter.clone());
+                self.dynamic_data(&group, &filter, owed)
+            }
+        };
+        match self.is_news(id, text.as_bytes()) || owed {
+            true => Body::Text(text.as_bytes().into()),
+            false => Body::NoNotify,
+        }
+    }
+
+    /// Whether a body differs from the last that a subscriber was given, which it now is.
+    pub(super) fn is_news(&mut self, id: Token, body: &[u8]) -> bool {
+        let digest = foldhash::quality::FixedState::default().hash_one(body);
+        self.subscriptions
+            .get_mut(id)
+            .is_some_and(|found| std::mem::replace(&mut found.delivery.digest, digest) != digest)
     }
 }
 
-impl Subscription {
-    pub(super) fn log(&self, outcome: &'static str, detail: Option<&str>) {
-        let (service, user) = (Some(self.watcher.service), Some(&self.watcher.id));
-        let call_id = Some(self.notifier.dialog.call_id.as_str());
-        Decision {
-            outcome,
-            service,
-            user,
-            detail,
-            clause: "RFC 6665 4.2",
-            call_id,
-            ..Decision::default()
-        }
-        .record();
-    }
-
-    /// Past a few, reports merge, so that a slow subscriber costs little and still ends up right.
-    fn queue(&mut self, report: Arc<Report>) {
-        let full = self.delivery.reports.len() >= QUEUED_REPORTS;
-        match self.delivery.reports.back_mut().filter(|_| full) {
-            Some(last) => Arc::make_mut(last).merge(&report),
-            None => self.delivery.reports.push_back(report),
-        }
-    }
-}
-
-const QUEUED_REPORTS: usize = 8;
 const CSEQ_BLOCK: u32 = 1000;
 const RETRY_TIME: Duration = Duration::from_secs(1);

@@ -1,5 +1,6 @@
 //! The public service identities of this server.
 
+use crate::auth::Role;
 use crate::config::Settings;
 use crate::identity::{PublicId, Service, SipUri};
 use crate::policy::{Reason, Refusal};
@@ -11,6 +12,8 @@ pub enum Psi {
     /// A PSI that is shared by the services names none.
     Participating(Option<Service>),
     Controlling(Service),
+    /// The GMS, or the CMS beside it.
+    Documents,
 }
 
 impl Psi {
@@ -18,6 +21,25 @@ impl Psi {
         match self {
             Self::Participating(service) => service,
             Self::Controlling(service) => Some(service),
+            Self::Documents => None,
+        }
+    }
+
+    /// The default PSI with this user part.
+    pub fn of_user(user: &str) -> Option<Self> {
+        match Role::of_user(user)? {
+            (Role::Participating, service) => Some(Self::Participating(service)),
+            (Role::Controlling, service) => service.map(Self::Controlling),
+            (Role::Gms, _) => Some(Self::Documents),
+            (Role::Gateway, _) => None,
+        }
+    }
+
+    pub fn role(self) -> Role {
+        match self {
+            Self::Participating(_) => Role::Participating,
+            Self::Controlling(_) => Role::Controlling,
+            Self::Documents => Role::Gms,
         }
     }
 }
@@ -49,21 +71,14 @@ impl Psis {
         let ours = named(&self.domain)
             || self.advertised.iter().any(named)
             || SipUri::ip_of(uri.host).is_some();
-        let function = |user: &str| match user
-            .split_once('-')
-            .map(|(service, function)| (service.parse().ok(), function))?
-        {
-            (Some(service), "pf") => Some(Psi::Participating(Some(service))),
-            (Some(service), "cf") => Some(Psi::Controlling(service)),
-            _ => None,
-        };
         let configured = || {
             let same = |psi: &PublicId| {
                 SipUri::parse(psi.as_str()).is_some_and(|psi| psi.same_resource(&uri))
             };
             self.configured.iter().any(same).then_some(Psi::Participating(None))
         };
-        let by_default = uri.user.map_or(Some(Psi::Participating(None)), function).filter(|_| ours);
+        let by_default =
+            uri.user.map_or(Some(Psi::Participating(None)), Psi::of_user).filter(|_| ours);
         by_default.or_else(configured).ok_or_else(|| {
             let domain = &self.domain;
             Reason::UnknownPsi.because(format_args!(
@@ -71,14 +86,5 @@ impl Psis {
                 Excerpt(text)
             ))
         })
-    }
-}
-
-/// The user part of a service's participating PSI.
-pub fn participating(service: Service) -> &'static str {
-    match service {
-        Service::Mcptt => "mcptt-pf",
-        Service::Mcvideo => "mcvideo-pf",
-        Service::Mcdata => "mcdata-pf",
     }
 }

@@ -5,9 +5,12 @@ use super::bodies::Bodies;
 use super::call::{About, Action, Then};
 use super::psi::Psi;
 use crate::affiliation::participating::{Command, EntityTag, Publication, Wanted};
-use crate::engine::UserKey;
+use crate::auth::Role;
+use crate::engine::{UserKey, Work};
+use crate::identity::Service;
 use crate::policy::{Reason, Refusal, UserRight};
-use crate::sip::{Incoming, Message, Name};
+use crate::sip::{Incoming, Message, Method, Name, Request, multipart};
+use crate::xml::info::Info;
 use crate::xml::pidf::{self, UserPresence};
 
 impl Node {
@@ -21,27 +24,51 @@ impl Node {
         let bodies = Bodies::of(request, limits)?;
         bodies.require_known(&[pidf::MEDIA_TYPE])?;
         let service = bodies.service(request, psi, about)?;
-        let sender = self.sender(request, psi, service)?;
         let info = bodies.info(service)?.unwrap_or_default();
+        let if_match = if_match(request)?;
+        // Publications between servers are not kept by tag, so one that relies on it must start anew.
+        if if_match.is_some() && self.is_from_server(request) && info.calling_user.is_none() {
+            return Err(Reason::UnknownEntityTag.into());
+        }
+        let actor = self.actor(request, psi, service, &info, about)?;
+        let served = info.request_uri.unwrap_or_else(|| actor.user.id.clone());
+        if actor.server.is_some() && self.means_group(&served.clone().into(), psi, None) {
+            return self.publish_for_visitor(request, &bodies, actor, served.into(), about);
+        }
         let presence = bodies.read(pidf::MEDIA_TYPE, |root| {
             UserPresence::read(root, limits.groups_per_publish.get())
         })?;
-        let (expires, if_match) = (request.expires()?, if_match(request)?);
+        let expires = request.expires()?;
         if presence.as_ref().is_some_and(|presence| presence.clients.is_empty())
             && expires != Some(0)
         {
             return Err(Reason::Malformed.because("the PIDF has no tuple, and so names no client"));
         }
 
-        let originator = self.originator(service, &sender, info.request_uri.as_ref(), about)?;
-        let served = info.request_uri.unwrap_or_else(|| originator.clone());
-        if served != originator {
-            self.require_right(
-                &UserKey::new(service, &originator),
-                &sender.identity,
-                &[UserRight::ChangeOthers],
-            )?;
-            return Err(Reason::NotAuthorised.into());
+        let by = (served != actor.user.id || actor.server.is_some()).then(|| actor.user.id.clone());
+        if by.is_some() {
+            self.require_actor_right(&actor, &[UserRight::ChangeOthers])?;
+        }
+        if let Some(server) = self.peers.server_of(&served).cloned() {
+            let info = Info {
+                request_uri: Some(served),
+                calling_user: Some(actor.user.id.clone()),
+                client: info.client,
+                ..Info::default()
+            };
+            let onward = self.request_to(
+                &server,
+                Method::Publish,
+                Role::Participating,
+                Role::Participating,
+                service,
+            );
+            return self.forward(
+                &actor,
+                server,
+                copy_publication(request, &bodies, &info, service, onward),
+                None,
+            );
         }
 
         let wanted = presence.map(|UserPresence { entity, clients, p_id }| Wanted {
@@ -51,7 +78,8 @@ impl Node {
         });
         let tag = new_tag();
         let publication = Publication {
-            sender,
+            sender: actor.sender,
+            by,
             expires,
             if_match,
             tag,
@@ -61,8 +89,36 @@ impl Node {
         };
         // Never shortened: some clients do not refresh this publication.
         let then = Then::Published { tag, expires: expires.unwrap_or(u32::MAX) };
-        Ok(Action::Run(UserKey { service, id: served }, Command::Publish(publication.into()), then))
+        Ok(Action::Run(
+            Work::User(UserKey { service, id: served }, Command::Publish(publication.into())),
+            then,
+        ))
     }
+}
+
+/// TS 24.379 9.2.2.2.9: our info body, and the rest as it came.
+fn copy_publication(
+    request: &Message,
+    bodies: &Bodies<'_>,
+    info: &Info,
+    service: Service,
+    mut onward: Request,
+) -> Request {
+    for name in [Name::Event, Name::Expires, Name::SipIfMatch] {
+        onward = request
+            .header(name)
+            .into_iter()
+            .fold(onward, |onward, value| onward.header(name, value));
+    }
+    let info = info.write(service);
+    let presence = bodies.part(pidf::MEDIA_TYPE).map(|body| (pidf::MEDIA_TYPE, body));
+    let (content_type, body) = multipart::join(
+        &[(service.names().info_type, info.as_bytes())]
+            .into_iter()
+            .chain(presence)
+            .collect::<Vec<_>>(),
+    );
+    onward.body(&content_type, body)
 }
 
 /// RFC 3903 6 step 3.

@@ -11,7 +11,7 @@ use super::{Node, Ticket};
 use crate::affiliation::participating::{
     Authorisation, Command, Reach, Registration, Reply, Sender,
 };
-use crate::engine::{Job, UserKey};
+use crate::engine::{Job, UserKey, Work};
 use crate::identity::{PublicId, Service};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Fault, Incoming, Message, Name, Response, Token, delta_seconds};
@@ -33,6 +33,7 @@ impl Node {
         about: &mut About,
         now: Timestamp,
     ) -> Result<Action, Refusal> {
+        self.require_core(request)?;
         let to = request.address(Name::To).and_then(|to| to.value.parse::<PublicId>().ok());
         let identity = to.ok_or(Fault::Malformed(Name::To))?;
         about.user = Some(identity.clone().into());
@@ -127,7 +128,10 @@ impl Node {
         self.registering.insert(id, registering);
         for (user, command) in commands {
             let ticket = Some(Ticket::Registration(id, user.clone()));
-            self.engine.submit(user, Job { command, ticket, call_id: Some(call_id.clone()) }, now);
+            self.engine.submit(
+                Job { work: Work::User(user, command), ticket, call_id: Some(call_id.clone()) },
+                now,
+            );
         }
     }
 
@@ -147,7 +151,7 @@ impl Node {
             Ok(_) => {}
             Err(refusal) => {
                 registering.call.about =
-                    About { service: Some(user.service), user: Some(user.id), group: None };
+                    About { service: Some(user.service), user: Some(user.id), ..About::default() };
                 registering.refusal = Some(refusal);
             }
         }
@@ -202,16 +206,12 @@ fn marks(outer: &Message, own: Option<&Message>) -> Vec<String> {
     of_contact.chain([token]).flatten().filter(|mark| !mark.is_empty()).map(String::from).collect()
 }
 
-/// TS 24.379 7.2.1. Colons may be escaped or not, and the `+` may be missing.
+/// TS 24.379 7.2.1.
 fn has_feature_tags(register: &Message, service: Service) -> Option<bool> {
-    let names = service.names();
+    let tag = &service.names().feature_tag[1..];
     let tagged = register.address(Name::Contact)?.params().any(|(name, value)| {
-        let (name, tag) =
-            (name.trim_start_matches('+').to_ascii_lowercase(), &names.feature_tag[1..]);
-        let icsis = percent_encoding::percent_decode_str(value).decode_utf8_lossy();
-        name.starts_with(tag)
-            || name == "g.3gpp.icsi-ref"
-                && icsis.split(',').any(|icsi| Service::from_icsi(icsi.trim()) == Some(service))
+        name.trim_start_matches('+').to_ascii_lowercase().starts_with(tag)
+            || service.is_in_icsi_tag(name, value)
     });
     Some(tagged)
 }

@@ -1,17 +1,73 @@
 //! Who sent a request, and what it may do for whom (RFC 3325, TS 24.379 7.3).
 
+use std::sync::Arc;
+
 use super::Node;
 use super::call::About;
 use super::psi::Psi;
 use crate::affiliation::participating::{Reach, Sender};
-use crate::auth::Secret;
+use crate::auth::{Peer, Role, Secret};
 use crate::engine::UserKey;
 use crate::identity::{Flow, PublicId, Service, SipUri, UserId};
-use crate::policy::{Policies, Reason, Refusal, UserRight};
+use crate::policy::{Policies, Profile, Reason, Refusal, UserRight};
 use crate::sip::{Address, Incoming, Message, Name};
 use crate::time::Timestamp;
+use crate::xml::info::Info;
+
+/// The user on whose behalf a request is made.
+pub struct Actor {
+    pub user: UserKey,
+    pub sender: Sender,
+    /// The server that speaks for it, unless the core does.
+    pub server: Option<Arc<Peer>>,
+}
+
+impl Actor {
+    /// The user's system, unless it is ours.
+    pub fn partner(&self) -> Option<&str> {
+        self.server
+            .as_ref()
+            .filter(|server| server.role.is_none())
+            .map(|server| server.domain.as_str())
+    }
+}
 
 impl Node {
+    /// `calling-user-id` is believed from a server that speaks for that user, and from nobody else.
+    pub(super) fn actor(
+        &self,
+        request: &Incoming,
+        psi: Psi,
+        service: Service,
+        info: &Info,
+        about: &mut About,
+    ) -> Result<Actor, Refusal> {
+        if !self.is_from_server(request) {
+            let sender = self.sender(request, psi, service)?;
+            let id = self.originator(service, &sender, info.request_uri.as_ref(), about)?;
+            return Ok(Actor { user: UserKey { service, id }, sender, server: None });
+        }
+        about.user = info.calling_user.clone();
+        let id = info.calling_user.clone().ok_or_else(|| {
+            Reason::Malformed.because(format_args!("there is no {service}-calling-user-id"))
+        })?;
+        let (server, identity) =
+            self.require_server(request, service, |peer| self.peers.speaks_for(peer, &id))?;
+        Ok(Actor {
+            user: UserKey { service, id },
+            sender: Sender { identity, reach: reach(request, request.flow) },
+            server: Some(server),
+        })
+    }
+
+    /// Only the IMS core may assert a user's identity.
+    pub(super) fn require_core(&self, request: &Incoming) -> Result<(), Refusal> {
+        let source = request.flow.remote.ip();
+        self.settings.sip.trusted.contains(source).then_some(()).ok_or_else(|| {
+            Reason::Untrusted.because(format_args!("{source} is not in sip.trusted"))
+        })
+    }
+
     /// The asserted identity: of several, a bound one, then a SIP URI. Open mode falls back to From.
     pub(super) fn sender(
         &self,
@@ -19,6 +75,11 @@ impl Node {
         psi: Psi,
         service: Service,
     ) -> Result<Sender, Refusal> {
+        self.require_core(request)?;
+        if psi != Psi::Documents && !self.peers.has_role(Role::Participating) {
+            return Err(Reason::NotAuthorised
+                .because("this server does not have the participating role, and serves no user"));
+        }
         if let Psi::Controlling(_) = psi {
             return Err(Reason::NotAuthorised
                 .because("only a configured server may address the controlling function"));
@@ -73,6 +134,18 @@ impl Node {
         user.ok_or(Reason::UnknownUser.into())
     }
 
+    /// With no `rights`, the actor need only be known.
+    pub(super) fn require_actor_right(
+        &self,
+        actor: &Actor,
+        rights: &[UserRight],
+    ) -> Result<(), Refusal> {
+        match &actor.server {
+            Some(server) => self.require_visitor_right(server, &actor.user, rights),
+            None => self.require_right(&actor.user, &actor.sender.identity, rights),
+        }
+    }
+
     /// Whether `user` is bound to `identity`, and its active profile has one of `rights`.
     pub(super) fn require_right(
         &self,
@@ -80,25 +153,49 @@ impl Node {
         identity: &PublicId,
         rights: &[UserRight],
     ) -> Result<(), Refusal> {
-        let state = self.live().user(user);
-        let client = state.clients().iter().rfind(|client| client.identity == *identity);
-        let profile = self.gms.policies().profile(
-            user.service,
-            &user.id,
-            client.and_then(|client| client.profile_index()),
-        );
-        match (client, self.is_open(), &profile) {
-            (None, false, _) => return Err(Reason::UnknownUser.into()),
-            (None, true, None) => {
-                return Err(
-                    Reason::UnknownUser.because(format_args!("{} has no user profile", user.id))
-                );
-            }
-            _ => {}
+        if self.is_open() && self.active_profile(user, None).is_none() {
+            return Err(
+                Reason::UnknownUser.because(format_args!("{} has no user profile", user.id))
+            );
         }
+        if !self.is_open() && !self.live().user(user).is_bound_to(identity) {
+            return Err(Reason::UnknownUser.into());
+        }
+        self.require_profile_right(user, Some(identity), rights)
+    }
+
+    /// The user's own server has its profile and has checked it. One that is here as well counts too.
+    pub(super) fn require_visitor_right(
+        &self,
+        server: &Peer,
+        user: &UserKey,
+        rights: &[UserRight],
+    ) -> Result<(), Refusal> {
+        let over_others = |right: &UserRight| {
+            matches!(
+                right,
+                UserRight::WatchOthers | UserRight::ChangeOthers | UserRight::RecommendToOthers
+            )
+        };
+        if !server.remote_change && rights.iter().any(over_others) {
+            return Err(Reason::NotAuthorised.because(
+                "users of that partner may not watch or change the users of this system",
+            ));
+        }
+        self.active_profile(user, None)
+            .map_or(Ok(()), |_| self.require_profile_right(user, None, rights))
+    }
+
+    pub(super) fn require_profile_right(
+        &self,
+        user: &UserKey,
+        identity: Option<&PublicId>,
+        rights: &[UserRight],
+    ) -> Result<(), Refusal> {
         match rights {
             [first, ..]
-                if !profile
+                if !self
+                    .active_profile(user, identity)
                     .is_some_and(|profile| rights.iter().any(|right| profile.grants(*right))) =>
             {
                 Err(Reason::NotAuthorised.because(format_args!(
@@ -109,6 +206,24 @@ impl Node {
             }
             _ => Ok(()),
         }
+    }
+
+    /// The profile that the user's latest client, of this identity if given, has selected.
+    pub(super) fn active_profile(
+        &self,
+        user: &UserKey,
+        identity: Option<&PublicId>,
+    ) -> Option<Arc<Profile>> {
+        let state = self.live().user(user);
+        let client = state
+            .clients()
+            .iter()
+            .rfind(|client| identity.is_none_or(|identity| client.identity == *identity));
+        self.gms.policies().profile(
+            user.service,
+            &user.id,
+            client.and_then(|client| client.profile_index()),
+        )
     }
 
     /// The user that a service authorisation is for: the token's, or in open mode the identity itself.

@@ -6,7 +6,7 @@ use super::call::{About, Action, Then};
 use super::psi::Psi;
 use super::publish::{if_match, new_tag};
 use crate::affiliation::participating::{Authorisation, Command, Settings, SettingsPublication};
-use crate::engine::UserKey;
+use crate::engine::{UserKey, Work};
 use crate::policy::{Reason, Refusal};
 use crate::sip::Incoming;
 use crate::time::{Timestamp, seconds};
@@ -75,6 +75,9 @@ impl Node {
             )
         };
         about.user = Some(user.clone());
-        Ok(Action::Run(UserKey { service, id: user }, command, Then::Published { tag, expires }))
+        Ok(Action::Run(
+            Work::User(UserKey { service, id: user }, command),
+            Then::Published { tag, expires },
+        ))
     }
 }

@@ -2,64 +2,113 @@
 
 use foldhash::HashSet;
 
-use crate::affiliation::participating::{Client, Remark, Report, User};
-use crate::identity::{ClientId, Service, UserId};
-use crate::xml::filter::Filter;
+use super::Node;
+use super::subscriptions::{Subscription, Topic};
+use crate::affiliation::controlling::Condition;
+use crate::affiliation::participating::{Client, Outcome, Remark, Report, Status, User};
+use crate::engine::GroupKey;
+use crate::identity::{ClientId, GroupId, UserId};
+use crate::xml::Writer;
 use crate::xml::pidf::PresenceWriter;
 use crate::xml::settings::{self, Entity};
 
-/// How one subscriber sees a user.
-pub struct View<'a> {
-    pub service: Service,
-    /// As the subscriber spelt it.
-    pub user: &'a UserId,
-    pub own: Option<&'a ClientId>,
-    pub filter: Option<&'a Filter>,
-    pub extended: bool,
-}
-
-impl View<'_> {
-    pub fn render(&self, Report { state, p_id, remarks }: &Report) -> String {
-        let extended = self.extended && !remarks.is_empty();
-        let mut out = PresenceWriter::new(self.service, self.user.as_str(), extended);
+impl Node {
+    pub(super) fn render_status(
+        &self,
+        subscription: &Subscription,
+        Report { state, p_id, remarks }: &Report,
+    ) -> String {
+        let Subscription { topic: Topic::Status { user, own, filter }, watcher, .. } = subscription
+        else {
+            return String::new();
+        };
+        let shows_client =
+            |client: &ClientId| filter.as_ref().is_none_or(|filter| filter.admits(client));
+        // An owner that audits its members sees its own groups alone.
+        let auditor = subscription
+            .server
+            .as_ref()
+            .filter(|_| subscription.is_servers_own())
+            .and_then(|name| self.peers.named(name));
+        let shows_group =
+            |group: &GroupId| auditor.is_none_or(|owner| self.peers.speaks_about(owner, group));
+        let extensions = self.settings.affiliation.extensions && auditor.is_none();
+        let condition = |group: &GroupId| self.condition(&GroupKey::new(watcher.service, group));
+        let any_abnormal = extensions
+            && (self.live().has_any_state() || !self.remote_conditions.is_empty())
+            && state.groups().any(|group| condition(group).is_some());
+        let mut out = PresenceWriter::new(
+            watcher.service,
+            user.as_str(),
+            any_abnormal || extensions && !remarks.is_empty(),
+        );
 
         // The MCOP client takes the first tuple for its own, and fails if there is none.
-        let own = self.own.filter(|id| self.shows(id));
-        let others = state
-            .clients()
-            .iter()
-            .rev()
-            .map(|client| &client.id)
-            .filter(|id| Some(*id) != own && self.shows(id));
-        for id in own.into_iter().chain(others) {
+        let own = own.as_ref().filter(|id| shows_client(id));
+        let others = state.clients().iter().rev().filter(|client| {
+            auditor.is_none() || state.seats(client).any(|(group, ..)| shows_group(group))
+        });
+        for id in own.into_iter().chain(
+            others.map(|client| &client.id).filter(|id| Some(*id) != own && shows_client(id)),
+        ) {
             let client = state.client(id);
             out.tuple(client.map_or(id, |client| &client.id).as_str(), |out| {
-                for (_, group, seat) in client.into_iter().flat_map(|client| state.seats(client)) {
-                    out.affiliation(group, seat.status.name(), seat.expires).close();
+                let seats = client.into_iter().flat_map(|client| state.seats(client));
+                for (group, spelling, seat) in seats.filter(|(group, ..)| shows_group(group)) {
+                    let element = out.affiliation(spelling, seat.status.name(), seat.expires);
+                    let confirmed = any_abnormal && seat.status == Status::Affiliated;
+                    if let Some(Condition { status, modified_by }) =
+                        confirmed.then(|| condition(group)).flatten()
+                    {
+                        element
+                            .attribute("mu:group-status", status.name())
+                            .optional("mu:modified-by", modified_by.as_ref().map(UserId::as_str));
+                    }
+                    element.close();
                 }
             });
         }
-        out.p_id(p_id.as_deref());
-
-        let mut said = HashSet::default();
-        for remark in remarks.iter().filter(|_| extended) {
-            let (name, client, group, reason) = match remark {
-                Remark::Refused { client, group, reason } => ("mu:refused", client, group, reason),
-                Remark::Removed { client, group, reason } => ("mu:removed", client, group, reason),
-            };
-            if self.shows(client) && said.insert((name, group, reason.code())) {
-                out.xml
-                    .open(name)
-                    .attribute("group", group.as_str())
-                    .attribute("reason", reason.code())
-                    .close();
-            }
+        out.p_id(p_id.as_deref().filter(|_| auditor.is_none()));
+        if extensions {
+            write_remarks(&mut out.xml, remarks, &watcher.id, shows_client);
         }
         out.xml.finish()
     }
+}
 
-    fn shows(&self, client: &ClientId) -> bool {
-        self.filter.is_none_or(|filter| filter.admits(client))
+fn write_remarks(
+    xml: &mut Writer,
+    remarks: &[Remark],
+    watcher: &UserId,
+    shows: impl Fn(&ClientId) -> bool,
+) {
+    let mut said = HashSet::default();
+    for remark in remarks {
+        let (name, client, group, reason) = match remark {
+            Remark::Refused { client, group, reason } => ("mu:refused", client, group, reason),
+            Remark::Removed { client, group, reason } => ("mu:removed", client, group, reason),
+            Remark::ChangedBy(by) => {
+                xml.open("mu:changed-by")
+                    .optional("user", by.as_ref().map(UserId::as_str))
+                    .attribute("mode", "mandatory")
+                    .close();
+                continue;
+            }
+            Remark::ChangeResult { requester, .. } if requester != watcher => continue,
+            Remark::ChangeResult { group, outcome, .. } => {
+                let accepted = matches!(outcome, Outcome::Affiliated | Outcome::Deaffiliated);
+                xml.open("mu:change-result").attribute("group", group.as_str());
+                xml.attribute("outcome", if accepted { "accepted" } else { outcome.name() })
+                    .close();
+                continue;
+            }
+        };
+        if shows(client) && said.insert((name, group, reason.code())) {
+            xml.open(name)
+                .attribute("group", group.as_str())
+                .attribute("reason", reason.code())
+                .close();
+        }
     }
 }
 

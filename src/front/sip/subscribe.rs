@@ -1,19 +1,21 @@
-//! SUBSCRIBE: starting, refreshing and ending a subscription (RFC 6665 4.2.1, TS 24.379 9.2.2.2.4).
+//! SUBSCRIBE: starting, refreshing and ending a subscription (RFC 6665 4.2.1).
+
+use std::sync::Arc;
 
 use super::bodies::Bodies;
 use super::call::{About, Action, Call, Then};
-use super::psi::{self, Psi};
 use super::subscriptions::{Delivery, Subject, Subscription, Topic};
-use super::{Node, Ticket, dispatch};
-use crate::affiliation::participating::{Command, Reply};
+use super::{Node, Ticket};
+use crate::affiliation::participating::Reply;
+use crate::auth::Peer;
 use crate::engine::UserKey;
-use crate::policy::{Policies, Reason, Refusal, UserRight};
+use crate::identity::PublicId;
+use crate::policy::{Reason, Refusal};
 use crate::sip::{Dialog, DialogError, Incoming, Message, Name, Notifier, Parameterised, Token};
 use crate::time::Timestamp;
 use crate::xml::filter::{self, Filter};
-use crate::xml::{pidf, settings};
 
-/// A subscription that is granted if its watcher turns out to be bound.
+/// A subscription that is granted if its watcher turns out to have the right.
 pub struct Opening {
     subscription: Subscription,
     expires: u32,
@@ -26,61 +28,35 @@ pub struct Refreshed {
     expires: u32,
 }
 
-impl Node {
-    pub(super) fn subscribe(
-        &mut self,
+impl Opening {
+    pub fn new(
         request: &Incoming,
-        psi: Psi,
-        about: &mut About,
+        expires: u32,
+        watcher: UserKey,
+        identity: PublicId,
+        server: Option<Arc<Peer>>,
+        topic: Topic,
         now: Timestamp,
-    ) -> Result<Action, Refusal> {
-        let bodies = Bodies::of(request, &self.settings.limits)?;
-        bodies.require_known(&[filter::MEDIA_TYPE])?;
-        let service = bodies.service(request, psi, about)?;
-        let sender = self.sender(request, psi, service)?;
-        let info = bodies.info(service)?.unwrap_or_default();
-        if info.request_type.is_some_and(|kind| kind.starts_with("functional-alias")) {
-            return Err(Reason::FunctionalAlias.into());
-        }
-        let filter = bodies.read(filter::MEDIA_TYPE, Filter::read)?.map(Box::new);
-        let expires = self.grant(request)?;
-        let notifier = Notifier::accept(request, request.flow, expires, now)?;
-
-        let watcher = self.originator(service, &sender, info.request_uri.as_ref(), about)?;
-        let user = info.request_uri.unwrap_or_else(|| watcher.clone());
-        let own = user == watcher;
-        let topic = match dispatch::event(request) {
-            "presence" => Topic::Status { user, own: None, filter },
-            _ if own => Topic::Settings,
-            _ => {
-                return Err(
-                    Reason::NotAuthorised.because("only a user's own settings can be watched")
-                );
-            }
-        };
+    ) -> Result<Self, Refusal> {
         require_accepted(request, &topic)?;
-        let client = info.client.or_else(|| match &topic {
-            Topic::Status { filter: Some(filter), .. } if own => filter.tuples.first().cloned(),
-            _ => None,
-        });
-
-        let watcher = UserKey { service, id: watcher };
-        let identity = sender.identity.clone();
-        let subscription = Subscription {
-            notifier,
-            watcher: watcher.clone(),
-            identity,
-            topic,
-            reserved: 0,
-            delivery: Delivery::default(),
-        };
-        Ok(Action::Run(
-            watcher,
-            Command::Watch { sender, client },
-            Then::Open(Opening { subscription, expires }.into()),
-        ))
+        let notifier = Notifier::accept(request, request.flow, expires, now)?;
+        let server = server.map(|server| server.name.as_str().into());
+        Ok(Self {
+            subscription: Subscription {
+                notifier,
+                watcher,
+                identity,
+                server,
+                topic,
+                reserved: 0,
+                delivery: Delivery::default(),
+            },
+            expires,
+        })
     }
+}
 
+impl Node {
     pub(super) fn open(
         &mut self,
         call: Call,
@@ -96,15 +72,24 @@ impl Node {
         if let Topic::Status { user, own, .. } = &mut subscription.topic {
             *own = reply.client.filter(|_| *user == subscription.watcher.id);
         }
-        let id = subscription.id();
-        subscription.log(if expires == 0 { "fetched" } else { "subscribed" }, None);
+        let (id, relayed) = (subscription.id(), matches!(subscription.topic, Topic::Relayed(_)));
         self.subscriptions.insert(subscription.into());
-        self.owe_state(id);
-        let then = Then::Subscribed { id, expires };
-        self.save(id, Ticket::Request((call, then).into()), now);
+        match relayed {
+            true => self.bridge(id, Some((call, expires)), now),
+            false => self.confirm(call, id, expires, now),
+        }
     }
 
-    /// A SUBSCRIBE within a dialog. A new filter replaces the old one.
+    /// Stores a new subscription, after which it is answered.
+    pub(super) fn confirm(&mut self, call: Call, id: Token, expires: u32, now: Timestamp) {
+        self.subscriptions.get(id).inspect(|subscription| {
+            subscription.log(if expires == 0 { "fetched" } else { "subscribed" }, None)
+        });
+        self.owe_state(id);
+        self.save(id, Ticket::Request((call, Then::Subscribed { id, expires }).into()), now);
+    }
+
+    /// A SUBSCRIBE within a dialog. A new filter or list replaces the old one.
     pub(super) fn resubscribe(
         &mut self,
         request: &Incoming,
@@ -115,14 +100,26 @@ impl Node {
         let subscription = subscription
             .filter(|found| found.notifier.matches(request))
             .ok_or(Reason::UnknownDialog)?;
-        (about.service, about.user) =
-            (Some(subscription.watcher.service), Some(subscription.watcher.id.clone()));
+        let service = subscription.watcher.service;
+        (about.service, about.user) = (Some(service), Some(subscription.watcher.id.clone()));
+        let server = subscription.server.as_ref().and_then(|name| self.peers.named(name));
+        if !server.is_some_and(|server| server.is_at(request.source())) {
+            self.require_core(request)?;
+        }
 
+        let bodies = Bodies::of(request, &self.settings.limits)?;
         let mut topic = subscription.topic.clone();
-        let new_filter =
-            Bodies::of(request, &self.settings.limits)?.read(filter::MEDIA_TYPE, Filter::read)?;
-        if let (Topic::Status { filter, .. }, Some(new)) = (&mut topic, new_filter) {
-            *filter = Some(new.into());
+        match (&mut topic, bodies.read(filter::MEDIA_TYPE, Filter::read)?) {
+            (Topic::Status { filter, .. }, Some(new)) => *filter = Some(new.into()),
+            (Topic::Group { filter, .. }, Some(new)) => **filter = new,
+            (Topic::Documents(watch), _) => self
+                .rewatch(watch, &bodies, service, now)?
+                .into_iter()
+                .for_each(|new| **watch = new),
+            (Topic::Relayed(offer), _) if !bodies.is_empty() => {
+                self.revise_offer(offer, request, &bodies)?
+            }
+            _ => {}
         }
         let (mut notifier, expires) = (subscription.notifier.clone(), self.grant(request)?);
         notifier.refresh(request, request.flow, expires, now)?;
@@ -141,6 +138,9 @@ impl Node {
             subscription.delivery.replaced.push_back(*refreshed);
         }
         self.owe_state(id);
+        if expires > 0 {
+            self.refresh_bridge(id, now);
+        }
         self.save(id, Ticket::Request((call, Then::Subscribed { id, expires }).into()), now);
     }
 
@@ -156,9 +156,8 @@ impl Node {
         let stored = result.is_ok();
         let response = result.and_then(|_| {
             let subscription = self.subscriptions.get(id).ok_or(Reason::UnknownDialog)?;
-            let contact = self
-                .endpoint
-                .contact(psi::participating(subscription.watcher.service), &call.request.flow);
+            let contact =
+                self.endpoint.contact(self.notifier_name(subscription), &call.request.flow);
             Ok(subscription
                 .notifier
                 .dialog
@@ -173,32 +172,22 @@ impl Node {
             // A later refresh is under way. If that fails too, it is these terms that come back.
             (Some(previous), Some(next)) => *next = previous,
             (Some(mut previous), None) => self.exchange(id, &mut previous),
-            (None, _) => _ = self.subscriptions.remove(id),
+            (None, _) => self.forget(id, now),
         }
         self.saved(id, stored, now);
     }
 
-    /// Whether the watcher may see the topic, today.
-    pub(super) fn may_watch(
-        &self,
-        Subscription { watcher, identity, topic, .. }: &Subscription,
-    ) -> Result<(), Refusal> {
-        match topic {
-            Topic::Status { user, .. } if *user != watcher.id => {
-                self.require_right(watcher, identity, &[UserRight::WatchOthers])?;
-                let known = self.gms.policies().profile(watcher.service, user, None).is_some();
-                known.then_some(()).ok_or_else(|| {
-                    Reason::UnknownUser.because(format_args!("{user} has no user profile"))
-                })
-            }
-            _ if self.is_open() => Ok(()),
-            _ => self.require_right(watcher, identity, &[]),
-        }
+    /// Never more than was asked for (RFC 6665 4.2.1.1).
+    pub(super) fn grant(&self, request: &Message) -> Result<u32, Refusal> {
+        Ok(request
+            .expires()?
+            .unwrap_or(u32::MAX)
+            .min(self.settings.affiliation.subscription_seconds.get()))
     }
 
     fn require_room(&self, subscription: &Subscription) -> Result<(), Refusal> {
         let limit = self.settings.limits.subscriptions_per_user.get();
-        if self.subscriptions.find(&Subject::Watcher(subscription.watcher.clone())).len() >= limit {
+        if self.subscriptions.count(&Subject::Watcher(subscription.watcher.clone())) >= limit {
             return Err(Reason::TooManySubscriptions
                 .because(format_args!("the user is at limits.subscriptions_per_user ({limit})")));
         }
@@ -207,27 +196,10 @@ impl Node {
 
     /// Swaps a subscription's terms with `other`.
     fn exchange(&mut self, id: Token, other: &mut Refreshed) {
-        let Some(mut subscription) = self.subscriptions.remove(id) else { return };
-        subscription.notifier.swap_terms(&mut other.notifier);
-        std::mem::swap(&mut subscription.topic, &mut other.topic);
-        self.subscriptions.insert(subscription);
-    }
-
-    /// Never more than was asked for (RFC 6665 4.2.1.1).
-    fn grant(&self, request: &Message) -> Result<u32, Refusal> {
-        Ok(request
-            .expires()?
-            .unwrap_or(u32::MAX)
-            .min(self.settings.affiliation.subscription_seconds.get()))
-    }
-}
-
-impl Topic {
-    pub fn media_type(&self) -> &'static str {
-        match self {
-            Self::Status { .. } => pidf::MEDIA_TYPE,
-            Self::Settings => settings::MEDIA_TYPE,
-        }
+        self.subscriptions.revise(id, |subscription| {
+            subscription.notifier.swap_terms(&mut other.notifier);
+            std::mem::swap(&mut subscription.topic, &mut other.topic);
+        });
     }
 }
 

@@ -8,14 +8,19 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::remote::Offer;
 use super::subscribe::Refreshed;
+use crate::affiliation::controlling::StayReport;
 use crate::affiliation::participating::Report;
-use crate::engine::UserKey;
-use crate::identity::{ClientId, PublicId, UserId};
+use crate::engine::{GroupKey, UserKey};
+use crate::gms::{Watch, WatchIndex};
+use crate::identity::{ClientId, GroupId, PublicId, UserId};
+use crate::observe::Decision;
 use crate::sip::{Notifier, Token};
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 use crate::xml::filter::Filter;
+use crate::xml::{pidf, settings};
 
 /// One subscription. What is not skipped is a storage format.
 #[derive(Serialize, Deserialize)]
@@ -24,6 +29,9 @@ pub struct Subscription {
     pub watcher: UserKey,
     /// What the core asserted of the watcher.
     pub identity: PublicId,
+    /// The name of the server that subscribed, for the watcher or for itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub server: Option<Box<str>>,
     pub topic: Topic,
     /// No CSeq above this was ever sent, so a restart goes on from here.
     pub reserved: u32,
@@ -35,9 +43,31 @@ pub struct Subscription {
 #[serde(rename_all = "kebab-case")]
 pub enum Topic {
     /// A user's affiliations (TS 24.379 9.2.2.2.4). `own` is the subscriber's client.
-    Status { user: UserId, own: Option<ClientId>, filter: Option<Box<Filter>> },
+    Status {
+        user: UserId,
+        own: Option<ClientId>,
+        filter: Option<Box<Filter>>,
+    },
     /// The watcher's service settings (TS 24.379 7.3.6).
     Settings,
+    /// A group's dynamic data (TS 24.379 9.2.2.3.9).
+    Group {
+        group: GroupId,
+        filter: Box<Filter>,
+    },
+    /// The watcher's place in a group, for the watcher's server (TS 24.379 9.2.2.3.4).
+    Member(GroupId),
+    Documents(Box<Watch>),
+    /// Whatever another server says to this SUBSCRIBE.
+    Relayed(Box<Offer>),
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Package {
+    Presence,
+    Settings,
+    Documents,
 }
 
 /// What is still to be sent, and what holds it back.
@@ -45,10 +75,20 @@ pub enum Topic {
 pub struct Delivery {
     /// A user's reports, in order.
     pub reports: VecDeque<Arc<Report>>,
-    /// Whether the state as it then stands is to be sent.
+    /// Bodies that were made elsewhere, in order.
+    pub bodies: VecDeque<Vec<u8>>,
+    pub stay: Option<Box<StayReport>>,
+    /// Whether the state may have changed since the last NOTIFY, of whose body this is the digest.
     pub stale: bool,
+    pub digest: u64,
+    /// Whether the whole state is to be sent even if it has not.
+    pub owed: bool,
+    /// Whether the next body is being made elsewhere.
+    pub awaiting: bool,
+    /// Our own subscription, which feeds a relayed one.
+    pub upstream: Option<Token>,
     /// Whether the watcher has lost the right to see anything more.
-    pub cut_off: bool,
+    pub is_cut_off: bool,
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
     /// For each refresh that is being stored, the terms to go back to if that fails.
@@ -62,6 +102,8 @@ pub struct Delivery {
 pub enum Subject {
     Status(UserKey),
     Settings(UserKey),
+    Group(GroupKey),
+    Member(GroupKey, UserId),
     /// The subscriptions that a user holds.
     Watcher(UserKey),
 }
@@ -71,6 +113,7 @@ pub struct Subscriptions {
     by_id: HashMap<Token, Box<Subscription>>,
     by_subject: HashMap<Subject, Ids>,
     deadlines: Deadlines<Token>,
+    pub documents: WatchIndex<Token>,
 }
 
 pub type Ids = SmallVec<[Token; 2]>;
@@ -88,15 +131,116 @@ impl Subscription {
     }
 
     pub fn is_due(&self) -> bool {
-        self.delivery.stale || !self.delivery.reports.is_empty() || self.notifier.ending().is_some()
+        let Delivery { reports, bodies, stale, owed, .. } = &self.delivery;
+        *stale
+            || *owed
+            || !reports.is_empty()
+            || !bodies.is_empty()
+            || self.notifier.ending().is_some()
+    }
+
+    /// Whether a server holds it in its own name, and not for a user.
+    pub fn is_servers_own(&self) -> bool {
+        self.server.is_some() && self.watcher.id.key() == self.identity.key()
+    }
+
+    pub fn log(&self, outcome: &'static str, detail: Option<&str>) {
+        let (service, user) = (Some(self.watcher.service), Some(&self.watcher.id));
+        let group = match &self.topic {
+            Topic::Group { group, .. } | Topic::Member(group) => Some(group),
+            _ => None,
+        };
+        let call_id = Some(self.notifier.dialog.call_id.as_str());
+        Decision {
+            outcome,
+            service,
+            user,
+            group,
+            detail,
+            clause: "RFC 6665 4.2",
+            call_id,
+            ..Decision::default()
+        }
+        .record();
     }
 
     fn subjects(&self) -> impl Iterator<Item = Subject> + use<> {
+        let service = self.watcher.service;
         let topic = match &self.topic {
-            Topic::Status { user, .. } => Subject::Status(UserKey::new(self.watcher.service, user)),
-            Topic::Settings => Subject::Settings(self.watcher.clone()),
+            Topic::Status { user, .. } => Some(Subject::Status(UserKey::new(service, user))),
+            Topic::Settings => Some(Subject::Settings(self.watcher.clone())),
+            Topic::Group { group, .. } => Some(Subject::Group(GroupKey::new(service, group))),
+            Topic::Member(group) => {
+                Some(Subject::Member(GroupKey::new(service, group), self.watcher.id.clone()))
+            }
+            Topic::Documents(_) | Topic::Relayed(_) => None,
         };
-        [topic, Subject::Watcher(self.watcher.clone())].into_iter()
+        topic
+            .into_iter()
+            .chain((!self.is_servers_own()).then(|| Subject::Watcher(self.watcher.clone())))
+    }
+}
+
+impl Topic {
+    pub fn media_type(&self) -> &'static str {
+        match self {
+            Self::Status { .. } | Self::Group { .. } | Self::Member(_) => Package::Presence,
+            Self::Settings => Package::Settings,
+            Self::Documents(_) => Package::Documents,
+            Self::Relayed(offer) => offer.package,
+        }
+        .media_type()
+    }
+}
+
+impl Package {
+    pub fn of(event: &str) -> Option<Self> {
+        [Self::Presence, Self::Settings, Self::Documents]
+            .into_iter()
+            .find(|package| package.name() == event)
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Presence => "presence",
+            Self::Settings => "poc-settings",
+            Self::Documents => "xcap-diff",
+        }
+    }
+
+    pub fn media_type(self) -> &'static str {
+        match self {
+            Self::Presence => pidf::MEDIA_TYPE,
+            Self::Settings => settings::MEDIA_TYPE,
+            Self::Documents => Watch::REPORT_TYPE,
+        }
+    }
+}
+
+impl Delivery {
+    /// Past a few, reports merge, so that a slow subscriber costs little and still ends up right.
+    pub fn queue(&mut self, report: Arc<Report>) {
+        let full = self.reports.len() >= QUEUED;
+        match self.reports.back_mut().filter(|_| full) {
+            Some(last) => Arc::make_mut(last).merge(&report),
+            None => self.reports.push_back(report),
+        }
+    }
+
+    /// Past a few, or a few kilobytes, a body takes the place of the last.
+    pub fn queue_body(&mut self, body: Vec<u8>) {
+        if self.bodies.len() >= QUEUED
+            || self.bodies.back().is_some_and(|last| last.len() > LARGE_BODY)
+        {
+            self.bodies.pop_back();
+        }
+        self.bodies.push_back(body);
+    }
+
+    pub fn cut_off(&mut self) {
+        self.reports.clear();
+        self.bodies.clear();
+        (self.is_cut_off, self.awaiting) = (true, false);
     }
 }
 
@@ -109,7 +253,7 @@ impl Subscriptions {
             let turn = now + Duration::from_millis(self.by_id.len() as u64 / RESTORED_PER_MS);
             subscription.notifier.dialog.local_cseq = subscription.reserved;
             subscription.delivery =
-                Delivery { stale: true, not_before: turn, ..Delivery::default() };
+                Delivery { owed: true, not_before: turn, ..Delivery::default() };
             let id = subscription.id();
             self.insert(subscription);
             self.wake_at(id, Some(turn));
@@ -118,10 +262,14 @@ impl Subscriptions {
     }
 
     pub fn insert(&mut self, subscription: Box<Subscription>) {
+        let id = subscription.id();
         for subject in subscription.subjects() {
-            self.by_subject.entry(subject).or_default().push(subscription.id());
+            self.by_subject.entry(subject).or_default().push(id);
         }
-        self.by_id.insert(subscription.id(), subscription);
+        if let Topic::Documents(watch) = &subscription.topic {
+            self.documents.insert(&id, watch);
+        }
+        self.by_id.insert(id, subscription);
     }
 
     pub fn remove(&mut self, id: Token) -> Option<Box<Subscription>> {
@@ -134,7 +282,22 @@ impl Subscriptions {
                 self.by_subject.remove(&subject);
             }
         }
+        if let Topic::Documents(watch) = &subscription.topic {
+            self.documents.remove(&id, watch);
+        }
         Some(subscription)
+    }
+
+    /// Changes a subscription in a way that may change what finds it.
+    pub fn revise(&mut self, id: Token, change: impl FnOnce(&mut Subscription)) {
+        if let Some(mut subscription) = self.remove(id) {
+            change(&mut subscription);
+            self.insert(subscription);
+        }
+    }
+
+    pub fn count(&self, subject: &Subject) -> usize {
+        self.by_subject.get(subject).map_or(0, Ids::len)
     }
 
     pub fn get(&self, id: Token) -> Option<&Subscription> {
@@ -167,4 +330,6 @@ impl Subscriptions {
     }
 }
 
+const QUEUED: usize = 8;
+const LARGE_BODY: usize = 16 << 10;
 const RESTORED_PER_MS: u64 = 5;

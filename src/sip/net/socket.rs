@@ -38,7 +38,7 @@ impl Socket {
             Some(host) => Some(format!("{host}:{}", port.unwrap_or(self.bound.port()))),
             None => (!self.bound.ip().is_unspecified()).then(|| self.bound.to_string()),
         };
-        Listener { transport: self.transport, bound: self.bound, advertised }
+        Listener { transport: self.transport, bound: self.bound, advertised, inside: false }
     }
 }
 

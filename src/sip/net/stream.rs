@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use bytes::Bytes;
 use dashmap::DashMap;
-use rustls::pki_types::ServerName;
+use rustls::pki_types::{CertificateDer, ServerName};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
 use tokio::sync::{Semaphore, mpsc, watch};
 use tokio::time::{sleep, timeout, timeout_at};
-use tokio_rustls::{TlsAcceptor, TlsConnector};
+use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
 use super::NetworkOptions;
 use super::outbox::{Outbox, Queue, Queued};
@@ -38,8 +38,22 @@ pub struct Streams {
 /// How many of the requests read from a connection have no final response yet.
 type Owed = watch::Sender<usize>;
 
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Stream for T {}
+trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
+    /// The peer's certificate, which the handshake has verified.
+    fn certificate(&self) -> Option<Certificate> {
+        None
+    }
+}
+
+type Certificate = Arc<CertificateDer<'static>>;
+
+impl Stream for TcpStream {}
+
+impl Stream for TlsStream<TcpStream> {
+    fn certificate(&self) -> Option<Certificate> {
+        Some(self.get_ref().1.peer_certificates()?.first()?.clone().into_owned().into())
+    }
+}
 
 impl Streams {
     pub fn new(options: NetworkOptions, to_network: mpsc::Sender<(Instant, Input)>) -> Self {
@@ -129,7 +143,9 @@ impl Streams {
         transport: Transport,
     ) -> io::Result<Box<dyn Stream>> {
         match (transport, &self.options.tls.acceptor) {
-            (Transport::Tls, Some(acceptor)) => Ok(Box::new(acceptor.accept(socket).await?)),
+            (Transport::Tls, Some(acceptor)) => {
+                Ok(Box::new(TlsStream::from(acceptor.accept(socket).await?)))
+            }
             (Transport::Tls, None) => Err(io::Error::other("there is no certificate")),
             _ => Ok(Box::new(socket)),
         }
@@ -150,7 +166,7 @@ impl Streams {
             Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
             None => flow.remote.ip().into(),
         };
-        Ok(Box::new(connector.connect(name, socket).await?))
+        Ok(Box::new(TlsStream::from(connector.connect(name, socket).await?)))
     }
 
     /// Carries a connection to its end, then reports what was never written.
@@ -163,10 +179,11 @@ impl Streams {
     ) {
         let ended = match stream {
             Ok(stream) => {
+                let certificate = stream.certificate();
                 let (mut reader, mut writer) = tokio::io::split(stream);
                 let owed = Owed::new(0);
                 let ended = tokio::select! {
-                    ended = self.read(flow, &mut reader, &owed) => ended,
+                    ended = self.read(flow, certificate, &mut reader, &owed) => ended,
                     ended = self.write(&mut writer, &mut queue, keepalive, &owed) => ended,
                 };
                 _ = timeout(LINGER, writer.shutdown()).await;
@@ -189,6 +206,7 @@ impl Streams {
     async fn read(
         &self,
         flow: Flow,
+        certificate: Option<Certificate>,
         reader: &mut (impl AsyncRead + Unpin),
         owed: &Owed,
     ) -> io::Result<()> {
@@ -198,6 +216,7 @@ impl Streams {
             if message.status().is_none() && message.method() != Some(Method::Ack) {
                 owed.send_modify(|count| *count += 1);
             }
+            let message = message.with_certificate(certificate.clone());
             self.report(Input::Message { message, flow, waited: Duration::ZERO })
         };
         let answered = || async {

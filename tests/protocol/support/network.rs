@@ -64,6 +64,7 @@ pub struct Host {
 impl Host {
     pub fn start(address: SocketAddr, config: Config, store: Arc<Store>, now: Timestamp) -> Self {
         let listener = |transport| Listener {
+            inside: false,
             transport,
             bound: address,
             advertised: Some(address.to_string()),
@@ -108,6 +109,9 @@ impl Host {
         if self.node.next_timeout().is_some_and(|at| at <= now) {
             self.node.expire(now);
             return true;
+        }
+        while let Some(chore) = self.node.poll_chore() {
+            chore()(&mut self.node, now);
         }
         self.batch = self.batch.take().or_else(|| self.node.poll_commit());
         self.commits != Commits::Hold && self.finish_commit(self.commits == Commits::Complete, now)

@@ -35,6 +35,7 @@ xcap.administrators = ['sip:admin@mc.example.org']
 auth.mode = 'open'
 auth.issuer_keys = ['issuer.pem']
 store.url = 'sqlite://unused.db'
+location.configure = 'never'
 provision.lab = true";
 
 impl World {

@@ -1,0 +1,110 @@
+//! The controlling function: the owner of a group (TS 24.379 9.2.2.3, 12.1.3).
+
+mod state;
+mod visitor;
+
+use foldhash::HashMap;
+
+pub use state::{Alert, Aliases, Condition, GroupCommand, GroupState, GroupStatus, Notice, Update};
+pub use visitor::{StayReport, Visitor, VisitorCommand, VisitorContext};
+
+use super::{Devices, OwnerAnswer, OwnerRequest};
+use crate::identity::{Service, UserId};
+use crate::policy::{GroupPolicy, GroupRight, Membership, Reason, Refusal};
+use crate::time::Timestamp;
+
+/// TS 24.379 9.2.2.3.3 for a user of this server. The answer counts once it is stored and passed
+/// to [`Roster::set`].
+pub fn decide(
+    request: OwnerRequest,
+    service: Service,
+    user: &UserId,
+    policy: Option<&GroupPolicy>,
+) -> OwnerAnswer {
+    match admit(policy, service, user, None) {
+        Ok(member) if request.leaving && member.deaffiliation_forbidden => {
+            OwnerAnswer::Refused(Reason::DeaffiliationForbidden)
+        }
+        Ok(_) => OwnerAnswer::Holds(request.clients),
+        Err(reason) => OwnerAnswer::Refused(reason),
+    }
+}
+
+/// Whether a user, of ours or of the system `partner`, may take part (TS 24.379 9.2.2.3.6).
+pub fn admit(
+    policy: Option<&GroupPolicy>,
+    service: Service,
+    user: &UserId,
+    partner: Option<&str>,
+) -> Result<Membership, Reason> {
+    let policy = policy.ok_or(Reason::UnknownGroup)?;
+    if partner.is_some_and(|domain| !policy.permits_partner(service, domain)) {
+        return Err(Reason::PartnerNotPermitted);
+    }
+    policy.admit(service, user)
+}
+
+/// The group's part in authorising an alert or a cancellation (TS 24.379 12.1.3.1 steps 1 to 3).
+pub fn admit_alert(
+    policy: Option<&GroupPolicy>,
+    service: Service,
+    user: &UserId,
+    partner: Option<&str>,
+    raising: bool,
+) -> Result<(), Refusal> {
+    admit(policy, service, user, partner).map_err(|reason| match reason {
+        Reason::UnknownGroup => Refusal::from(reason).with_status(404),
+        Reason::NotAMember | Reason::ServiceNotSupported => {
+            Reason::NotAffiliated.because(reason.sentence())
+        }
+        _ => reason.into(),
+    })?;
+    match policy.filter(|_| raising) {
+        Some(policy) if policy.preconfigured_only => Err(Reason::PreconfiguredGroup.into()),
+        Some(policy) if !policy.grants(user, GroupRight::RaiseAlert(service)) => {
+            Err(Reason::AlertNotAllowed
+                .because("no rule of the group lets the user raise an alert"))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Who is affiliated to one group in one service (TS 24.379 9.2.2.3.2).
+#[derive(Debug, Default)]
+pub struct Roster(HashMap<UserId, Member>);
+
+#[derive(Clone, Debug)]
+pub struct Member {
+    pub devices: Devices,
+    pub expires: Timestamp,
+}
+
+impl Roster {
+    /// Replaces a user's clients. With none, the user is gone.
+    pub fn set(&mut self, user: &UserId, member: Member) {
+        match member.devices.is_empty() {
+            true => self.0.remove(user),
+            false => self.0.insert(user.clone(), member),
+        };
+    }
+
+    pub fn member(&self, user: &UserId) -> Option<&Member> {
+        self.0.get(user)
+    }
+
+    pub fn members(&self) -> impl ExactSizeIterator<Item = (&UserId, &Member)> {
+        self.0.iter()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The users whom `policy` may not let stay (TS 23.280 10.8.4.4). Where it depends on a
+    /// location or a partner system, that is all of them.
+    pub fn in_doubt(&self, service: Service, policy: Option<&GroupPolicy>) -> Vec<UserId> {
+        let policy = policy
+            .filter(|policy| policy.mandatory_area.is_none() && policy.partner_systems.is_none());
+        self.0.keys().filter(|user| admit(policy, service, user, None).is_err()).cloned().collect()
+    }
+}

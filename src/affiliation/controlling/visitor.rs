@@ -1,0 +1,142 @@
+//! A user whom another server serves, as the owner of its groups keeps it (TS 24.379 9.2.2.3.2).
+//! This is a storage format.
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::admit;
+use crate::affiliation::{Device, Devices};
+use crate::identity::{GroupId, Service, UserId};
+use crate::policy::{Policies, Reason, Refusal};
+use crate::time::Timestamp;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Visitor {
+    /// The name of the server that last spoke for it.
+    pub server: String,
+    groups: IndexMap<GroupId, Stay, RandomState>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Stay {
+    devices: Devices,
+    published: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub enum VisitorCommand {
+    /// TS 24.379 9.2.2.3.3: all the clients that want the group.
+    Publish { server: String, group: GroupId, devices: Devices, p_id: Option<String> },
+    /// TS 24.379 9.2.2.3.7: one more client, because it raised an alert.
+    Imply { server: String, group: GroupId, device: Device },
+    /// Policy may have changed.
+    Review,
+    /// The user's server said, when asked at `asked`, that it has only these groups.
+    Reconcile { groups: Vec<GroupId>, asked: Timestamp },
+}
+
+/// What the server that subscribes to one user in one group is to be told (TS 24.379 9.2.2.3.5).
+#[derive(Clone, Debug, PartialEq)]
+pub struct StayReport {
+    pub group: GroupId,
+    pub p_id: Option<String>,
+    /// Why the owner ended it.
+    pub removed: Option<Reason>,
+}
+
+/// What a visitor's procedure may read besides its state.
+pub struct VisitorContext<'a> {
+    pub service: Service,
+    pub user: &'a UserId,
+    /// The user's system, unless it is ours.
+    pub partner: Option<&'a str>,
+    pub policies: &'a dyn Policies,
+    pub now: Timestamp,
+}
+
+impl Visitor {
+    pub fn apply(
+        &mut self,
+        command: VisitorCommand,
+        context: &VisitorContext<'_>,
+    ) -> Result<Vec<StayReport>, Refusal> {
+        let admit = |group: &GroupId| {
+            admit(
+                context.policies.group(group).as_deref(),
+                context.service,
+                context.user,
+                context.partner,
+            )
+        };
+        let (server, group, devices, p_id) = match command {
+            VisitorCommand::Publish { server, group, devices, p_id } => {
+                (server, group, devices, p_id)
+            }
+            VisitorCommand::Imply { server, group, device } => {
+                let mut devices = self.devices(&group);
+                if devices.iter().any(|known| known.id == device.id) {
+                    return Ok(Vec::new());
+                }
+                devices.push(device);
+                (server, group, devices, None)
+            }
+            VisitorCommand::Review => return Ok(self.remove(|group, _| admit(group).err())),
+            VisitorCommand::Reconcile { groups, asked } => {
+                let listed: foldhash::HashSet<_> = groups.into_iter().collect();
+                let forgotten = |group: &GroupId, stay: &Stay| {
+                    stay.published < asked && !listed.contains(group)
+                };
+                return Ok(
+                    self.remove(|group, stay| forgotten(group, stay).then_some(Reason::Forgotten))
+                );
+            }
+        };
+        // The clause tests this after its 200, when it is too late to say so.
+        let held = self.devices(&group);
+        // A client that another takes the place of has logged off, which nobody can forbid.
+        let leaving = devices.len() < held.len()
+            && devices.iter().all(|new| held.iter().any(|old| old.id == new.id));
+        if admit(&group)?.deaffiliation_forbidden && leaving {
+            return Err(Reason::DeaffiliationForbidden.into());
+        }
+        self.server = server;
+        match devices.is_empty() {
+            true => self.groups.shift_remove(&group),
+            false => self.groups.insert(group.clone(), Stay { devices, published: context.now }),
+        };
+        Ok(vec![StayReport { group, p_id, removed: None }])
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = &GroupId> {
+        self.groups.keys()
+    }
+
+    pub fn devices(&self, group: &GroupId) -> Devices {
+        self.groups.get(group).map(|stay| stay.devices.clone()).unwrap_or_default()
+    }
+
+    /// When the group that has gone longest without a PUBLISH last had one.
+    pub fn last_confirmed(&self) -> Option<Timestamp> {
+        self.groups.values().map(|stay| stay.published).min()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.groups.is_empty()
+    }
+
+    fn remove(&mut self, judge: impl Fn(&GroupId, &Stay) -> Option<Reason>) -> Vec<StayReport> {
+        let mut reports = Vec::new();
+        self.groups.retain(|group, stay| {
+            let removed = judge(group, stay);
+            reports.extend(removed.map(|_| StayReport {
+                group: group.clone(),
+                p_id: None,
+                removed,
+            }));
+            removed.is_none()
+        });
+        reports
+    }
+}

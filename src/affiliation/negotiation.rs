@@ -1,0 +1,173 @@
+//! A change that waits for others: for its target's consent (TS 23.379 10.3.5.1.2), or for an owner.
+
+use foldhash::HashMap;
+
+use super::participating::{Change, Outcome, Remark, Status, User};
+use crate::identity::{ClientId, GroupId, UserId};
+use crate::policy::Reason;
+
+/// What was asked of one user, and how far it has come.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub requester: Option<UserId>,
+    pub user: UserId,
+    pub client: Option<ClientId>,
+    /// Whether the target is asked, so that any one of its clients may answer for it.
+    pub negotiated: bool,
+    pub items: Vec<Item>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Item {
+    pub group: GroupId,
+    pub joins: bool,
+    pub outcome: Outcome,
+    /// The clients whose place in the group was confirmed when the request was made.
+    held_by: Vec<ClientId>,
+}
+
+/// A target's status, from this server's state or from another's NOTIFY.
+#[derive(Default)]
+pub struct Seen {
+    pub clients: Vec<ClientId>,
+    pub seats: HashMap<GroupId, Vec<(ClientId, Status)>>,
+    /// With the client that was refused, where that is known.
+    pub refusals: HashMap<GroupId, (Option<ClientId>, Reason)>,
+}
+
+impl Request {
+    /// `outcomes` are those of the groups to join, and then of those to leave.
+    pub fn new(
+        user: &UserId,
+        change: &Change,
+        negotiated: bool,
+        outcomes: impl Iterator<Item = Outcome>,
+        seen: &Seen,
+    ) -> Self {
+        let groups = change
+            .affiliate
+            .iter()
+            .map(|group| (group, true))
+            .chain(change.deaffiliate.iter().map(|group| (group, false)));
+        let item = |((group, joins), outcome): ((&GroupId, bool), Outcome)| Item {
+            group: group.clone(),
+            joins,
+            outcome,
+            held_by: seen.holders(group, change.client.as_ref()),
+        };
+        let items = groups.zip(outcomes).map(item).collect();
+        Self {
+            requester: change.by.clone(),
+            user: user.clone(),
+            client: change.client.clone(),
+            negotiated,
+            items,
+        }
+    }
+
+    pub fn is_pending(&self) -> bool {
+        self.items.iter().any(|item| item.outcome == Outcome::Pending)
+    }
+
+    /// Takes the first sight of a target on another server, and settles what needs no asking.
+    pub fn begin(&mut self, seen: &Seen) -> Vec<Remark> {
+        let named = self.client.clone();
+        let clients = seen
+            .clients
+            .iter()
+            .filter(|id| named.as_ref().is_none_or(|named| named == *id))
+            .count();
+        self.items
+            .iter_mut()
+            .for_each(|item| item.held_by = seen.holders(&item.group, named.as_ref()));
+        self.settle(|item| match item.joins {
+            true if clients == 0 => Some(Outcome::Refused(Reason::LoggedOff)),
+            joins => (item.held_by.len() == if joins { clients } else { 0 })
+                .then_some(Outcome::Unchanged),
+        })
+    }
+
+    /// Settles what the target's new status decides, and returns what the requester is told.
+    pub fn observe(&mut self, seen: &Seen) -> Vec<Remark> {
+        let (named, negotiated) = (self.client.clone(), self.negotiated);
+        let meant = |id: &ClientId| named.as_ref().is_none_or(|named| named == id);
+        self.settle(|item| {
+            if let Some((_, reason)) = seen
+                .refusals
+                .get(&item.group)
+                .filter(|(client, _)| client.as_ref().is_none_or(meant))
+            {
+                return Some(Outcome::Refused(*reason));
+            }
+            let seats: Vec<_> = seen
+                .seats
+                .get(&item.group)
+                .into_iter()
+                .flatten()
+                .filter(|(id, _)| meant(id))
+                .collect();
+            let gained = seats
+                .iter()
+                .any(|(id, status)| *status == Status::Affiliated && !item.held_by.contains(id));
+            let lost = seats.is_empty()
+                || item.held_by.iter().any(|id| !seats.iter().any(|(other, _)| other == id));
+            let settled =
+                negotiated || seats.iter().all(|(_, status)| *status == Status::Affiliated);
+            let outcome = if item.joins {
+                gained.then_some(Outcome::Affiliated)
+            } else {
+                lost.then_some(Outcome::Deaffiliated)
+            };
+            outcome.filter(|_| settled)
+        })
+    }
+
+    /// Ends all that is pending in one way.
+    pub fn conclude(&mut self, outcome: Outcome) -> Vec<Remark> {
+        self.settle(|_| Some(outcome))
+    }
+
+    fn settle(&mut self, judge: impl Fn(&Item) -> Option<Outcome>) -> Vec<Remark> {
+        let requester = self.requester.as_ref().filter(|_| self.negotiated);
+        let pending = self.items.iter_mut().filter(|item| item.outcome == Outcome::Pending);
+        let settled = pending.filter_map(|item| {
+            item.outcome = judge(item)?;
+            Some(Remark::ChangeResult {
+                requester: requester?.clone(),
+                group: item.group.clone(),
+                outcome: item.outcome,
+            })
+        });
+        settled.collect()
+    }
+}
+
+impl Seen {
+    pub fn of(state: &User, remarks: &[Remark]) -> Self {
+        let seats = |group: &GroupId| {
+            (group.clone(), state.holders(group).map(|(id, status)| (id.clone(), status)).collect())
+        };
+        let refusals = remarks.iter().filter_map(|remark| match remark {
+            Remark::Refused { client, group, reason } => {
+                Some((group.clone(), (Some(client.clone()), *reason)))
+            }
+            _ => None,
+        });
+        let clients = state.clients().iter().map(|client| client.id.clone()).collect();
+        Self { clients, seats: state.groups().map(seats).collect(), refusals: refusals.collect() }
+    }
+
+    fn holders(&self, group: &GroupId, named: Option<&ClientId>) -> Vec<ClientId> {
+        let confirmed = self
+            .seats
+            .get(group)
+            .into_iter()
+            .flatten()
+            .filter(|(_, status)| *status != Status::Affiliating);
+        confirmed
+            .map(|(id, _)| id)
+            .filter(|id| named.is_none_or(|named| named == *id))
+            .cloned()
+            .collect()
+    }
+}

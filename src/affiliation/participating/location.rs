@@ -1,0 +1,109 @@
+//! Where clients are, and what that does to their groups (TS 24.379 13.2, 6.3.2.4.2).
+
+use super::state::{Client, Slot, Status, Whereabouts};
+use super::{Letter, Procedure, Reply, Sender};
+use crate::identity::{ClientId, GroupId};
+use crate::policy::{GroupPolicy, Point, Profile, Refusal};
+
+/// When a client is sent a location configuration at service authorisation.
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Configure {
+    /// If one of its groups has an area, or its profile a location rule.
+    #[default]
+    Needed,
+    Always,
+    Never,
+}
+
+impl Procedure<'_> {
+    /// TS 24.379 13.2.4.1. A report may have no coordinates.
+    pub(super) fn locate(
+        &mut self,
+        sender: &Sender,
+        client: Option<&ClientId>,
+        position: Option<Point>,
+    ) -> Result<Reply, Refusal> {
+        self.require_binding(sender)?;
+        let slot = self.sending_client(sender, client)?;
+        if let Some(position) = position {
+            self.moved(slot, position);
+        }
+        Ok(Reply::default())
+    }
+
+    /// Without a slot it is the client that open mode does not know by name yet.
+    pub(super) fn moved(&mut self, slot: Option<Slot>, position: Point) {
+        if let Some(whereabouts) = self.state.whereabouts_mut(slot) {
+            whereabouts.position = Some(position);
+        }
+        self.tell_crossings(slot, true);
+        self.check_seats(Status::Affiliating);
+        self.check_seats(Status::Affiliated);
+    }
+
+    /// The client has answered a notice, and so knows which side it is on.
+    pub(super) fn noticed(&mut self, client: Option<&ClientId>, group: GroupId, inside: bool) {
+        let slot = client.map(|id| self.state.client(id).map(|client| client.slot));
+        if let Some(whereabouts) = slot
+            .is_none_or(|slot| slot.is_some())
+            .then(|| self.state.whereabouts_mut(slot.flatten()))
+            .flatten()
+        {
+            whereabouts.inside.retain(|other| *other != group);
+            whereabouts.inside.extend(inside.then_some(group));
+        }
+    }
+
+    /// Queues a notice for each area that a client has left, and with `entries` each that it has
+    /// entered. It is asked before the client loses the groups whose area it has left.
+    pub(super) fn tell_crossings(&mut self, slot: Option<Slot>, entries: bool) {
+        let client = slot.and_then(|slot| self.state.at(slot));
+        let whereabouts =
+            client.map_or(&self.state.unnamed, |client| &client.whereabouts).as_deref();
+        let Some(Whereabouts { position: Some(position), inside: told }) = whereabouts else {
+            return;
+        };
+        let Some(profile) = self.profile(client.and_then(Client::profile_index)) else { return };
+        let mut crossed = Vec::new();
+        for policy in self.bounded_groups(&profile) {
+            let seated = slot.is_some_and(|slot| self.has_seat(slot, &policy.id));
+            let (was, is) = (told.contains(&policy.id), policy.side_of(*position));
+            let evicted = seated && !policy.may_stay_at(*position);
+            match is {
+                Some(true) if entries && !was => crossed.push((policy.id.clone(), true)),
+                Some(false) if was || evicted => crossed.push((policy.id.clone(), false)),
+                _ => {}
+            }
+        }
+        crossed.sort();
+        let id = client.map(|client| client.id.clone());
+        self.effects.letters.extend(
+            crossed
+                .into_iter()
+                .map(|(group, inside)| (id.clone(), Letter::Crossed { group, inside })),
+        );
+    }
+
+    /// TS 24.379 13.2.2.
+    pub(super) fn configure_location(&mut self, client: &ClientId, profile: &Profile) {
+        let wanted = match self.context.options.configure_location {
+            Configure::Needed => {
+                !profile.binding_rules.is_empty() || self.bounded_groups(profile).next().is_some()
+            }
+            other => other == Configure::Always,
+        };
+        self.effects.letters.extend(wanted.then(|| (Some(client.clone()), Letter::Configure)));
+    }
+
+    /// The groups of a profile that have an area and would have the user.
+    fn bounded_groups(
+        &self,
+        profile: &Profile,
+    ) -> impl Iterator<Item = std::sync::Arc<GroupPolicy>> {
+        let policies = profile.groups.iter().filter_map(|group| self.context.policies.group(group));
+        policies.filter(|policy| {
+            policy.has_area() && policy.admit(self.context.service, self.context.user).is_ok()
+        })
+    }
+}

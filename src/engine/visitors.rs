@@ -1,0 +1,125 @@
+//! One job for a user whom another server serves.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Engine, GroupKey, Lane, Origin, Output, Staged, UserKey, Work};
+use crate::affiliation::controlling::{StayReport, Visitor, VisitorCommand, VisitorContext};
+use crate::affiliation::participating::{Reply, Ruling, Verdict};
+use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::time::Timestamp;
+
+pub(super) struct VisitorChange {
+    key: UserKey,
+    new: Arc<Visitor>,
+    reports: Vec<StayReport>,
+    /// Of the policy that the procedure saw.
+    generation: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Record {
+    user: UserKey,
+    state: Arc<Visitor>,
+}
+
+impl<T> Engine<T> {
+    pub(super) fn restore_visitors(
+        &mut self,
+        store: &Store,
+        now: Timestamp,
+    ) -> Result<(), StoreError> {
+        store.scan(Kind::Visitor, |row, value| {
+            let Record { user, state } = store::from_json(row, value)?;
+            self.live.set_visitor(&user, &state);
+            for group in state.groups() {
+                self.enrol(
+                    GroupKey::new(user.service, group),
+                    &user.id,
+                    (Default::default(), state.devices(group)),
+                    now,
+                );
+            }
+            self.outputs.retain(|output| !matches!(output, Output::Group(_)));
+            self.own_work(Work::Visitor(user, VisitorCommand::Review), now);
+            Ok(())
+        })
+    }
+
+    pub(super) fn run_visitor(
+        &mut self,
+        key: UserKey,
+        command: VisitorCommand,
+        origin: Origin<T>,
+        now: Timestamp,
+    ) {
+        let generation = self.policies.generation();
+        let partner = self.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
+        let context = VisitorContext {
+            service: key.service,
+            user: &key.id,
+            partner,
+            policies: &*self.policies,
+            now,
+        };
+        let old = self.live.visitor(&key);
+        let mut new = Visitor::clone(&old);
+        let reports = match new.apply(command, &context) {
+            Ok(reports) => reports,
+            Err(refusal) => return self.answer(origin.ticket, Err(refusal)),
+        };
+        let record = Record { user: key.clone(), state: new.into() };
+        let staged =
+            Staged::Visitor(VisitorChange { key, new: record.state.clone(), reports, generation });
+        let write = (record.state != old).then_some(move || {
+            let row = format!("{} {}", record.user.service, record.user.id.key());
+            Write::json_unless(record.state.is_empty(), Kind::Visitor, row, &record)
+        });
+        self.stage(write, staged, origin, now);
+    }
+
+    pub(super) fn settle_visitor(
+        &mut self,
+        change: VisitorChange,
+        origin: Origin<T>,
+        now: Timestamp,
+    ) {
+        let VisitorChange { key, new, reports, generation } = change;
+        let old = self.live.visitor(&key);
+        self.live.set_visitor(&key, &new);
+        let (call_id, changed) = (origin.call_id, old != new);
+        self.answer(origin.ticket, Ok(Reply::default()));
+        for report in reports {
+            let devices = (old.devices(&report.group), new.devices(&report.group));
+            let lost = report.removed.map_or(Verdict::Deaffiliated, Verdict::Removed);
+            for (these, others, verdict) in
+                [(&devices.0, &devices.1, lost), (&devices.1, &devices.0, Verdict::Affiliated)]
+            {
+                for device in
+                    these.iter().filter(|device| !others.iter().any(|other| other.id == device.id))
+                {
+                    let ruling = Ruling {
+                        client: Some(device.id.clone()),
+                        group: Some(report.group.clone()),
+                        verdict,
+                    };
+                    super::users::record(&key, &ruling, call_id.as_deref());
+                }
+            }
+            let missed =
+                self.enrol(GroupKey::new(key.service, &report.group), &key.id, devices, now);
+            self.outputs.push_back(Output::Stay(key.clone(), report));
+            self.outputs.extend(missed);
+        }
+        if changed && generation != self.policies.generation() {
+            self.own_work(Work::Visitor(key, VisitorCommand::Review), now);
+        }
+    }
+}
+
+impl VisitorChange {
+    pub fn lane(&self) -> Lane {
+        Lane::Visitor(self.key.clone())
+    }
+}

@@ -1,0 +1,63 @@
+//! What goes into the engine, and what comes out.
+
+use compact_str::CompactString;
+
+use super::{GroupKey, UserKey};
+use crate::affiliation::OwnerRequest;
+use crate::affiliation::controlling::{GroupCommand, Notice, StayReport, VisitorCommand};
+use crate::affiliation::participating::{Command, Letter, Reply, Report};
+use crate::identity::{ClientId, UserId};
+use crate::policy::Refusal;
+
+pub struct Job<T> {
+    pub work: Work,
+    pub ticket: Option<T>,
+    pub call_id: Option<CompactString>,
+}
+
+#[derive(Clone)]
+pub enum Work {
+    User(UserKey, Command),
+    Group(GroupKey, GroupCommand),
+    /// For a user whom another server serves.
+    Visitor(UserKey, VisitorCommand),
+}
+
+/// One record, whose jobs run one after another.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Lane {
+    User(UserKey),
+    Group(GroupKey),
+    Visitor(UserKey),
+}
+
+/// What the engine has to say, in the order in which it must be acted on.
+pub enum Output<T> {
+    Done(T, Result<Reply, Refusal>),
+    /// For the subscribers to a user's status.
+    Report(UserKey, Report),
+    /// A user's clients or their settings changed.
+    Bindings(UserKey),
+    /// A MESSAGE for one of a user's clients.
+    Letter(UserKey, Option<ClientId>, Letter),
+    /// For the owner of a group on another server, to be answered with [`Command::Owner`].
+    Ask(UserKey, OwnerRequest),
+    /// For the server of a visitor.
+    Stay(UserKey, StayReport),
+    /// A group's roster or state changed.
+    Group(GroupKey),
+    /// For all that are affiliated to a group.
+    Announce(GroupKey, Notice),
+    /// These clients are new to a group that may have news for them.
+    Joined(GroupKey, UserId, Vec<ClientId>),
+}
+
+impl Work {
+    pub(super) fn lane(&self) -> Lane {
+        match self {
+            Self::User(key, _) => Lane::User(key.clone()),
+            Self::Group(key, _) => Lane::Group(key.clone()),
+            Self::Visitor(key, _) => Lane::Visitor(key.clone()),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Other servers: partners, peers and gateways (TS 23.280 10.8.3.2, TS 24.379 9.2.2.2.6 to 9.2.2.2.10).
+
+mod audit;
+mod bridge;
+mod gateway;
+mod orders;
+mod owners;
+mod relay;
+mod upstream;
+mod visitors;
+
+use std::sync::Arc;
+
+pub use audit::Audit;
+pub use gateway::Tags;
+pub use orders::RemoteOrder;
+pub use owners::{LinkKey, Links};
+pub use relay::Relay;
+pub use upstream::{Heard, Offer, Upstreams};
+
+use super::post::Content;
+use super::{Node, Sent};
+use crate::auth::{Peer, Role, Source};
+use crate::engine::UserKey;
+use crate::identity::{PublicId, Service};
+use crate::policy::{Reason, Refusal};
+use crate::sip::{Address, Incoming, Method, Name, Request, Target};
+use crate::time::Timestamp;
+use crate::xml::info::Info;
+
+impl Incoming {
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source { address: self.flow.remote.ip(), certificate: self.certificate() }
+    }
+
+    pub(crate) fn asserted(&self) -> impl Iterator<Item = PublicId> {
+        self.list(Name::PAssertedIdentity)
+            .filter_map(|text| Address::parse(text)?.value.parse().ok())
+    }
+}
+
+impl Node {
+    pub(crate) fn is_from_server(&self, request: &Incoming) -> bool {
+        !self.peers.all.is_empty()
+            && request
+                .asserted()
+                .any(|id| self.peers.senders(request.source(), &id).next().is_some())
+    }
+
+    /// The server that sent a request and is `entitled` to, with the identity that it asserted.
+    pub(crate) fn require_server(
+        &self,
+        request: &Incoming,
+        service: Service,
+        entitled: impl Fn(&Peer) -> bool,
+    ) -> Result<(Arc<Peer>, PublicId), Refusal> {
+        let find = |id: PublicId| {
+            let peer =
+                self.peers.senders(request.source(), &id).find(|peer| entitled(peer)).cloned();
+            Some((peer?, id))
+        };
+        let refusal = || {
+            Reason::NotAuthorised
+                .because("a server speaks only for its own users and about its own groups")
+        };
+        let (peer, identity) = request.asserted().find_map(find).ok_or_else(refusal)?;
+        if peer.services.contains(service) {
+            Ok((peer, identity))
+        } else {
+            Err(Reason::PartnerNotPermitted.because(Reason::ServiceNotShared.sentence()))
+        }
+    }
+
+    /// A request from one of our functions to one of another server's.
+    pub(crate) fn request_to(
+        &self,
+        peer: &Peer,
+        method: Method,
+        from: Role,
+        to: Role,
+        service: Service,
+    ) -> Request {
+        self.own_request(method, &peer.psi(to, service), from, service)
+    }
+
+    /// By the server's next hop, else by the outbound proxy, else by DNS.
+    pub(crate) fn send_to(&mut self, peer: &Peer, request: Request, sent: Sent, now: Timestamp) {
+        let uri = self.next_hop(peer, request.uri());
+        self.endpoint.send(request, Target { uri: &uri, flow: None }, sent, now);
+    }
+
+    /// A MESSAGE for a user, to the server that serves it. Like `post`, it says how many were sent.
+    pub(crate) fn post_abroad(
+        &mut self,
+        server: &Peer,
+        user: &UserKey,
+        from: Role,
+        content: Content<'_>,
+        sent: Sent,
+        now: Timestamp,
+    ) -> usize {
+        let content = Content {
+            info: content.info.map(|info| Info { request_uri: Some(user.id.clone()), ..info }),
+            ..content
+        };
+        let request =
+            self.request_to(server, Method::Message, from, Role::Participating, user.service);
+        self.send_to(server, content.attach(request, user.service), sent, now);
+        1
+    }
+
+    fn next_hop(&self, peer: &Peer, uri: &str) -> String {
+        let proxy = self.settings.sip.outbound_proxy.as_ref().map(|proxy| proxy.0.as_str());
+        peer.next_hop.as_deref().or(proxy).unwrap_or(uri).into()
+    }
+}
