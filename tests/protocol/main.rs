@@ -11,6 +11,7 @@ mod durability;
 mod edits;
 mod limits;
 mod mcop;
+mod partners;
 mod properties;
 mod registration;
 mod requests;

@@ -1,0 +1,216 @@
+//! Two systems that share groups, with or without gateways between them.
+
+mod affiliation;
+mod alerts;
+mod faults;
+mod gateway;
+mod remote_change;
+mod simulation;
+mod wire;
+
+use std::path::Path;
+
+use crate::support::*;
+
+const AWAY: &str = "partner.example.net";
+/// The other system's groups, as the users of the home system have them in their profiles.
+const FIRE: &str = "fire@partner.example.net";
+const COMMAND: &str = "command@partner.example.net";
+const POLICE: &str = "police@partner.example.net";
+const GHOST: &str = "ghost@partner.example.net";
+const JOINED: &str = "fire@partner.example.net:affiliated";
+
+struct Systems {
+    home: World,
+    away: World,
+    gateways: Vec<World>,
+}
+
+impl Systems {
+    fn direct() -> Self {
+        Self::with("", "")
+    }
+
+    /// `home` and `away` go at the end of each system's `[[partner]]`.
+    fn with(home: &str, away: &str) -> Self {
+        let unused = World::lab();
+        Self {
+            home: server(&unused, "10.1.0.1", (DOMAIN, AWAY), "10.2.0.1", home),
+            away: server(&unused, "10.2.0.1", (AWAY, DOMAIN), "10.1.0.1", away),
+            gateways: Vec::new(),
+        }
+    }
+
+    /// The gateways are at 203.0.113.1 and 203.0.113.2, and all else is inside.
+    fn hidden(home_gateway: &str, away_gateway: &str) -> Self {
+        let unused = World::lab();
+        Self {
+            home: server(&unused, "10.1.0.1", (DOMAIN, AWAY), "203.0.113.1", ""),
+            away: server(&unused, "10.2.0.1", (AWAY, DOMAIN), "203.0.113.2", ""),
+            gateways: vec![
+                gateway(
+                    &unused,
+                    "203.0.113.1",
+                    "10.1.0.1",
+                    (DOMAIN, AWAY),
+                    "203.0.113.2",
+                    home_gateway,
+                ),
+                gateway(
+                    &unused,
+                    "203.0.113.2",
+                    "10.2.0.1",
+                    (AWAY, DOMAIN),
+                    "203.0.113.1",
+                    away_gateway,
+                ),
+            ],
+        }
+    }
+
+    fn both() -> [Self; 2] {
+        [Self::direct(), Self::hidden("", "")]
+    }
+
+    /// Whom the owner has on the roster of its `fire`.
+    fn owners_roster(&self, service: &str) -> Vec<String> {
+        roster(&self.away, service, FIRE)
+    }
+}
+
+fn roster(world: &World, service: &str, group: &str) -> Vec<String> {
+    let key = muster::internals::GroupKey {
+        service: service.parse().unwrap(),
+        id: uri(group).parse().unwrap(),
+    };
+    let members = world.run(|node, _| node.live().members(&key));
+    let mut clients: Vec<String> = members
+        .iter()
+        .flat_map(|(_, member)| &member.devices)
+        .map(|device| short(device.id.as_str()).into())
+        .collect();
+    clients.sort();
+    clients
+}
+
+fn partner(domain: &str, address: &str, more: &str) -> String {
+    format!(
+        "[[partner]]\ndomain = '{domain}'\nnext_hop = 'udp://{address}:5060'\ntrusted = ['{address}']\n{more}"
+    )
+}
+
+fn server(
+    world: &World,
+    address: &str,
+    (own, other): (&str, &str),
+    next_hop: &str,
+    more: &str,
+) -> World {
+    let toml = format!("system.domain = '{own}'\n{}", partner(other, next_hop, more));
+    world.add(&format!("{address}:5060"), &toml, &documents(own, other))
+}
+
+fn gateway(
+    world: &World,
+    address: &str,
+    inside: &str,
+    (own, other): (&str, &str),
+    next_hop: &str,
+    more: &str,
+) -> World {
+    let toml = format!(
+        "system.domain = '{own}'\nsystem.roles = ['gateway']\nsip.trusted = ['{inside}']\nprovision.lab = false\n\
+         gateway.inside = 'udp://{inside}:5060'\n{}",
+        partner(other, next_hop, more)
+    );
+    world.add(&format!("{address}:5060"), &toml, &[])
+}
+
+/// The lab's users and groups under `own`. Its `fire` and `command` have the other system's alice
+/// and bob, and its profiles list the other's `fire`, `command`, `police` and `ghost`.
+fn documents(own: &str, other: &str) -> Vec<String> {
+    let lab = Path::new(env!("CARGO_MANIFEST_DIR")).join("conf/lab/documents");
+    let files =
+        ["groups", "users"].iter().flat_map(|dir| std::fs::read_dir(lab.join(dir)).unwrap());
+    let adapt = |path: &Path| {
+        let text = std::fs::read_to_string(path).unwrap().replace(DOMAIN, own);
+        let swap = |text: String, (ours, theirs): &(&str, &str)| {
+            text.replace(&format!("sip:{ours}@{own}"), &format!("sip:{theirs}@{other}"))
+        };
+        match path.file_name().unwrap().to_str().unwrap() {
+            "fire.xml" => [("dave", "alice"), ("carol", "bob")].iter().fold(text, swap).replace(
+                &format!("<cp:one id=\"sip:dispatch@{own}\"/>"),
+                &format!(
+                    "<cp:one id=\"sip:dispatch@{own}\"/><cp:one id=\"sip:dispatch@{other}\"/>"
+                ),
+            ),
+            "command.xml" => swap(text, &("alice", "alice")),
+            _ if path.starts_with(lab.join("groups")) => text,
+            _ => {
+                [("rescue", "fire"), ("hazmat", "command"), ("voice", "police"), ("ghost", "ghost")]
+                    .iter()
+                    .fold(text, swap)
+            }
+        }
+    };
+    files.map(|file| adapt(&file.unwrap().path())).collect()
+}
+
+/// The MESSAGE that raises or cancels an alert in a group.
+fn alert(phone: &Phone, group: &str, flags: &[(&str, &str)]) -> Request {
+    let fields = [&[("request-uri", group)], flags, &[("client-id", &phone.client)]].concat();
+    let icsi = format!(
+        "*;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.{}\";require;explicit",
+        phone.service
+    );
+    phone.request("MESSAGE").also("Accept-Contact", icsi).part(info(phone.service, &fields))
+}
+
+/// The MESSAGE that asks a user to join a group.
+fn proposal(phone: &Phone, target: &str, group: &str) -> Request {
+    let command = format!(
+        "<command-list xmlns='urn:3gpp:ns:affiliationCommand:1.0'><affiliate><group>{}</group></affiliate></command-list>",
+        uri(group)
+    );
+    let media_type = format!("application/vnd.3gpp.{}-affiliation-command+xml", phone.service);
+    phone
+        .request("MESSAGE")
+        .part(info(phone.service, &[("request-uri", target)]))
+        .part((media_type, command))
+}
+
+fn members_filter() -> Part {
+    filter(&[
+        "//pidf:presence/pidf:tuple/pidf:status/pidf:affiliation/@pidf:client [@pidf:status=\"affiliated\"]",
+    ])
+}
+
+/// Loses all that passes between the two systems.
+fn partition(world: &World) {
+    let system = |address: std::net::SocketAddr| match address.ip().to_string().as_str() {
+        "10.1.0.1" | "203.0.113.1" => 1,
+        "10.2.0.1" | "203.0.113.2" => 2,
+        _ => 0,
+    };
+    world.on_packet(move |packet| {
+        if system(packet.from) * system(packet.to) == 2 { Fate::Lose } else { Fate::Deliver }
+    });
+}
+
+fn heal(world: &World) {
+    world.on_packet(|_| Fate::Deliver);
+}
+
+fn set_emergency(world: &World, group: &str, by: &str) {
+    use muster::internals::{GroupCommand, GroupKey, GroupStatus, Service, Update, Work};
+    let update = Update {
+        status: Some(GroupStatus::Emergency),
+        modified_by: Some(uri(by).parse().ok()),
+        ..Update::default()
+    };
+    let work = Work::Group(
+        GroupKey { service: Service::Mcptt, id: uri(group).parse().unwrap() },
+        GroupCommand::Update(update.into()),
+    );
+    world.run(|node, now| node.command(work, tokio::sync::oneshot::channel().0, now));
+}
