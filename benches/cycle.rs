@@ -46,6 +46,7 @@ impl Bench {
         let flow = Flow { transport: Transport::Udp, local, remote };
         let listener = Listener {
             transport: flow.transport,
+            inside: false,
             bound: local,
             advertised: Some(local.to_string()),
         };

@@ -234,8 +234,8 @@ impl<T> ClientTransactions<T> {
                 }));
                 continue;
             }
-            // A peer that was heard from, or that holds a connection to us, has no other address to try.
-            let last = attempt.proceeding || attempt.hop.kind == HopKind::Reused;
+            // A peer that was heard from, or that took the connection, has had its chance.
+            let last = attempt.proceeding || attempt.hop.kind != HopKind::Located;
             let Some(transaction) = self.active.remove(&id) else { continue };
             self.remember_failed_upgrade(&transaction, now);
             match last {

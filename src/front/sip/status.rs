@@ -44,7 +44,18 @@ impl Node {
         );
 
         // The MCOP client takes the first tuple for its own, and fails if there is none.
-        let own = own.as_ref().filter(|id| shows_client(id));
+        let at_target = |client: &&Client| {
+            client.contact().as_deref() == Some(&subscription.notifier.dialog.remote_target)
+        };
+        let named_since = || {
+            state
+                .clients()
+                .iter()
+                .rfind(at_target)
+                .filter(|_| *user == watcher.id)
+                .map(|client| &client.id)
+        };
+        let own = own.as_ref().or_else(named_since).filter(|id| shows_client(id));
         let others = state.clients().iter().rev().filter(|client| {
             auditor.is_none() || state.seats(client).any(|(group, ..)| shows_group(group))
         });

@@ -101,7 +101,7 @@ fn orders_for_a_user_served_elsewhere() {
         let bob = systems.away.phone("bob").ready(&[FIRE]);
         assert_eq!(
             order(&systems.home, false, THEIR_BOB, &[FIRE, THEIR_EMS, POLICE])(),
-            ["unchanged", "affiliated", "not-in-profile"]
+            ["unchanged", "affiliated", "not-a-member"]
         );
         let outcomes = order(&systems.home, true, THEIR_BOB, &["city@partner.example.net"]);
         assert_eq!((outcomes(), bob.requests("MESSAGE").len()), (vec!["pending".into()], 1));
