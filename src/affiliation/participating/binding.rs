@@ -1,6 +1,6 @@
 //! Bindings: authorisation, settings and log-off (TS 24.379 7.3).
 
-use super::state::{Client, Registration, Settings, Slot};
+use super::state::{Client, Reach, Registration, Settings, Slot};
 use super::{Authorisation, Procedure, Reply, Sender, SettingsPublication, Verdict};
 use crate::identity::{ClientId, PublicId};
 use crate::policy::{Reason, Refusal};
@@ -133,7 +133,17 @@ impl Procedure<'_> {
         named: Option<ClientId>,
     ) -> Result<Reply, Refusal> {
         self.require_binding(sender)?;
-        let own = self.own_client(sender, named.as_ref()).map(|client| client.id.clone());
+        // In open mode, one that comes from elsewhere is a device that has not published yet.
+        let same_place = |reach: &Reach| {
+            reach.contact == sender.reach.contact || reach.flow == sender.reach.flow
+        };
+        let likely = |client: &&Client| {
+            named.is_some()
+                || !self.context.options.open
+                || client.reach.as_ref().is_some_and(same_place)
+        };
+        let own =
+            self.own_client(sender, named.as_ref()).filter(likely).map(|client| client.id.clone());
         // A guess among several devices must not send one's requests to another.
         let certain = named.is_some()
             || self.state.clients.iter().filter(|c| c.identity == sender.identity).count() == 1;

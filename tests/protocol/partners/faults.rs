@@ -33,13 +33,14 @@ fn missed_deaffiliation_is_retried_with_back_off_across_a_restart() {
         .home
         .wire()
         .iter()
-        .filter(|packet| packet.to == systems.away.address)
         .map(Packet::sip)
+        .filter(|sent| sent.uri().contains("-cf@") && sent.method() == "PUBLISH")
         .collect();
     attempts.dedup_by_key(|attempt| attempt.header("Call-ID").to_owned());
     let gaps: Vec<_> =
         attempts.windows(2).map(|pair| (pair[1].at - pair[0].at).as_secs() - 32).collect();
-    assert_eq!(gaps, [1, 2, 4, 8, 16, 32]);
+    // The entry expires during the second attempt, and that change follows at once.
+    assert_eq!(gaps, [1, 0, 2, 4, 8, 16, 32]);
     assert_eq!(
         (alice.outcome(), systems.owners_roster("mcptt")),
         (String::new(), vec!["alice-1".into()])
