@@ -1,5 +1,6 @@
 //! The commands of `muster`.
 
+mod bench;
 mod certs;
 mod check;
 mod client;
@@ -35,6 +36,8 @@ enum Command {
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
     Certs(certs::Certs),
+    /// Load a server, check every answer, and report rate, latency, CPU and memory
+    Bench(Box<bench::Bench>),
 }
 
 #[derive(Args)]
@@ -54,6 +57,7 @@ pub fn main() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
+        Command::Bench(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,7 +1,8 @@
 //! A SIP endpoint on its sockets, with one server.
 
 use std::future::poll_fn;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::task::Poll;
 use std::time::Duration;
 
 use super::options::{Options, ServerUrl};
@@ -29,9 +30,26 @@ pub struct Link {
 
 impl Link {
     pub async fn open(options: &Options, masked: Option<Secret>) -> Fallible<Self> {
-        let transport = options.server.transport;
-        let remote = locate(&options.server).await?;
-        let source = options.bind.or_else(|| net::source_for(remote));
+        let Options { ca, certificate, key, .. } = options;
+        let tls = config::Tls {
+            ca: Some(ca.clone()),
+            certificate: certificate.clone(),
+            key: key.clone(),
+            mutual: false,
+        };
+        let link = Self::connect(&options.server, options.bind, Some(&tls)).await?;
+        Ok(Self { verbose: options.verbose, masked, ..link })
+    }
+
+    /// `tls` is read only if the server's URL asks for TLS.
+    pub async fn connect(
+        server: &ServerUrl,
+        bind: Option<IpAddr>,
+        tls: Option<&config::Tls>,
+    ) -> Fallible<Self> {
+        let transport = server.transport;
+        let remote = locate(server).await?;
+        let source = bind.or_else(|| net::source_for(remote));
         let source = source.ok_or_else(|| format!("there is no route to {remote}"))?;
         let socket = Socket::bind(transport, SocketAddr::new(source, 0))
             .map_err(|error| format!("cannot send from {source}: {error}"))?;
@@ -40,8 +58,9 @@ impl Link {
         let (next_hop, tls) = match transport {
             // By name, which the certificate must prove.
             Transport::Tls => {
-                let ServerUrl { host, port, .. } = &options.server;
-                (format!("sip:{host}:{port};transport=tls"), tls(options)?)
+                let contexts =
+                    TlsContexts::load(tls.ok_or("TLS needs a CA to verify the server by")?, "--")?;
+                (format!("sip:{}:{};transport=tls", server.host, server.port), contexts.sip)
             }
             _ => (flow.remote_uri(), net::Tls::default()),
         };
@@ -62,8 +81,19 @@ impl Link {
             tls,
         };
         let network = Network::start(vec![socket], limits, tokio::runtime::Handle::current())?;
-        let (clock, verbose) = (Clock::start(), options.verbose);
-        Ok(Self { endpoint, network, clock, flow, next_hop, verbose, masked })
+        Ok(Self {
+            endpoint,
+            network,
+            clock: Clock::start(),
+            flow,
+            next_hop,
+            verbose: false,
+            masked: None,
+        })
+    }
+
+    pub fn server(&self) -> SocketAddr {
+        self.flow.remote
     }
 
     pub fn now(&mut self) -> Timestamp {
@@ -71,7 +101,11 @@ impl Link {
     }
 
     pub fn contact(&self) -> String {
-        self.endpoint.contact("client", &self.flow)
+        self.contact_of("client")
+    }
+
+    pub fn contact_of(&self, user: &str) -> String {
+        self.endpoint.contact(user, &self.flow)
     }
 
     /// The outcome comes from [`Self::next`], under the token that is returned.
@@ -92,7 +126,9 @@ impl Link {
         loop {
             let now = self.now();
             while let Some(input) = self.network.next_input() {
-                if let Input::Message { message, flow, .. } = &input {
+                if let Input::Message { message, flow, .. } = &input
+                    && self.verbose
+                {
                     let head = message.head().trim_end().as_bytes();
                     self.trace("<<< from", flow, &[head, b"\n\n", message.body()].concat());
                 }
@@ -108,6 +144,13 @@ impl Link {
             let input = poll_fn(|cx| self.network.poll_inputs(cx));
             _ = tokio::time::timeout(wake.max(now) - now, input).await;
         }
+    }
+
+    /// Takes in what has arrived, without waiting for more.
+    pub async fn read(&mut self) {
+        self.flush();
+        tokio::task::yield_now().await;
+        poll_fn(|cx| Poll::Ready(self.network.poll_inputs(cx).is_ready())).await;
     }
 
     pub async fn close(self) {
@@ -142,12 +185,6 @@ async fn locate(ServerUrl { host, port, .. }: &ServerUrl) -> Result<SocketAddr, 
     let found = tokio::net::lookup_host((host.as_str(), *port)).await;
     let found = found.map_err(|error| format!("cannot find {host}: {error}"))?;
     found.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| format!("{host} has no address"))
-}
-
-fn tls(Options { ca, certificate, key, .. }: &Options) -> Result<net::Tls, String> {
-    let (ca, certificate, key) = (Some(ca.clone()), certificate.clone(), key.clone());
-    let contexts = TlsContexts::load(&config::Tls { ca, certificate, key, mutual: false }, "--");
-    contexts.map(|contexts| contexts.sip).map_err(|error| error.to_string())
 }
 
 /// RFC 3261 17.1.1.1.

@@ -8,7 +8,9 @@ mod options;
 mod session;
 mod status;
 
+pub(super) use self::link::{Link, T1};
 use self::options::Options;
+pub(super) use self::options::ServerUrl;
 use self::session::Session;
 use super::Outcome;
 
