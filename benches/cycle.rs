@@ -1,6 +1,8 @@
 //! One whole affiliation cycle without sockets: parse a PUBLISH of four groups that swaps one,
 //! decide, write the 200 and the NOTIFY, take the NOTIFY's 200, and run the timers.
 //!
+//! And one alert to 1,000 affiliated members, from parsing it to taking the last member's 200.
+//!
 //! Only the server's work is timed. No log is written, and the store is `memory:`.
 
 use std::time::{Duration, Instant};
@@ -15,6 +17,7 @@ use muster::internals::{
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const USERS: u64 = 10_000;
+const MEMBERS: u64 = 1000;
 const GROUPS: [&str; 5] = ["fire", "ems", "rescue", "north", "south"];
 /// Virtual time between cycles: 10,000 a second, so 320,000 transactions await Timer J.
 const PACE: Duration = Duration::from_micros(100);
@@ -36,7 +39,7 @@ struct Bench {
 }
 
 impl Bench {
-    fn start() -> Self {
+    fn new() -> Self {
         let dir = tempfile::tempdir().unwrap();
         for (number, text) in documents().enumerate() {
             std::fs::write(dir.path().join(format!("{number}.xml")), text).unwrap();
@@ -53,7 +56,39 @@ impl Bench {
         let config = Config::from_toml(CONFIG, dir.path()).unwrap();
         let store = Store::new(Memory::default()).unwrap().into();
         let node = assemble(&config, store, vec![listener], Timestamp::from_secs(START)).unwrap();
-        let mut bench = Self { node, flow, serial: 0, elapsed: Duration::ZERO, sent: Vec::new() };
+        Self { node, flow, serial: 0, elapsed: Duration::ZERO, sent: Vec::new() }
+    }
+
+    /// The sender and the members, affiliated to the first group.
+    fn with_members() -> Self {
+        let mut bench = Self::new();
+        for user in 0..=MEMBERS {
+            bench.timed(&publish(user, user, [GROUPS[0], GROUPS[1], GROUPS[2], GROUPS[3]]));
+        }
+        bench
+    }
+
+    fn alert(&mut self) -> Duration {
+        self.serial += 1;
+        self.elapsed += Duration::from_secs(1);
+        let body = info(0).replace("user0", GROUPS[0]).replace("</mcptt-Params>", RAISE);
+        let alert = request("MESSAGE", 0, self.serial, INFO_TYPE, &body);
+        let mut spent =
+            self.timed(&alert.replace("Event: presence\r\nExpires: 4294967295", ACCEPT_CONTACT));
+        let text = |output| match output {
+            Output::Transmit(transmit) => String::from_utf8(transmit.bytes.to_vec()).unwrap(),
+            Output::Resolve(..) => panic!("every address is known"),
+        };
+        let mut sent: Vec<_> = self.sent.drain(..).map(text).collect();
+        sent.retain(|text| text.starts_with("MESSAGE"));
+        assert_eq!(sent.len() as u64, MEMBERS + 1, "one for each member, and the receipt");
+        sent.iter().for_each(|message| spent += self.timed(&ok(message)));
+        spent
+    }
+
+    /// Every user subscribed, and the server in its steady state.
+    fn start() -> Self {
+        let mut bench = Self::new();
         for user in 0..USERS {
             bench.exchange(&request("SUBSCRIBE", user, user, INFO_TYPE, &info(user)));
         }
@@ -81,15 +116,7 @@ impl Bench {
         };
         assert!(answer.bytes.starts_with(b"SIP/2.0 200"));
         let notify = String::from_utf8(notify.bytes.to_vec()).unwrap();
-        let copied = |line: &&str| {
-            ["Via:", "From:", "To:", "Call-ID:", "CSeq:"].iter().any(|name| line.starts_with(name))
-        };
-        let headers = notify.lines().filter(copied).collect::<Vec<_>>().join("\r\n");
-        (
-            first
-                + self.timed(&format!("SIP/2.0 200 OK\r\n{headers}\r\nContent-Length: 0\r\n\r\n")),
-            notify,
-        )
+        (first + self.timed(&ok(&notify)), notify)
     }
 
     /// What the driver does for one datagram. Not inlined, so that a profiler can select it.
@@ -108,6 +135,14 @@ impl Bench {
     }
 }
 
+fn ok(request: &str) -> String {
+    let copied = |line: &&str| {
+        ["Via:", "From:", "To:", "Call-ID:", "CSeq:"].iter().any(|name| line.starts_with(name))
+    };
+    let headers = request.lines().filter(copied).collect::<Vec<_>>().join("\r\n");
+    format!("SIP/2.0 200 OK\r\n{headers}\r\nContent-Length: 0\r\n\r\n")
+}
+
 fn documents() -> impl Iterator<Item = String> {
     let members: String =
         (0..USERS).map(|user| format!("<entry uri='sip:user{user}@mc.example.org'/>")).collect();
@@ -117,7 +152,8 @@ fn documents() -> impl Iterator<Item = String> {
     let groups = GROUPS.map(|group| {
         format!(
             "<group xmlns='urn:oma:xml:poc:list-service'><list-service uri='sip:{group}@mc.example.org'>\
-             <list>{members}</list></list-service></group>"
+             <list>{members}</list>{}</list-service></group>",
+            rule("<allow-MCPTT-emergency-alert xmlns='urn:3gpp:ns:mcpttGroupInfo:1.0'>true</allow-MCPTT-emergency-alert>")
         )
     });
     groups.into_iter().chain((0..USERS).map(move |user| {
@@ -126,9 +162,17 @@ fn documents() -> impl Iterator<Item = String> {
              user-profile-index='1'><Status>true</Status><Common index='1'><MCPTTUserID>\
              <uri-entry>sip:user{user}@mc.example.org</uri-entry></MCPTTUserID></Common>\
              <OnNetwork index='1'><MCPTTGroupInfo>{entries}</MCPTTGroupInfo>\
-             <MaxAffiliationsN2>8</MaxAffiliationsN2></OnNetwork></mcptt-user-profile>"
+             <MaxAffiliationsN2>8</MaxAffiliationsN2></OnNetwork>{}</mcptt-user-profile>",
+            rule("<allow-activate-emergency-alert>true</allow-activate-emergency-alert>")
         )
     }))
+}
+
+fn rule(action: &str) -> String {
+    format!(
+        "<cp:ruleset xmlns:cp='urn:ietf:params:xml:ns:common-policy'><cp:rule id='all'>\
+         <cp:actions>{action}</cp:actions></cp:rule></cp:ruleset>"
+    )
 }
 
 fn publish(user: u64, serial: u64, groups: [&str; 4]) -> String {
@@ -169,15 +213,28 @@ fn request(method: &str, user: u64, serial: u64, content_type: &str, body: &str)
 }
 
 fn cycle(criterion: &mut Criterion) {
-    let mut bench = Bench::start();
+    let mut bench = None;
     criterion.bench_function("cycle", |timer| {
+        let bench = bench.get_or_insert_with(Bench::start);
         timer.iter_custom(|count| (0..count).map(|_| bench.cycle()).sum())
     });
 }
 
+fn alert(criterion: &mut Criterion) {
+    let mut bench = None;
+    criterion.bench_function("alert to 1,000 members", |timer| {
+        let bench = bench.get_or_insert_with(Bench::with_members);
+        timer.iter_custom(|count| (0..count).map(|_| bench.alert()).sum())
+    });
+}
+
+const RAISE: &str =
+    "<alert-ind type=\"Normal\"><mcpttBoolean>true</mcpttBoolean></alert-ind></mcptt-Params>";
+const ACCEPT_CONTACT: &str =
+    "Accept-Contact: *;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
 const START: u64 = 1_800_000_000;
 const INFO_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 const DECLARATION: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n";
 
-criterion_group!(benches, cycle);
+criterion_group!(benches, cycle, alert);
 criterion_main!(benches);

@@ -57,6 +57,18 @@ pub fn request(service: Service, id: &str) -> String {
     xml.finish()
 }
 
+/// TS 24.379 13.3.4.2.
+pub fn report(service: Service, point: Point, emergency: bool) -> String {
+    let mut xml = start(service);
+    let kind = if emergency { "Emergency" } else { "NonEmergency" };
+    xml.open("Report").attribute("ReportType", kind);
+    xml.open("CurrentLocation").open("CurrentCoordinate");
+    for (name, value) in [("longitude", point.longitude), ("latitude", point.latitude)] {
+        xml.open(name).attribute("type", "Normal").leaf("threebytes", &value.to_string()).close();
+    }
+    xml.finish()
+}
+
 fn start(service: Service) -> Writer {
     let mut xml = Writer::document();
     xml.open("location-info").attribute("xmlns", service.names().location_namespace);

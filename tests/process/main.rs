@@ -3,6 +3,7 @@
 mod support;
 
 mod client;
+mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;

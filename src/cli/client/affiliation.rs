@@ -1,94 +1,107 @@
-//! Joining, leaving and watching groups (TS 24.379 9.2.1).
+//! Joining, leaving and watching groups, for the user or for another (TS 24.379 9.2.1).
 
 use indexmap::IndexSet;
-use tokio::signal::unix::{SignalKind, signal};
 
 use super::session::Session;
 use super::status::Status;
 use super::{Fallible, say};
 use crate::cli::Outcome;
-use crate::identity::GroupId;
+use crate::identity::{ClientId, GroupId, UserId};
 use crate::sip::Token;
-use crate::time::Timestamp;
+use crate::xml::command::CommandList;
 use crate::xml::pidf::PresenceWriter;
 
-pub async fn join(session: &mut Session, groups: Vec<GroupId>) -> Outcome {
-    let mut wanted = own_groups(session).await?;
-    wanted.extend(groups.iter().cloned());
-    let after = change(session, &wanted).await?;
-    report(session, &after, groups.into_iter().collect(), "affiliated")
+/// The groups that each client wants.
+type Sets = Vec<(ClientId, IndexSet<GroupId>)>;
+
+pub async fn join(session: &mut Session, user: &UserId, groups: Vec<GroupId>) -> Outcome {
+    let mut sets = held(session, user).await?;
+    sets.iter_mut().for_each(|(_, set)| set.extend(groups.iter().cloned()));
+    let after = change(session, user, &sets).await?;
+    report(&after, &sets, groups.into_iter().collect(), "affiliated")
 }
 
 /// `None` leaves them all.
-pub async fn leave(session: &mut Session, groups: Option<Vec<GroupId>>) -> Outcome {
-    let held = own_groups(session).await?;
-    let leaving = groups.map_or_else(|| held.clone(), IndexSet::from_iter);
+pub async fn leave(session: &mut Session, user: &UserId, groups: Option<Vec<GroupId>>) -> Outcome {
+    let mut sets = held(session, user).await?;
+    let all = || sets.iter().flat_map(|(_, set)| set).cloned().collect();
+    let leaving = groups.map_or_else(all, IndexSet::<_>::from_iter);
     if leaving.is_empty() {
-        return say("This client is in no group.");
+        return say(if *user == session.user {
+            "This client is in no group."
+        } else {
+            "The user is in no group."
+        });
     }
-    let after = change(session, &(&held - &leaving)).await?;
-    report(session, &after, leaving, "deaffiliated")
+    sets.iter_mut().for_each(|(_, set)| set.retain(|group| !leaving.contains(group)));
+    let after = change(session, user, &sets).await?;
+    report(&after, &sets, leaving, "deaffiliated")
 }
 
-pub async fn show(session: &mut Session) -> Outcome {
-    let status = current(session).await?;
-    print(session, &status)
+/// Negotiated mode (TS 24.379 9.2.1.4). The 200 says only that the command was delivered.
+pub async fn ask(session: &mut Session, user: &UserId, list: CommandList) -> Outcome {
+    let command = (session.service.names().command_type, &*list.write());
+    session.message(&session.about(user.clone()), Some(command)).await?;
+    say(format_args!("The request was accepted. `watch {user}` shows what becomes of it."))
 }
 
-pub async fn watch(session: &mut Session) -> Outcome {
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    let mut status = current(session).await?;
-    loop {
-        say(format_args!("--- {}", Timestamp::wall()))?;
-        print(session, &status)?;
-        let body = tokio::select! {
-            body = session.notification(None) => body?,
-            _ = interrupt.recv() => None,
-            _ = terminate.recv() => None,
-        };
-        let Some(body) = body else { return Ok(()) };
-        status = Status::read(&body)?;
-    }
+pub async fn show(session: &mut Session, user: &UserId) -> Outcome {
+    let status = current(session, user).await?;
+    print(session, user, &status)
 }
 
 /// Subscribes, and reads the first NOTIFY.
-async fn current(session: &mut Session) -> Fallible<Status> {
-    session.subscribe(&session.info()).await?;
+async fn current(session: &mut Session, user: &UserId) -> Fallible<Status> {
+    session.subscribe(&session.about(user.clone()), None).await?;
     let deadline = session.deadline();
-    let body = session.notification(Some(deadline)).await?;
+    let body = session.notification(deadline).await?;
     Ok(Status::read(&body.ok_or("the SUBSCRIBE was accepted, but no NOTIFY came")?)?)
 }
 
-/// A PUBLISH carries the client's whole set, so a change starts from what it has.
-async fn own_groups(session: &mut Session) -> Fallible<IndexSet<GroupId>> {
-    let status = current(session).await?;
-    let wanted = status.seats(&session.client).iter().filter(|seat| seat.is_wanted());
-    Ok(wanted.map(|seat| seat.group.clone()).collect())
+/// A PUBLISH carries a client's whole set, so a change starts from what it has. A change for
+/// another user is for all its clients.
+async fn held(session: &mut Session, user: &UserId) -> Fallible<Sets> {
+    let status = current(session, user).await?;
+    let clients: Vec<_> = match *user == session.user {
+        true => vec![session.client.clone()],
+        false => status.clients.iter().map(|(id, _)| id.clone()).collect(),
+    };
+    if clients.is_empty() {
+        return Err(format!("{user} has no client that is logged on").into());
+    }
+    let set = |client: ClientId| {
+        let wanted = status.seats(&client).iter().filter(|seat| seat.is_wanted());
+        let groups = wanted.map(|seat| seat.group.clone()).collect();
+        (client, groups)
+    };
+    Ok(clients.into_iter().map(set).collect())
 }
 
-/// Publishes a set. Returns the status once nothing is pending or time is up, with every remark.
-async fn change(session: &mut Session, groups: &IndexSet<GroupId>) -> Fallible<Status> {
+/// Publishes sets. Returns the status once nothing is pending or time is up, with every remark.
+async fn change(session: &mut Session, user: &UserId, sets: &Sets) -> Fallible<Status> {
     let p_id = Token::random().to_string();
-    let mut presence = PresenceWriter::new(session.service, session.user.as_str(), false);
-    presence.tuple(session.client.as_str(), |out| {
-        for group in groups {
-            out.open("affiliation").attribute("group", group.as_str()).close();
-        }
-    });
+    let mut presence = PresenceWriter::new(session.service, user.as_str(), false);
+    for (client, groups) in sets {
+        presence.tuple(client.as_str(), |out| {
+            for group in groups {
+                out.open("affiliation").attribute("group", group.as_str()).close();
+            }
+        });
+    }
     presence.p_id(Some(&p_id));
-    let expires = if groups.is_empty() { 0 } else { u32::MAX };
-    session.publish(&session.info(), &presence.xml.finish(), expires).await?;
+    let expires = if sets.iter().all(|(_, groups)| groups.is_empty()) { 0 } else { u32::MAX };
+    session.publish(&session.about(user.clone()), &presence.xml.finish(), expires).await?;
 
     let (deadline, mut latest) = (session.deadline(), None::<Status>);
-    while let Some(body) = session.notification(Some(deadline)).await? {
+    while let Some(body) = session.notification(deadline).await? {
         let mut status = Status::read(&body)?;
         match latest.take() {
             Some(earlier) => status.remarks.extend(earlier.remarks),
             None if status.p_id.as_ref() == Some(&p_id) => {}
             None => continue,
         }
-        if !latest.insert(status).seats(&session.client).iter().any(|seat| seat.is_pending()) {
+        let status = &*latest.insert(status);
+        if !sets.iter().flat_map(|(client, _)| status.seats(client)).any(|seat| seat.is_pending()) {
             break;
         }
     }
@@ -96,11 +109,13 @@ async fn change(session: &mut Session, groups: &IndexSet<GroupId>) -> Fallible<S
 }
 
 /// Prints what became of each group, and fails unless all are `intended`.
-fn report(session: &Session, after: &Status, groups: IndexSet<GroupId>, intended: &str) -> Outcome {
+fn report(after: &Status, sets: &Sets, groups: IndexSet<GroupId>, intended: &str) -> Outcome {
     let width = groups.iter().map(|group| group.as_str().len()).max().unwrap_or(0).min(60);
     let mut failed = 0;
-    for group in &groups {
-        let seat = after.seats(&session.client).iter().find(|seat| seat.group == *group);
+    for (client, group) in
+        sets.iter().flat_map(|(id, _)| groups.iter().map(move |group| (id, group)))
+    {
+        let seat = after.seats(client).iter().find(|seat| seat.group == *group);
         let status = seat.map_or("deaffiliated", |seat| &seat.status);
         let outcome = match (seat, after.remarks.iter().find(|remark| remark.group == *group)) {
             _ if status == intended => status.into(),
@@ -109,22 +124,28 @@ fn report(session: &Session, after: &Status, groups: IndexSet<GroupId>, intended
             (_, None) => "refused: the server gave no reason".into(),
         };
         failed += usize::from(status != intended);
-        say(format_args!("{:width$}  {outcome}", group.as_str()))?;
+        let on = if sets.len() > 1 { format!("  on {client}") } else { String::new() };
+        say(format_args!("{:width$}  {outcome}{on}", group.as_str()))?;
     }
     match failed {
         0 => Ok(()),
-        _ => Err(format!("not {intended}: {failed} of {}", groups.len()).into()),
+        _ => Err(format!("not {intended}: {failed} of {}", groups.len() * sets.len()).into()),
     }
 }
 
-fn print(session: &Session, status: &Status) -> Outcome {
+pub fn print(session: &Session, user: &UserId, status: &Status) -> Outcome {
     if status.clients.is_empty() {
-        say(format_args!("{} is in no group.", session.user))?;
+        say(format_args!("{user} is in no group."))?;
     }
     for (client, seats) in &status.clients {
         let own = if *client == session.client { " (this client)" } else { "" };
         say(format_args!("{client}{own}{}", if seats.is_empty() { "\n  no groups" } else { "" }))?;
         seats.iter().try_for_each(|seat| say(format_args!("  {}  {}", seat.group, seat.status)))?;
     }
+    status.changed_by.iter().try_for_each(|by| say(format_args!("changed by {by}")))?;
+    status
+        .results
+        .iter()
+        .try_for_each(|(group, end)| say(format_args!("{group}  request {end}")))?;
     status.remarks.iter().try_for_each(|remark| say(format_args!("{}  {remark}", remark.group)))
 }

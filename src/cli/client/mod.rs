@@ -3,14 +3,20 @@
 //! A subcommand is a function over a [`Session`].
 
 mod affiliation;
+mod emergency;
+mod letter;
 mod link;
 mod options;
 mod session;
 mod status;
+mod watch;
 
+use self::emergency::{Cancel, degrees};
 use self::options::Options;
 use self::session::Session;
 use super::Outcome;
+use crate::policy::Point;
+use crate::xml::command::CommandList;
 
 #[derive(clap::Args)]
 pub struct Client {
@@ -26,23 +32,73 @@ enum Action {
     Affiliate {
         #[arg(required = true, value_name = "GROUP")]
         groups: Vec<String>,
+        #[command(flatten)]
+        whose: Whose,
     },
     /// Leave groups
     Deaffiliate {
         #[arg(required_unless_present = "all", value_name = "GROUP")]
         groups: Vec<String>,
         /// Leave every group of this client
-        #[arg(long, conflicts_with = "groups")]
+        #[arg(long, conflicts_with_all = ["groups", "ask"])]
         all: bool,
+        #[command(flatten)]
+        whose: Whose,
     },
     /// Show the groups of each of the user's clients
-    Status,
-    /// Show the status and every change to it, until interrupted
-    Watch,
+    Status {
+        /// Another user, whom this one may watch
+        #[arg(value_name = "USER")]
+        other: Option<String>,
+    },
+    /// Show the status, every change to it and every MESSAGE, until interrupted
+    Watch {
+        /// Another user, whom this one may watch
+        #[arg(value_name = "USER")]
+        other: Option<String>,
+    },
+    /// Show a group's status, call, aliases and affiliated users
+    Group {
+        group: String,
+        /// Go on showing every change, until interrupted
+        #[arg(long)]
+        watch: bool,
+    },
+    /// Raise an emergency alert, which joins the group if need be
+    Alert {
+        group: String,
+        /// Where the user is, in degrees north and east
+        #[arg(long, value_name = "LAT,LON", value_parser = degrees, allow_hyphen_values = true)]
+        at: Option<Point>,
+    },
+    /// Cancel an alert, or a group's emergency or imminent peril
+    Cancel {
+        what: Cancel,
+        group: String,
+        /// Whose alert it is, if not this user's
+        #[arg(long, value_name = "USER")]
+        of: Option<String>,
+    },
+    /// Report where this client is
+    Locate {
+        /// Degrees north and east, as 48.8584,2.2945
+        #[arg(value_name = "LAT,LON", value_parser = degrees, allow_hyphen_values = true)]
+        at: Point,
+    },
     /// Authorise this client, which joins the profile's implicit groups
     Logon,
     /// End this client's authorisation and affiliations
     Logoff,
+}
+
+#[derive(clap::Args)]
+struct Whose {
+    /// Change every client of another user (mandatory mode)
+    #[arg(long = "for", value_name = "USER")]
+    target: Option<String>,
+    /// With --for: ask the user instead (negotiated mode)
+    #[arg(long, requires = "target")]
+    ask: bool,
 }
 
 type Fallible<T> = Result<T, Box<dyn std::error::Error>>;
@@ -59,18 +115,43 @@ impl Client {
     }
 
     async fn act(&self, session: &mut Session) -> Outcome {
-        let complete = |groups| self.options.domain.complete_all(groups);
+        let (domain, own) = (&self.options.domain, session.user.clone());
+        let complete = |groups| domain.complete_all(groups);
+        let subject = |other: &Option<String>| {
+            other.as_ref().map_or(Ok(own.clone()), |name| domain.complete(name))
+        };
         match &self.action {
-            Action::Affiliate { groups } => affiliation::join(session, complete(groups)?).await,
-            Action::Deaffiliate { all: true, .. } => affiliation::leave(session, None).await,
-            Action::Deaffiliate { groups, .. } => {
-                affiliation::leave(session, Some(complete(groups)?)).await
+            Action::Affiliate { groups, whose: Whose { target, ask: true } } => {
+                let list = CommandList { affiliate: complete(groups)?, deaffiliate: Vec::new() };
+                affiliation::ask(session, &subject(target)?, list).await
             }
-            Action::Status => affiliation::show(session).await,
-            Action::Watch => affiliation::watch(session).await,
+            Action::Deaffiliate { groups, whose: Whose { target, ask: true }, .. } => {
+                let list = CommandList { affiliate: Vec::new(), deaffiliate: complete(groups)? };
+                affiliation::ask(session, &subject(target)?, list).await
+            }
+            Action::Affiliate { groups, whose } => {
+                affiliation::join(session, &subject(&whose.target)?, complete(groups)?).await
+            }
+            Action::Deaffiliate { groups, all, whose } => {
+                let groups = (!all).then_some(complete(groups)?);
+                affiliation::leave(session, &subject(&whose.target)?, groups).await
+            }
+            Action::Status { other } => affiliation::show(session, &subject(other)?).await,
+            Action::Watch { other } => watch::user(session, &subject(other)?).await,
+            Action::Group { group, watch } => {
+                watch::group(session, domain.complete(group)?, *watch).await
+            }
+            Action::Alert { group, at } => {
+                emergency::alert(session, domain.complete(group)?, *at).await
+            }
+            Action::Cancel { what, group, of } => {
+                let of = of.as_ref().map(|name| domain.complete(name)).transpose()?;
+                emergency::cancel(session, *what, domain.complete(group)?, of).await
+            }
+            Action::Locate { at } => emergency::locate(session, *at).await,
             Action::Logon => {
                 session.log_on().await?;
-                affiliation::show(session).await
+                affiliation::show(session, &own).await
             }
             Action::Logoff => {
                 session.log_off().await?;

@@ -3,10 +3,12 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::letter::Letter;
 use super::link::{Link, T1};
 use super::options::{Options, ServerUrl};
 use super::{Fallible, printable};
 use crate::auth::Secret;
+use crate::front::sip::with_accept_contact;
 use crate::identity::{ClientId, PublicId, Service, Transport, UserId};
 use crate::sip::{Event, Failure, Incoming, Message, Method, Name, Notified, Request};
 use crate::sip::{Subscriber, Token, multipart};
@@ -25,8 +27,14 @@ pub struct Session {
     patience: Duration,
     link: Link,
     subscriber: Option<Subscriber>,
-    /// The bodies of the NOTIFYs that nobody has read yet.
-    notifications: VecDeque<Vec<u8>>,
+    /// What nobody has read yet.
+    arrivals: VecDeque<Arrival>,
+}
+
+pub enum Arrival {
+    /// The body of a NOTIFY.
+    Notification(Vec<u8>),
+    Letter(Box<Letter>),
 }
 
 /// A body and its media type.
@@ -50,7 +58,7 @@ impl Session {
             server: options.server.clone(),
             patience: seconds(options.timeout),
             subscriber: None,
-            notifications: VecDeque::new(),
+            arrivals: VecDeque::new(),
         })
     }
 
@@ -58,6 +66,23 @@ impl Session {
     pub fn info(&self) -> Info {
         let (request_uri, client) = (Some(self.user.clone()), Some(self.client.clone()));
         Info { request_uri, client, ..Info::default() }
+    }
+
+    /// The info body of a request about a group or another user.
+    pub fn about(&self, subject: impl Into<UserId>) -> Info {
+        let subject = subject.into();
+        let client = (subject == self.user).then(|| self.client.clone());
+        Info { request_uri: Some(subject), client, ..Info::default() }
+    }
+
+    /// A command, an alert, a cancellation or a location report.
+    pub async fn message(&mut self, info: &Info, other: Option<Part<'_>>) -> Fallible<()> {
+        self.ask_authorised(|session| {
+            let (to, from) = (session.psi.as_str(), session.identity.as_str());
+            let request = Request::standalone(Method::Message, to, from);
+            session.complete(with_accept_contact(request, session.service), info, other)
+        })
+        .await
     }
 
     /// TS 24.379 7.2.2.
@@ -81,14 +106,14 @@ impl Session {
     }
 
     /// TS 24.379 9.2.1.3. What it brings comes from [`Self::notification`].
-    pub async fn subscribe(&mut self, info: &Info) -> Fallible<()> {
+    pub async fn subscribe(&mut self, info: &Info, filter: Option<Part<'_>>) -> Fallible<()> {
         self.ask_authorised(|session| {
             let (from, to) = (session.identity.as_str(), session.psi.as_str());
             let mut subscriber = Subscriber::new(from, to, "presence");
             let (contact, now) = (session.link.contact(), session.link.now());
             let request = subscriber.subscribe(&contact, u32::MAX, T1, now);
             session.subscriber = Some(subscriber);
-            session.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, None)
+            session.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, filter)
         })
         .await
     }
@@ -98,11 +123,23 @@ impl Session {
         self.link.now() + self.patience
     }
 
-    /// The body of the next NOTIFY, or `None` at the deadline. It keeps the subscription alive.
-    pub async fn notification(&mut self, deadline: Option<Timestamp>) -> Fallible<Option<Vec<u8>>> {
+    /// The body of the next NOTIFY, or `None` at the deadline. A MESSAGE meanwhile is shown.
+    pub async fn notification(&mut self, deadline: Timestamp) -> Fallible<Option<Vec<u8>>> {
         loop {
-            if let Some(body) = self.notifications.pop_front() {
-                return Ok(Some(body));
+            match self.arrival(Some(deadline)).await? {
+                Some(Arrival::Notification(body)) => return Ok(Some(body)),
+                Some(Arrival::Letter(letter)) if letter.is_news() => super::say(letter)?,
+                Some(Arrival::Letter(_)) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// The next NOTIFY or MESSAGE, or `None` at the deadline. It keeps the subscription alive.
+    pub async fn arrival(&mut self, deadline: Option<Timestamp>) -> Fallible<Option<Arrival>> {
+        loop {
+            if let Some(arrival) = self.arrivals.pop_front() {
+                return Ok(Some(arrival));
             }
             let now = self.link.now();
             let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
@@ -230,8 +267,14 @@ impl Session {
 
     /// RFC 6665 4.1.3.
     fn take(&mut self, request: &Incoming) -> u16 {
-        if request.method() != Some(Method::Notify) {
-            return 501;
+        match request.method() {
+            Some(Method::Notify) => {}
+            Some(Method::Message) => {
+                let Some(letter) = Letter::read(request) else { return 415 };
+                self.arrivals.push_back(Arrival::Letter(letter.into()));
+                return 200;
+            }
+            _ => return 501,
         }
         let Some(subscriber) = self.subscriber.as_mut().filter(|ours| ours.matches(request)) else {
             return 481;
@@ -242,7 +285,7 @@ impl Session {
             Err(_) => return 400,
         }
         if !request.body().is_empty() {
-            self.notifications.push_back(request.body().into());
+            self.arrivals.push_back(Arrival::Notification(request.body().into()));
         }
         200
     }

@@ -10,6 +10,10 @@ pub struct Status {
     pub clients: Vec<(ClientId, Vec<Seat>)>,
     pub p_id: Option<String>,
     pub remarks: Vec<Remark>,
+    /// How negotiated changes ended.
+    pub results: Vec<(GroupId, String)>,
+    /// Who else made the change.
+    pub changed_by: Option<String>,
 }
 
 pub struct Seat {
@@ -52,7 +56,14 @@ impl Status {
         let remarks = root.children().filter(|element| {
             element.is(EXTENSION_NAMESPACE, "refused") || element.is(EXTENSION_NAMESPACE, "removed")
         });
+        let result = |element: Element<'_>| {
+            Ok((element.parse_attribute("group")?, element.parse_attribute("outcome")?))
+        };
+        let results = root.all(EXTENSION_NAMESPACE, "change-result").map(result);
+        let author = root.first(EXTENSION_NAMESPACE, "changed-by");
         Ok(Self {
+            results: results.collect::<Result<_, XmlError>>()?,
+            changed_by: author.map(|by| by.attribute("user").unwrap_or("the administrator").into()),
             clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
             p_id: root.child("p-id").map(|p_id| p_id.text().into()),
             remarks: remarks.map(remark).collect::<Result<_, XmlError>>()?,

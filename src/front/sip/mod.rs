@@ -33,11 +33,13 @@ use std::time::Duration;
 use foldhash::HashMap;
 use tokio::sync::oneshot;
 
+pub use self::bodies::Bodies;
 use self::call::{Call, Then};
 pub use self::changes::Order;
 use self::changes::{Changes, Place};
 use self::feed::Feeds;
 use self::negotiate::Asking;
+pub use self::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
 use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};

@@ -8,6 +8,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod body;
+mod dispatch;
 mod documents;
 mod log;
 mod network;
@@ -21,6 +22,7 @@ mod world;
 use std::time::Duration;
 
 pub use body::*;
+pub use dispatch::*;
 pub use documents::*;
 pub use log::logged;
 pub use network::{Commits, Fate, Packet};
