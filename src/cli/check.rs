@@ -15,7 +15,7 @@ pub struct Check {
 impl Check {
     pub fn run(self) -> Outcome {
         let config = self.file.load()?;
-        let _log = log::start(tracing::Level::WARN);
+        let _log = log::start(tracing::Level::WARN, log::Format::Text);
         let documents = server::check(&config)?.applied;
         Ok(writeln!(
             std::io::stdout(),

@@ -22,12 +22,13 @@ pub struct Serve {
 impl Serve {
     pub fn run(self) -> Outcome {
         let config = self.file.load()?;
-        let _log = log::start(match config.0.log.level {
+        let level = match config.0.log.level {
             LogLevel::Error => Level::ERROR,
             LogLevel::Warn => Level::WARN,
             LogLevel::Info => Level::INFO,
             LogLevel::Debug => Level::DEBUG,
-        });
+        };
+        let _log = log::start(level, config.0.log.format);
         tokio::runtime::Runtime::new()?.block_on(self.serve(config))
     }
 

@@ -107,11 +107,15 @@ pub struct Settings {
     pub limits: Limits,
     #[serde(default)]
     pub log: Log,
+    #[serde(default)]
+    pub observe: Observe,
+    #[serde(default)]
+    pub capture: Capture,
 }
 
 impl Settings {
     fn anchor(&mut self, base: &Path) {
-        let Self { tls, auth, admin, provision, store, .. } = self;
+        let Self { tls, auth, admin, provision, store, capture, .. } = self;
         let database = match &mut store.url {
             StoreUrl::Sqlite(path) => Some(path),
             StoreUrl::Memory => None,
@@ -126,6 +130,7 @@ impl Settings {
             &mut tls.ca,
             &mut provision.dir,
             &mut admin.token_file,
+            &mut capture.pcap,
         ];
         let paths = optional.into_iter().flatten().chain(&mut auth.issuer_keys).chain(database);
         paths.for_each(|path: &mut PathBuf| *path = base.join(&*path));

@@ -12,6 +12,7 @@ use super::address::{Authority, Listen, NextHop, StoreUrl, choice, domain, list,
 use crate::affiliation::participating::Configure;
 use crate::auth::{Networks, Role, Secret};
 use crate::identity::{PublicId, UserId};
+use crate::observe::log;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -201,6 +202,22 @@ section!(Limits {
 section!(Log {
     #[serde(deserialize_with = "choice")]
     level: LogLevel,
+    #[serde(deserialize_with = "choice")]
+    format: log::Format,
+});
+
+section!(Observe {
+    /// How much memory the latest decisions, and the latest SIP messages, may take.
+    decision_bytes: usize = 16 << 20,
+    message_bytes: usize = 16 << 20,
+});
+
+section!(Capture {
+    pcap: Option<PathBuf>,
+    pcap_bytes: NonZero<u64> = positive!(1 << 30),
+    /// A collector's `HOST:PORT`.
+    hep: Option<String>,
+    hep_id: u32 = 2001,
 });
 
 #[derive(Clone, Copy, Debug, Default, Deserialize)]

@@ -9,7 +9,7 @@ use crate::affiliation::Devices;
 use crate::affiliation::controlling::{GroupCommand, GroupState, Member, Notice};
 use crate::affiliation::participating::Reply;
 use crate::identity::UserId;
-use crate::observe::Decision;
+use crate::observe::{Decision, Observer};
 use crate::policy::Policies;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::{Timestamp, seconds};
@@ -68,7 +68,7 @@ impl<T> Engine<T> {
     ) {
         self.install_group(&key, &new);
         if let Some(notice) = &notice {
-            record(&key, notice, origin.call_id.as_deref());
+            record(&self.observer, &key, notice, origin.call_id.as_deref());
         }
         self.answer(origin.ticket, Ok(Reply::default()));
         self.outputs.push_back(Output::Group(key.clone()));
@@ -118,7 +118,7 @@ impl GroupChange {
     }
 }
 
-fn record(key: &GroupKey, notice: &Notice, call_id: Option<&str>) {
+fn record(observer: &Observer, key: &GroupKey, notice: &Notice, call_id: Option<&str>) {
     let events = [
         notice
             .raised
@@ -138,6 +138,6 @@ fn record(key: &GroupKey, notice: &Notice, call_id: Option<&str>) {
     for (outcome, user, detail, clause) in events.into_iter().flatten() {
         let (service, group) = (Some(key.service), Some(&key.id));
         Decision { outcome, service, user, group, detail, clause, call_id, ..Decision::default() }
-            .record();
+            .record(observer);
     }
 }

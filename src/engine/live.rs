@@ -74,6 +74,17 @@ impl Live {
         self.rosters.iter().map(|entry| entry.key().clone()).collect()
     }
 
+    /// How many pairs of a user and a group there are in a service.
+    pub fn affiliations(&self, service: Service) -> usize {
+        let rosters = self.rosters.iter().filter(|roster| roster.key().service == service);
+        rosters.map(|roster| roster.members().len()).sum()
+    }
+
+    /// The groups of which something is kept besides the roster.
+    pub fn groups_with_state(&self) -> Vec<GroupKey> {
+        self.groups.kept.iter().map(|entry| entry.key().clone()).collect()
+    }
+
     /// `read` holds the group's entry, so it must not look at other state.
     pub fn with_roster<R>(&self, key: &GroupKey, read: impl FnOnce(&Roster) -> R) -> R {
         match self.rosters.get(key) {

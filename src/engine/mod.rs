@@ -32,6 +32,7 @@ use crate::affiliation::participating::{Command, Options, Reply};
 use crate::auth::Peers;
 use crate::gms::{PolicyCache, PolicyChange};
 use crate::identity::{GroupId, PublicId, Service, UserId};
+use crate::observe::{Observer, Trace};
 use crate::policy::{Policies, Reason, Refusal};
 use crate::store::{Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
@@ -41,10 +42,11 @@ pub struct Engine<T> {
     live: Arc<Live>,
     policies: Arc<PolicyCache>,
     peers: Arc<Peers>,
+    observer: Arc<Observer>,
     options: Options,
     bindings: Bindings,
     /// The lanes whose change is not yet stored, each with the jobs that wait for it.
-    busy: HashMap<Lane, VecDeque<Job<T>>>,
+    busy: HashMap<Lane, VecDeque<(Job<T>, Trace)>>,
     waiting: usize,
     journal: Journal<(Staged, Origin<T>)>,
     deadlines: Deadlines<Lane>,
@@ -65,6 +67,7 @@ enum Staged {
 struct Origin<T> {
     ticket: Option<T>,
     call_id: Option<CompactString>,
+    trace: Trace,
     retry: Option<Box<Work>>,
 }
 
@@ -73,6 +76,7 @@ impl<T> Engine<T> {
     pub fn new(
         policies: Arc<PolicyCache>,
         peers: Arc<Peers>,
+        observer: Arc<Observer>,
         options: Options,
         durable: bool,
     ) -> Self {
@@ -81,6 +85,7 @@ impl<T> Engine<T> {
             live,
             policies,
             peers,
+            observer,
             options,
             bindings,
             busy,
@@ -114,12 +119,13 @@ impl<T> Engine<T> {
         if let Work::User(key, Command::Authorise(authorisation)) = &job.work {
             self.bindings.add(key, &authorisation.sender.identity);
         }
+        let trace = self.observer.trace_or_new();
         match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.lane())).flatten() {
             Some(queue) => {
-                queue.push_back(job);
+                queue.push_back((job, trace));
                 self.waiting += 1;
             }
-            None => self.run(job, now),
+            None => self.run(job, trace, now),
         }
     }
 
@@ -130,7 +136,8 @@ impl<T> Engine<T> {
 
     /// Stores a record of the caller's with the next batch.
     pub fn save(&mut self, write: impl FnOnce() -> Write, ticket: Option<T>, now: Timestamp) {
-        self.stage(Some(write), Staged::Record, Origin { ticket, call_id: None, retry: None }, now);
+        let origin = Origin { ticket, call_id: None, trace: self.observer.trace(), retry: None };
+        self.stage(Some(write), Staged::Record, origin, now);
     }
 
     /// De-affiliates those whom the new policy no longer allows (TS 23.280 10.8.4.4).
@@ -209,9 +216,10 @@ impl<T> Engine<T> {
         }
     }
 
-    fn run(&mut self, Job { work, ticket, call_id }: Job<T>, now: Timestamp) {
+    fn run(&mut self, Job { work, ticket, call_id }: Job<T>, trace: Trace, now: Timestamp) {
+        self.outputs.push_back(Output::Trace(trace));
         let origin =
-            Origin { retry: ticket.is_none().then(|| work.clone().into()), ticket, call_id };
+            Origin { retry: ticket.is_none().then(|| work.clone().into()), ticket, call_id, trace };
         match work {
             Work::User(key, command) => self.run_user(key, command, origin, now),
             Work::Group(key, command) => self.run_group(key, command, origin, now),
@@ -235,26 +243,30 @@ impl<T> Engine<T> {
     }
 
     fn settle(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
+        let interrupted = self.observer.follow(origin.trace);
+        self.outputs.push_back(Output::Trace(origin.trace));
         match staged {
             Staged::User(change) => self.settle_user(*change, origin, now),
             Staged::Group(change) => self.settle_group(change, origin),
             Staged::Visitor(change) => self.settle_visitor(change, origin, now),
             Staged::Record => self.answer(origin.ticket, Ok(Reply::default())),
         }
+        self.observer.follow(interrupted);
     }
 
     fn abandon(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
         if let Staged::User(change) = &staged {
             self.withdraw(&change.key, change.announced.as_ref());
         }
+        self.outputs.push_back(Output::Trace(origin.trace));
         self.retries.extend(origin.retry.map(|work| (now + RETRY_TIME, *work)));
         self.answer(origin.ticket, Err(Reason::StoreFailed.into()));
     }
 
     /// Runs a lane's waiting jobs until one of them has to be stored.
-    fn resume(&mut self, lane: &Lane, mut queue: VecDeque<Job<T>>, now: Timestamp) {
-        while let Some(job) = queue.pop_front_if(|_| !self.busy.contains_key(lane)) {
-            self.run(job, now);
+    fn resume(&mut self, lane: &Lane, mut queue: VecDeque<(Job<T>, Trace)>, now: Timestamp) {
+        while let Some((job, trace)) = queue.pop_front_if(|_| !self.busy.contains_key(lane)) {
+            self.run(job, trace, now);
         }
         if let Some(rest) = self.busy.get_mut(lane) {
             self.waiting += queue.len();

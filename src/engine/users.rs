@@ -10,7 +10,7 @@ use crate::affiliation::participating::{
 };
 use crate::affiliation::{OwnerRequest, controlling};
 use crate::identity::{GroupId, PublicId};
-use crate::observe::Decision;
+use crate::observe::{Decision, Observer};
 use crate::policy::{Policies, Reason, Refusal};
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
@@ -144,7 +144,10 @@ impl<T> Engine<T> {
     pub(super) fn settle_user(&mut self, change: UserChange, origin: Origin<T>, now: Timestamp) {
         let UserChange { key, old, new, mut effects, reply, requests, generation, .. } = change;
         let changed = !Arc::ptr_eq(&old, &new);
-        effects.rulings.iter().for_each(|ruling| record(&key, ruling, origin.call_id.as_deref()));
+        effects
+            .rulings
+            .iter()
+            .for_each(|ruling| record(&self.observer, &key, ruling, origin.call_id.as_deref()));
         self.answer(origin.ticket, Ok(reply));
         self.outputs
             .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report)));
@@ -204,6 +207,7 @@ fn bindings_differ(old: &[Client], new: &[Client]) -> bool {
 }
 
 pub(super) fn record(
+    observer: &Observer,
     key: &UserKey,
     Ruling { client, group, verdict }: &Ruling,
     call_id: Option<&str>,
@@ -222,5 +226,6 @@ pub(super) fn record(
     };
     let (service, user, client, group) =
         (Some(key.service), Some(&key.id), client.as_ref(), group.as_ref());
-    Decision { outcome, service, user, client, group, reason, detail, clause, call_id }.record();
+    Decision { outcome, service, user, client, group, reason, detail, clause, call_id }
+        .record(observer);
 }

@@ -104,7 +104,7 @@ impl<T> Engine<T> {
                         group: Some(report.group.clone()),
                         verdict,
                     };
-                    super::users::record(&key, &ruling, call_id.as_deref());
+                    super::users::record(&self.observer, &key, &ruling, call_id.as_deref());
                 }
             }
             let missed =

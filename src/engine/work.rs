@@ -7,6 +7,7 @@ use crate::affiliation::OwnerRequest;
 use crate::affiliation::controlling::{GroupCommand, Notice, StayReport, VisitorCommand};
 use crate::affiliation::participating::{Command, Letter, Reply, Report};
 use crate::identity::{ClientId, UserId};
+use crate::observe::Trace;
 use crate::policy::Refusal;
 
 pub struct Job<T> {
@@ -33,6 +34,8 @@ pub(super) enum Lane {
 
 /// What the engine has to say, in the order in which it must be acted on.
 pub enum Output<T> {
+    /// What comes next belongs to this trace.
+    Trace(Trace),
     Done(T, Result<Reply, Refusal>),
     /// For the subscribers to a user's status.
     Report(UserKey, Report),

@@ -56,6 +56,16 @@ impl PolicyCache {
         self.advance();
     }
 
+    pub fn all_groups(&self) -> Vec<Arc<GroupPolicy>> {
+        self.groups.iter().map(|policy| policy.clone()).collect()
+    }
+
+    /// The users who have a profile in a service.
+    pub fn all_users(&self, service: Service) -> Vec<UserId> {
+        let profiles = self.profiles.iter().filter(|entry| entry.key().0 == service);
+        profiles.map(|entry| entry.key().1.clone()).collect()
+    }
+
     /// Rises with every change. A decision made under an older one may need another look.
     pub fn generation(&self) -> u64 {
         self.generation.load(Ordering::SeqCst)

@@ -12,6 +12,8 @@ use crate::identity::{GroupId, Service, ServiceSet, UserId};
 #[derive(Clone, Debug, PartialEq)]
 pub struct GroupPolicy {
     pub id: GroupId,
+    /// For display.
+    pub name: Option<Box<str>>,
     pub enabled: bool,
     pub services: ServiceSet,
     /// By MC service ID: a person with three IDs has three entries.
@@ -106,6 +108,7 @@ impl GroupPolicy {
     pub fn new(id: GroupId) -> Self {
         Self {
             id,
+            name: None,
             enabled: true,
             services: [Service::Mcptt].into_iter().collect(),
             members: HashMap::default(),

@@ -9,6 +9,8 @@ use crate::identity::{GroupId, Service, UserId};
 pub struct Profile {
     pub service: Service,
     pub user: UserId,
+    /// For display.
+    pub name: Option<Box<str>>,
     pub index: u8,
     pub preselected: bool,
     pub enabled: bool,
@@ -88,6 +90,7 @@ impl Profile {
         Self {
             service,
             user,
+            name: None,
             index: 0,
             preselected: false,
             enabled: true,

@@ -118,7 +118,9 @@ impl Driver {
         }
         if let Some(writes) = self.node.poll_commit() {
             let handle = self.handle.clone();
+            let (observer, began) = (self.node.observer().clone(), Instant::now());
             self.store.submit(writes, move |result| {
+                observer.metrics.committed(began.elapsed(), result.is_ok());
                 handle.tell(move |node, now| node.committed(&result, now))
             });
         }

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::Request;
+use axum::middleware::{self, Next};
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -18,6 +20,7 @@ use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 
 use crate::config::Limits;
+use crate::observe::Observer;
 use crate::sip::net::accept;
 use crate::time::seconds;
 
@@ -96,6 +99,18 @@ impl Site {
         }
         _ = connection.await;
     }
+}
+
+/// Counts the requests that an XCAP router answers.
+pub fn counted(router: Router, observer: Arc<Observer>) -> Router {
+    router.layer(middleware::from_fn(move |request: Request, next: Next| {
+        let (observer, method) = (observer.clone(), request.method().clone());
+        async move {
+            let response = next.run(request).await;
+            observer.metrics.served_xcap(method.as_str(), response.status().as_u16());
+            response
+        }
+    }))
 }
 
 const GRACE: Duration = Duration::from_secs(2);

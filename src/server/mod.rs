@@ -1,6 +1,7 @@
 //! Wiring: opens the store, binds the listeners, starts the threads, and stops them again.
 
 mod admin_token;
+mod capture;
 mod driver;
 mod http;
 mod load;
@@ -21,6 +22,7 @@ use crate::front::admin::{self, Admin};
 use crate::front::{Handle, xcap};
 use crate::gms::Gms;
 use crate::identity::Transport;
+use crate::observe::capture::Capture;
 use crate::sip::Listener;
 use crate::sip::net::{self, Socket};
 use crate::time::Timestamp;
@@ -35,6 +37,7 @@ pub struct Server {
     listeners: Vec<Listen>,
     http: JoinSet<()>,
     stopping: watch::Sender<bool>,
+    capture: Option<Capture>,
 }
 
 /// Why a server did not start, or its documents were not reloaded, in words for a person.
@@ -85,6 +88,9 @@ impl Server {
         _ = self.stopping.send(true);
         while self.http.join_next().await.is_some() {}
         _ = (&mut self.node_ended).await;
+        if let Some(capture) = self.capture.take() {
+            _ = spawn_blocking(|| capture.finish()).await;
+        }
     }
 
     #[doc(hidden)]
@@ -132,6 +138,8 @@ impl Server {
         let node =
             load::node(config, store.clone(), verifier.clone(), sip_listeners, Timestamp::wall())?;
         let (gms, live) = (node.gms().clone(), node.live().clone());
+        let observer = node.observer().clone();
+        let capture = capture::start(&settings, &observer)?;
 
         let (handle, errands) = Handle::new();
         let listener = handle.clone();
@@ -145,6 +153,7 @@ impl Server {
         let _entered = runtime.enter();
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
         let xcap = xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone());
+        let xcap = http::counted(xcap, observer.clone());
         let admin = token.map(|token| {
             admin::router(Admin {
                 token,
@@ -152,6 +161,7 @@ impl Server {
                 peers: settings.peers(),
                 node: handle.clone(),
                 live,
+                observer,
                 gms: gms.clone(),
             })
         });
@@ -168,7 +178,7 @@ impl Server {
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });
             http.spawn(site.serve(socket, stopping.subscribe()));
         }
-        Ok(Self { settings, gms, node: handle, node_ended, listeners, http, stopping })
+        Ok(Self { settings, gms, node: handle, node_ended, listeners, http, stopping, capture })
     }
 }
 

@@ -15,6 +15,7 @@ use super::endpoint::{Dial, Event, Lookup, Options, Output, Transmit};
 use super::listener::Listeners;
 use super::message::{Message, method_name};
 use crate::identity::{Flow, SipUri, Transport};
+use crate::observe::{Direction, Observer, Trace};
 use crate::time::{Timers, Timestamp};
 
 /// Where a request goes next.
@@ -53,12 +54,14 @@ pub(super) struct ClientTransactions<T> {
     pub listeners: Listeners,
     pub outputs: VecDeque<Output>,
     pub events: VecDeque<Event<T>>,
+    pub observer: Arc<Observer>,
     t1: Duration,
     tcp_for_large: bool,
 }
 
 struct Transaction<T> {
     owner: T,
+    trace: Trace,
     request: Request,
     /// What is left to try, last first.
     hops: SmallVec<[Hop; 2]>,
@@ -102,6 +105,7 @@ impl<T> ClientTransactions<T> {
             listeners,
             outputs,
             events,
+            observer: Observer::new(0, 0).into(),
             t1: options.t1,
             tcp_for_large: options.tcp_for_large,
         }
@@ -112,6 +116,7 @@ impl<T> ClientTransactions<T> {
         let preferred = target.flow.map(|flow| flow.local);
         let mut transaction = Transaction {
             owner,
+            trace: self.observer.trace(),
             request,
             hops: SmallVec::new(),
             lookup: None,
@@ -226,6 +231,8 @@ impl<T> ClientTransactions<T> {
                 attempt.timer_e = if attempt.proceeding { t2 } else { t2.min(attempt.timer_e * 2) };
                 self.timers.set(attempt.timer_f.min(now + attempt.timer_e), id);
                 let (flow, bytes) = (attempt.hop.flow, attempt.bytes.clone());
+                self.observer.sent(flow, &bytes, Trace::default());
+                self.observer.metrics.retransmitted(Direction::Sent);
                 self.outputs.push_back(Output::Transmit(Transmit {
                     flow,
                     bytes,
@@ -294,6 +301,7 @@ impl<T> ClientTransactions<T> {
         if let Some(hop) = transaction.hops.pop() {
             let flow = hop.flow;
             let bytes = self.render(&transaction.request, &flow, id);
+            self.observer.sent(flow, &bytes, transaction.trace);
             let dial = match hop.kind {
                 HopKind::Located => {
                     Dial::Connect { name: transaction.host.clone(), within: self.t1 * 16 }

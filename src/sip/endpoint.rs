@@ -11,15 +11,23 @@ use super::client::{ClientTransactions, Failure, Target};
 use super::dialog::Token;
 use super::draft::{Request, Response};
 use super::listener::{Listener, Listeners};
-use super::message::Message;
+use super::message::{Message, method_name};
 use super::server::{Arrival, Incoming, ServerTransactions};
 use crate::identity::{Flow, SipUri, Transport};
+use crate::observe::{Direction, Observer, Trace};
 use crate::time::Timestamp;
 
 /// `T` tells the user which of its requests an outcome belongs to.
 pub struct Endpoint<T> {
     server: ServerTransactions,
-    client: ClientTransactions<T>,
+    client: ClientTransactions<(T, Note)>,
+}
+
+/// What the observer is told when a request of ours has its outcome.
+struct Note {
+    trace: Trace,
+    method: Method,
+    server: Option<Box<str>>,
 }
 
 pub struct Options {
@@ -94,7 +102,19 @@ impl<T> Endpoint<T> {
         }
     }
 
+    /// Shows `observer` every message. Each event makes its trace the current one.
+    pub fn observed_by(mut self, observer: Arc<Observer>) -> Self {
+        self.client.observer = observer;
+        self
+    }
+
     pub fn handle(&mut self, input: Input, now: Timestamp) {
+        let mark = match &input {
+            Input::Message { message, flow, .. } => {
+                self.client.observer.received(*flow, message.wire(), message.status().is_none())
+            }
+            _ => Default::default(),
+        };
         match input {
             Input::Message { message, .. } if message.status().is_some() => {
                 self.client.receive(message, now)
@@ -103,10 +123,14 @@ impl<T> Endpoint<T> {
             Input::Message { message, .. } if message.method() == Some(Method::Ack) => {}
             Input::Message { message, flow, waited } => {
                 match self.server.receive(message, flow, waited, now) {
-                    Some(Arrival::New(request)) => {
+                    Some(Arrival::New(mut request)) => {
+                        request.mark = mark;
                         self.client.events.push_back(Event::Request(request))
                     }
-                    Some(Arrival::Repeat(response)) => self.transmit(response),
+                    Some(Arrival::Repeat(response)) => {
+                        self.client.observer.metrics.retransmitted(Direction::Received);
+                        self.transmit(response)
+                    }
                     None => tracing::info!(from = %flow, "dropped a request with no usable Via"),
                 }
             }
@@ -116,18 +140,30 @@ impl<T> Endpoint<T> {
     }
 
     pub fn send(&mut self, request: Request, target: Target<'_>, owner: T, now: Timestamp) {
-        self.client.send(request, target, owner, now);
+        self.send_to(None, request, target, owner, now);
+    }
+
+    /// The outcome counts towards the health of the server with that name.
+    pub fn send_to(
+        &mut self,
+        server: Option<&str>,
+        request: Request,
+        target: Target<'_>,
+        owner: T,
+        now: Timestamp,
+    ) {
+        let (trace, method) = (self.client.observer.trace(), request.start.method);
+        let note = Note { trace, method, server: server.map(Into::into) };
+        self.client.send(request, target, (owner, note), now);
     }
 
     pub fn respond(&mut self, request: Incoming, response: &Response, now: Timestamp) {
-        let transmit = self.server.respond(request, response, Some(now));
-        self.transmit(transmit);
+        self.complete(request, response, Some(now));
     }
 
     /// Answers and keeps nothing (RFC 3261 8.2.7), for strangers and under overload.
     pub fn respond_statelessly(&mut self, request: Incoming, response: &Response) {
-        let transmit = self.server.respond(request, response, None);
-        self.transmit(transmit);
+        self.complete(request, response, None);
     }
 
     /// Whether a CANCEL names a transaction that still exists.
@@ -196,20 +232,46 @@ impl<T> Endpoint<T> {
     }
 
     pub fn expire(&mut self, now: Timestamp) {
-        self.server
-            .expire(now, |transmit| self.client.outputs.push_back(Output::Transmit(transmit)));
+        let mut trying = Vec::new();
+        self.server.expire(now, |transmit| trying.push(transmit));
+        trying.into_iter().for_each(|transmit| self.transmit(Some(transmit)));
         self.client.expire(now);
     }
 
     pub fn poll_event(&mut self) -> Option<Event<T>> {
-        self.client.events.pop_front()
+        let observer = &self.client.observer;
+        Some(match self.client.events.pop_front()? {
+            Event::Request(request) => {
+                observer.follow(request.mark.trace);
+                Event::Request(request)
+            }
+            Event::Outcome((owner, note), outcome) => {
+                let status = outcome.as_ref().map(|response| response.status().unwrap_or_default());
+                observer.follow(note.trace);
+                observer.metrics.concluded(method_name(note.method), status.ok());
+                if let Some(server) = &note.server {
+                    observer.heard_from(server, status.map_err(Failure::to_string));
+                }
+                Event::Outcome(owner, outcome)
+            }
+        })
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {
         self.client.outputs.pop_front()
     }
 
+    fn complete(&mut self, request: Incoming, response: &Response, now: Option<Timestamp>) {
+        let method = request.method().map_or("other", method_name);
+        let took = request.waited + request.mark.elapsed();
+        self.client.observer.metrics.answered(method, response.status(), took);
+        let transmit = self.server.respond(request, response, now);
+        self.transmit(transmit);
+    }
+
     fn transmit(&mut self, transmit: Option<Transmit>) {
-        self.client.outputs.extend(transmit.map(Output::Transmit));
+        let Some(transmit) = transmit else { return };
+        self.client.observer.sent(transmit.flow, &transmit.bytes, Trace::default());
+        self.client.outputs.push_back(Output::Transmit(transmit));
     }
 }

@@ -14,6 +14,8 @@ use super::name::Name;
 pub struct Message {
     /// The start line and headers, unfolded and free of control characters within a line.
     head: String,
+    /// The head as it came, if unfolding changed it.
+    folded: Option<Box<[u8]>>,
     start: Start,
     fields: Vec<(Name, Range<usize>)>,
     body: Bytes,
@@ -79,7 +81,8 @@ impl Message {
                 fields.push((name, line.start + colon + 1..line.end));
             }
         }
-        Some(Self { head, start, fields, body: Bytes::new(), fault, certificate: None })
+        let folded = (head.as_bytes() != bytes).then(|| bytes.into());
+        Some(Self { head, folded, start, fields, body: Bytes::new(), fault, certificate: None })
     }
 
     pub(super) fn with_body(self, body: Bytes) -> Self {
@@ -132,6 +135,11 @@ impl Message {
     /// The start line and all headers.
     pub fn head(&self) -> &str {
         &self.head
+    }
+
+    /// The head and the body, byte for byte as they came.
+    pub fn wire(&self) -> [&[u8]; 2] {
+        [self.folded.as_deref().unwrap_or(self.head.as_bytes()), &self.body]
     }
 
     pub fn body(&self) -> &[u8] {

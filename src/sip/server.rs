@@ -19,6 +19,7 @@ use super::header::Via;
 use super::message::Message;
 use super::name::Name;
 use crate::identity::{Flow, SipUri};
+use crate::observe::Mark;
 use crate::time::Timestamp;
 
 /// A new request, which must be given one final response.
@@ -27,6 +28,7 @@ pub struct Incoming {
     pub flow: Flow,
     /// How long it was queued before it was read.
     pub waited: Duration,
+    pub(super) mark: Mark,
     key: Key,
 }
 
@@ -103,7 +105,7 @@ impl ServerTransactions {
         let message = Arc::new(message);
         self.pending
             .insert(key, Pending { message: message.clone(), flow, trying_at: Some(trying_at) });
-        Some(Arrival::New(Incoming { message, flow, waited, key }))
+        Some(Arrival::New(Incoming { message, flow, waited, mark: Mark::default(), key }))
     }
 
     /// Whether a CANCEL names a transaction that still exists (RFC 3261 9.2).

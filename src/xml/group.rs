@@ -44,6 +44,7 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
 
     let mut policy = GroupPolicy {
         id: group.parse_attribute("uri")?,
+        name: group.child("display-name").map(|name| name.text().into()),
         enabled: setting("on-network-disabled")?.is_none(),
         services: services(group)?,
         members: HashMap::default(),

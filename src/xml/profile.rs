@@ -46,6 +46,9 @@ pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
     profile.index = root.parse_attribute("user-profile-index")?;
     profile.preselected = root.first(namespace, "Pre-selected-indication").is_some();
     profile.enabled = root.single(namespace, "Status")?.map_or(Ok(true), Element::parse_boolean)?;
+    let name = common(words.user_id).and_then(|id| id.child("display-name"));
+    let name = name.or_else(|| common("UserAlias")?.child("alias-entry"));
+    profile.name = name.or_else(|| root.first(namespace, "Name")).map(|name| name.text().into());
     profile.organisation = common("MissionCriticalOrganization").map(|name| name.text().into());
     profile.rights = rights(root, &profile.user)?;
 

@@ -23,6 +23,7 @@ use crate::auth::{Peers, Secret};
 use crate::config::Settings;
 use crate::engine::Live;
 use crate::gms::Gms;
+use crate::observe::Observer;
 
 /// What the routes work with.
 pub struct Admin {
@@ -32,6 +33,7 @@ pub struct Admin {
     pub node: Handle,
     pub live: Arc<Live>,
     pub gms: Arc<Gms>,
+    pub observer: Arc<Observer>,
 }
 
 pub fn router(admin: Admin) -> Router {

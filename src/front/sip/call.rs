@@ -137,7 +137,7 @@ impl Node {
             clause: reason.clause(),
             call_id: Some(request.call_id()),
         }
-        .record();
+        .record(&self.observer);
 
         let agent = &self.settings.system.domain;
         let mut response = Response::new(refusal.status());

@@ -201,7 +201,7 @@ impl Node {
                     clause: reason.clause(),
                     ..Decision::default()
                 }
-                .record();
+                .record(&self.observer);
                 let reason = if reason == Reason::UnknownUser { Reason::LoggedOff } else { reason };
                 Request::new(
                     &user.id,
@@ -261,7 +261,7 @@ impl Node {
                 clause: "TS 23.379 10.3.5.1.2",
                 ..Decision::default()
             }
-            .record();
+            .record(&self.observer);
         }
         let remarks = self.changes.advance(place, |request| request.conclude(outcome));
         self.finish_abroad(place, now);

@@ -12,6 +12,7 @@ use super::subscriptions::Subject;
 use crate::affiliation::controlling::{Aliases, Condition, GroupState, Member, StayReport};
 use crate::engine::GroupKey;
 use crate::identity::{Service, UserId};
+use crate::observe::Trace;
 use crate::policy::{GroupPolicy, Policies};
 use crate::time::{Timers, Timestamp};
 use crate::xml::Writer;
@@ -30,6 +31,8 @@ struct Feed {
     changed: bool,
     /// Whether the change may be one of who is affiliated, which the GMS follows.
     of_members: bool,
+    /// Of the latest change.
+    trace: Trace,
     /// By filter, and by the group's spelling.
     rendered: Vec<(Filter, String, Arc<str>)>,
 }
@@ -41,6 +44,7 @@ impl Node {
             Feed::default()
         });
         (feed.changed, feed.of_members) = (true, feed.of_members || of_members);
+        feed.trace = self.observer.trace();
     }
 
     pub(super) fn expire_feeds(&mut self, now: Timestamp) {
@@ -53,6 +57,7 @@ impl Node {
                 if feed.of_members {
                     self.gms.affiliations_changed(&group.id);
                 }
+                self.observer.follow(feed.trace);
                 self.changed(&Subject::Group(group), now);
             }
         }

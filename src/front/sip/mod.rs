@@ -11,6 +11,7 @@ mod dispatch;
 mod documents;
 mod emergency;
 mod feed;
+mod inspect;
 mod message;
 mod negotiate;
 mod notify;
@@ -37,6 +38,7 @@ use self::call::{Call, Then};
 pub use self::changes::Order;
 use self::changes::{Changes, Place};
 use self::feed::Feeds;
+pub use self::inspect::Watching;
 use self::negotiate::Asking;
 use self::psi::Psis;
 use self::register::Registering;
@@ -49,6 +51,7 @@ use crate::config::{AuthMode, Settings};
 use crate::engine::{self, Engine, GroupKey, Job, Live, UserKey, Work};
 use crate::gms::{Change, Gms, PolicyChange};
 use crate::identity::Service;
+use crate::observe::{Observer, Trace};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{self, Endpoint, Event, Failure, Listener, Message, Token};
 use crate::store::{Store, StoreError, Write};
@@ -63,6 +66,7 @@ pub struct Node {
     peers: Arc<Peers>,
     verifier: Arc<Verifier>,
     gms: Arc<Gms>,
+    observer: Arc<Observer>,
     endpoint: Endpoint<Sent>,
     engine: Engine<Ticket>,
     subscriptions: Subscriptions,
@@ -134,6 +138,8 @@ impl Node {
             configure_location: settings.location.configure,
         };
         let peers = Arc::new(settings.peers());
+        let kept = &settings.observe;
+        let observer = Arc::new(Observer::new(kept.decision_bytes, kept.message_bytes));
         let mut node = Self {
             psis: Psis::new(&settings),
             endpoint: Endpoint::new(sip::Options {
@@ -142,8 +148,15 @@ impl Node {
                 transactions: settings.limits.transactions.get(),
                 listeners,
                 source_for: sip::net::source_for,
-            }),
-            engine: Engine::new(gms.policies().clone(), peers.clone(), options, durable),
+            })
+            .observed_by(observer.clone()),
+            engine: Engine::new(
+                gms.policies().clone(),
+                peers.clone(),
+                observer.clone(),
+                options,
+                durable,
+            ),
             subscriptions: Subscriptions::default(),
             registering: HashMap::default(),
             feeds: Feeds::default(),
@@ -163,6 +176,7 @@ impl Node {
             settings,
             verifier,
             gms,
+            observer,
         };
         node.gms.follow_affiliations(node.live().clone());
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
@@ -263,6 +277,10 @@ impl Node {
         &self.gms
     }
 
+    pub fn observer(&self) -> &Arc<Observer> {
+        &self.observer
+    }
+
     /// Whether new work is welcome, or why not.
     pub fn readiness(&self) -> Result<(), Refusal> {
         match (self.draining, self.store_failing) {
@@ -295,9 +313,10 @@ impl Node {
             match self.endpoint.poll_event() {
                 Some(Event::Request(request)) => self.dispatch(request, now),
                 Some(Event::Outcome(sent, outcome)) => self.answered(sent, &outcome, now),
-                None => return,
+                None => break,
             }
         }
+        self.observer.follow(Trace::default());
     }
 
     fn answered(&mut self, sent: Sent, outcome: &Result<Message, Failure>, now: Timestamp) {
@@ -315,6 +334,7 @@ impl Node {
     fn release(&mut self, output: engine::Output<Ticket>, now: Timestamp) {
         use engine::Output::*;
         match output {
+            Trace(trace) => _ = self.observer.follow(trace),
             Done(Ticket::Request(waiting), result) => {
                 self.resume(waiting.0, waiting.1, result, now)
             }

@@ -37,7 +37,7 @@ impl Node {
                     && only.is_none_or(|only| found.watcher.id == *only)
             };
             if let Some(subscription) = self.subscriptions.get_mut(id).filter(listens) {
-                subscription.delivery.queue(report.clone());
+                subscription.delivery.queue(report.clone(), self.observer.trace());
                 self.deliver(id, now);
             }
         }
@@ -54,6 +54,7 @@ impl Node {
             };
             report.p_id = report.p_id.or(delivery.stay.take().and_then(|earlier| earlier.p_id));
             (delivery.stay, delivery.owed) = (Some(report.clone().into()), true);
+            delivery.trace = self.observer.trace();
             self.deliver(id, now);
         }
     }
@@ -66,6 +67,7 @@ impl Node {
     pub(super) fn make_stale(&mut self, id: Token, now: Timestamp) {
         if let Some(subscription) = self.subscriptions.get_mut(id) {
             subscription.delivery.stale = true;
+            subscription.delivery.trace = self.observer.trace();
             self.deliver(id, now);
         }
     }
@@ -81,11 +83,12 @@ impl Node {
     /// Owes a subscriber the whole state, after whatever it is owed already.
     pub(super) fn owe_state(&mut self, id: Token) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
+        subscription.delivery.trace = self.observer.trace();
         match &subscription.topic {
             Topic::Status { user, .. } => {
                 let state =
                     self.engine.live().user(&UserKey::new(subscription.watcher.service, user));
-                subscription.delivery.queue(Report::of(state).into());
+                subscription.delivery.queue(Report::of(state).into(), self.observer.trace());
             }
             Topic::Relayed(_) => {}
             _ => {
@@ -120,6 +123,8 @@ impl Node {
         now: Timestamp,
     ) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
+        let status = outcome.as_ref().ok().and_then(Message::status);
+        subscription.delivery.answered = status.map(|status| (now, status));
         if subscription.notifier.answered(outcome) {
             return self.deliver(id, now);
         }
@@ -156,7 +161,8 @@ impl Node {
             return;
         };
         subscription.notifier.end(reason);
-        subscription.log("subscription-ended", Some(cause));
+        subscription.delivery.trace = self.observer.trace();
+        subscription.log(&self.observer, "subscription-ended", Some(cause));
         self.save(id, Ticket::Reservation(id), now);
     }
 
@@ -244,7 +250,11 @@ impl Node {
         if let Topic::Group { .. } = subscription.topic {
             subscription.delivery.not_before = now + interval;
         }
-        self.endpoint.send(request, subscription.notifier.dialog.target(), Sent::Notify(id), now);
+        let (server, target) =
+            (subscription.server.as_deref(), subscription.notifier.dialog.target());
+        let interrupted = self.observer.follow(subscription.delivery.trace);
+        self.endpoint.send_to(server, request, target, Sent::Notify(id), now);
+        self.observer.follow(interrupted);
         if last && subscription.notifier.ending().is_some() {
             self.forget(id, now);
         }
@@ -267,7 +277,9 @@ impl Node {
             Topic::Status { user, .. } => {
                 let current =
                     || Report::of(self.engine.live().user(&UserKey::new(service, user))).into();
-                let report = delivery.reports.pop_front().unwrap_or_else(current);
+                let report;
+                (report, delivery.trace) =
+                    delivery.reports.pop_front().unwrap_or_else(|| (current(), delivery.trace));
                 return self.subscriptions.get(id).map_or(Body::Empty, |found| {
                     Body::Text(self.render_status(found, &report).into())
                 });

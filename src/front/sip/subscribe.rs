@@ -83,7 +83,11 @@ impl Node {
     /// Stores a new subscription, after which it is answered.
     pub(super) fn confirm(&mut self, call: Call, id: Token, expires: u32, now: Timestamp) {
         self.subscriptions.get(id).inspect(|subscription| {
-            subscription.log(if expires == 0 { "fetched" } else { "subscribed" }, None)
+            subscription.log(
+                &self.observer,
+                if expires == 0 { "fetched" } else { "subscribed" },
+                None,
+            )
         });
         self.owe_state(id);
         self.save(id, Ticket::Request((call, Then::Subscribed { id, expires }).into()), now);

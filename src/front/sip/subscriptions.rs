@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -15,7 +16,7 @@ use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
 use crate::gms::{Watch, WatchIndex};
 use crate::identity::{ClientId, GroupId, PublicId, UserId};
-use crate::observe::Decision;
+use crate::observe::{Decision, Observer, Trace};
 use crate::sip::{Notifier, Token};
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
@@ -74,7 +75,11 @@ pub enum Package {
 #[derive(Default)]
 pub struct Delivery {
     /// A user's reports, in order.
-    pub reports: VecDeque<Arc<Report>>,
+    pub reports: VecDeque<(Arc<Report>, Trace)>,
+    /// What the next NOTIFY is sent for.
+    pub trace: Trace,
+    /// When a NOTIFY was last answered, and how.
+    pub answered: Option<(Timestamp, u16)>,
     /// Bodies that were made elsewhere, in order.
     pub bodies: VecDeque<Vec<u8>>,
     pub stay: Option<Box<StayReport>>,
@@ -110,7 +115,8 @@ pub enum Subject {
 
 #[derive(Default)]
 pub struct Subscriptions {
-    by_id: HashMap<Token, Box<Subscription>>,
+    /// Numbered, so that they can be listed a few at a time.
+    by_id: IndexMap<Token, Box<Subscription>, foldhash::fast::RandomState>,
     by_subject: HashMap<Subject, Ids>,
     deadlines: Deadlines<Token>,
     pub documents: WatchIndex<Token>,
@@ -144,7 +150,7 @@ impl Subscription {
         self.server.is_some() && self.watcher.id.key() == self.identity.key()
     }
 
-    pub fn log(&self, outcome: &'static str, detail: Option<&str>) {
+    pub fn log(&self, observer: &Observer, outcome: &'static str, detail: Option<&str>) {
         let (service, user) = (Some(self.watcher.service), Some(&self.watcher.id));
         let group = match &self.topic {
             Topic::Group { group, .. } | Topic::Member(group) => Some(group),
@@ -161,7 +167,7 @@ impl Subscription {
             call_id,
             ..Decision::default()
         }
-        .record();
+        .record(observer);
     }
 
     fn subjects(&self) -> impl Iterator<Item = Subject> + use<> {
@@ -219,11 +225,14 @@ impl Package {
 
 impl Delivery {
     /// Past a few, reports merge, so that a slow subscriber costs little and still ends up right.
-    pub fn queue(&mut self, report: Arc<Report>) {
+    pub fn queue(&mut self, report: Arc<Report>, trace: Trace) {
         let full = self.reports.len() >= QUEUED;
         match self.reports.back_mut().filter(|_| full) {
-            Some(last) => Arc::make_mut(last).merge(&report),
-            None => self.reports.push_back(report),
+            Some(last) => {
+                Arc::make_mut(&mut last.0).merge(&report);
+                last.1 = trace;
+            }
+            None => self.reports.push_back((report, trace)),
         }
     }
 
@@ -274,7 +283,7 @@ impl Subscriptions {
 
     pub fn remove(&mut self, id: Token) -> Option<Box<Subscription>> {
         self.wake_at(id, None);
-        let subscription = self.by_id.remove(&id)?;
+        let subscription = self.by_id.swap_remove(&id)?;
         for subject in subscription.subjects() {
             let Some(ids) = self.by_subject.get_mut(&subject) else { continue };
             ids.retain(|other| *other != id);
@@ -306,6 +315,11 @@ impl Subscriptions {
 
     pub fn get_mut(&mut self, id: Token) -> Option<&mut Subscription> {
         self.by_id.get_mut(&id).map(|subscription| &mut **subscription)
+    }
+
+    /// All of them, in an order in which a removal moves only the last.
+    pub fn all(&self) -> &indexmap::map::Slice<Token, Box<Subscription>> {
+        self.by_id.as_slice()
     }
 
     pub fn find(&self, subject: &Subject) -> Ids {

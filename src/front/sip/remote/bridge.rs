@@ -96,6 +96,7 @@ impl Node {
                     return;
                 };
                 delivery.awaiting = false;
+                delivery.trace = self.observer.trace();
                 body.into_iter().for_each(|body| delivery.queue_body(body));
             }
             News::Ended(by) => {

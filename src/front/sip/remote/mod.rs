@@ -86,7 +86,13 @@ impl Node {
     /// By the server's next hop, else by the outbound proxy, else by DNS.
     pub(crate) fn send_to(&mut self, peer: &Peer, request: Request, sent: Sent, now: Timestamp) {
         let uri = self.next_hop(peer, request.uri());
-        self.endpoint.send(request, Target { uri: &uri, flow: None }, sent, now);
+        self.endpoint.send_to(
+            Some(&peer.name),
+            request,
+            Target { uri: &uri, flow: None },
+            sent,
+            now,
+        );
     }
 
     /// A MESSAGE for a user, to the server that serves it. Like `post`, it says how many were sent.

@@ -13,6 +13,7 @@ use crate::engine::{GroupKey, UserKey, Work};
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::{Node, Sent};
 use crate::identity::{GroupId, UserId};
+use crate::observe::Trace;
 use crate::policy::Reason;
 use crate::sip::{Failure, Message, Method, Name, Token, multipart};
 use crate::time::{Deadlines, Timestamp};
@@ -38,6 +39,7 @@ struct Link {
 struct Asked {
     request: OwnerRequest,
     p_id: Token,
+    trace: Trace,
     /// Once the PUBLISH has its 2xx: until when the NOTIFY that gives the outcome may come.
     notify_by: Option<Timestamp>,
 }
@@ -84,7 +86,7 @@ impl Node {
             .body(&content_type, body);
 
         self.links.by_key.entry(key.clone()).or_default().asked =
-            Some(Asked { request, p_id, notify_by: None });
+            Some(Asked { request, p_id, trace: self.observer.trace(), notify_by: None });
         self.wake_link(&key, None);
         self.send_to(&owner, publish, Sent::Publish((key, p_id).into()), now);
     }
@@ -253,6 +255,9 @@ impl Node {
 
     fn answer_procedure(&mut self, key: LinkKey, answer: OwnerAnswer, now: Timestamp) {
         self.wake_link(&key, None);
+        if let Some(Link { asked: Some(asked), .. }) = self.links.by_key.get(&key) {
+            self.observer.join(asked.trace);
+        }
         let stays = match &answer {
             OwnerAnswer::Holds(clients) => !clients.is_empty(),
             other => *other == OwnerAnswer::Refused(Reason::DeaffiliationForbidden),

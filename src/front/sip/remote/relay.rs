@@ -148,7 +148,7 @@ impl Node {
                 clause: reason.clause(),
                 call_id,
             }
-            .record();
+            .record(&self.observer);
         }
         self.act(call, Ok(Action::Respond(response)), now);
     }

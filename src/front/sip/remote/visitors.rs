@@ -61,7 +61,7 @@ impl Node {
                     clause: "TS 24.379 9.2.2.3.3",
                     call_id,
                 }
-                .record();
+                .record(&self.observer);
                 return Ok(Action::Proceed(then));
             }
             Some(presence) => {
