@@ -11,6 +11,7 @@ mod dispatch;
 mod documents;
 mod emergency;
 mod feed;
+mod inspect;
 mod message;
 mod negotiate;
 mod notify;
@@ -38,6 +39,7 @@ use self::call::{Call, Then};
 pub use self::changes::Order;
 use self::changes::{Changes, Place};
 use self::feed::Feeds;
+pub use self::inspect::Watching;
 use self::negotiate::Asking;
 pub use self::post::with_accept_contact;
 use self::psi::Psis;
@@ -51,6 +53,7 @@ use crate::config::{AuthMode, Settings};
 use crate::engine::{self, Engine, GroupKey, Job, Live, UserKey, Work};
 use crate::gms::{Change, Gms, PolicyChange};
 use crate::identity::Service;
+use crate::observe::{Observer, Trace};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{self, Endpoint, Event, Failure, Listener, Message, Token};
 use crate::store::{Store, StoreError, Write};
@@ -65,6 +68,7 @@ pub struct Node {
     peers: Arc<Peers>,
     verifier: Arc<Verifier>,
     gms: Arc<Gms>,
+    observer: Arc<Observer>,
     endpoint: Endpoint<Sent>,
     engine: Engine<Ticket>,
     subscriptions: Subscriptions,
@@ -136,6 +140,8 @@ impl Node {
             configure_location: settings.location.configure,
         };
         let peers = Arc::new(settings.peers());
+        let kept = &settings.observe;
+        let observer = Arc::new(Observer::new(kept.decision_bytes, kept.message_bytes));
         let mut node = Self {
             psis: Psis::new(&settings),
             endpoint: Endpoint::new(sip::Options {
@@ -144,8 +150,15 @@ impl Node {
                 transactions: settings.limits.transactions.get(),
                 listeners,
                 source_for: sip::net::source_for,
-            }),
-            engine: Engine::new(gms.policies().clone(), peers.clone(), options, durable),
+            })
+            .observed_by(observer.clone()),
+            engine: Engine::new(
+                gms.policies().clone(),
+                peers.clone(),
+                observer.clone(),
+                options,
+                durable,
+            ),
             subscriptions: Subscriptions::default(),
             registering: HashMap::default(),
             feeds: Feeds::default(),
@@ -165,6 +178,7 @@ impl Node {
             settings,
             verifier,
             gms,
+            observer,
         };
         node.gms.follow_affiliations(node.live().clone());
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
@@ -265,6 +279,10 @@ impl Node {
         &self.gms
     }
 
+    pub fn observer(&self) -> &Arc<Observer> {
+        &self.observer
+    }
+
     /// Whether new work is welcome, or why not.
     pub fn readiness(&self) -> Result<(), Refusal> {
         match (self.draining, self.store_failing) {
@@ -297,9 +315,10 @@ impl Node {
             match self.endpoint.poll_event() {
                 Some(Event::Request(request)) => self.dispatch(request, now),
                 Some(Event::Outcome(sent, outcome)) => self.answered(sent, &outcome, now),
-                None => return,
+                None => break,
             }
         }
+        self.observer.follow(Trace::default());
     }
 
     fn answered(&mut self, sent: Sent, outcome: &Result<Message, Failure>, now: Timestamp) {
@@ -317,6 +336,7 @@ impl Node {
     fn release(&mut self, output: engine::Output<Ticket>, now: Timestamp) {
         use engine::Output::*;
         match output {
+            Trace(trace) => _ = self.observer.follow(trace),
             Done(Ticket::Request(waiting), result) => {
                 self.resume(waiting.0, waiting.1, result, now)
             }
