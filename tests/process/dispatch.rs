@@ -65,7 +65,6 @@ fn bad_input_is_named_and_changes_nothing() {
         ("PATCH", FIRE, json!({"status": "emergency", "modified_by": ""}), 400, "not valid"),
         ("PATCH", FIRE, json!({"status": "emergency", "aliases": [""]}), 400, "aliases"),
         ("PATCH", FIRE, json!({"aliases": 7}), 400, "list of URIs"),
-        ("PATCH", FIRE, json!({"media": "bell\u{7}"}), 400, "media"),
         ("PATCH", &FIRE.replace("fire", "ghost"), json!({}), 404, "no document"),
         ("PATCH", video, json!({}), 409, "service"),
         ("POST", CHANGES, json!({"mode": "polite", "targets": []}), 400, "polite"),

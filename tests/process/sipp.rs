@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use crate::support::{Finished, Server, Setup, assert_has};
+use crate::support::{ADMIN_TOKEN, Finished, Server, Setup, assert_has};
 
 const SCENARIOS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/sipp-scenarios");
 
@@ -18,6 +18,9 @@ fn sipp(server: &Server, kind: &str, arguments: &str) -> Finished {
     let output = Command::new(format!("{SCENARIOS}/run"))
         .arg(format!("target={}", server.url(kind)))
         .args([format!("source=127.0.1.{host}"), format!("untrusted_source=127.0.2.{host}")])
+        .args(["admin=yes".into(), format!("admin_url=http://{}", server.address("admin"))])
+        .arg(format!("admin_token={ADMIN_TOKEN}"))
+        .args(["xcap=yes".into(), format!("xcap_root={}/xcap-root", server.url("http"))])
         .args(arguments.split_whitespace())
         .output()
         .unwrap();
@@ -36,8 +39,14 @@ fn skipped(report: &str) -> Vec<&str> {
 
 fn with_tokens(kind: &str, service: &str) -> String {
     let server = lab().with_tokens().start();
-    let tokens = [("user", "alice"), ("user2", "bob"), ("disabled_user", "dave")]
-        .map(|(key, user)| format!("{key}_token={}", server.setup.token(&format!("-u {user}"))));
+    let tokens = [
+        ("user", "alice"),
+        ("user2", "bob"),
+        ("user3", "carol"),
+        ("dispatcher", "dispatch"),
+        ("disabled_user", "dave"),
+    ]
+    .map(|(key, user)| format!("{key}_token={}", server.setup.token(&format!("-u {user}"))));
     sipp(&server, kind, &format!("service={service} tokens=yes {}", tokens.join(" "))).success()
 }
 

@@ -13,7 +13,7 @@ fn every_other_affiliated_client_is_told_and_the_sender_gets_a_receipt() {
     in_each_service(|_, service, phone| {
         let (alice, bob) = (phone("alice", &["fire"]), phone("bob", &["fire"]));
         let (carol, carols_other) = (phone("carol", &["fire"]), phone("carol", &["ems"]));
-        let place = location(service, INSIDE);
+        let place = location(service, OUTSIDE);
         alice.alert("fire").part(place.clone()).expect(200);
         let [receipt] = &alice.requests("MESSAGE")[..] else { panic!("one receipt was expected") };
         assert_eq!(receipt.gist(), "fire alert:true receipt:true");
@@ -117,6 +117,15 @@ fn cancelling_needs_the_right() {
         let anothers = alice.signal("fire", &[CANCEL[0], ("originated-by", "bob")]);
         anothers.expect(if service == "mcdata" { 403 } else { 200 });
     });
+}
+
+// TS 24.379 12.1.3.2
+#[test]
+fn receipt_reaches_a_dispatcher_of_open_mode_who_has_only_subscribed() {
+    let dispatch = World::lab().phone("dispatch");
+    dispatch.watch();
+    dispatch.signal("fire", &CANCEL).expect(200);
+    assert_eq!(dispatch.told(), ["fire alert:false receipt:true"]);
 }
 
 /// What a client is told when it joins `fire`.

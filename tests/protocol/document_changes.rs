@@ -20,7 +20,10 @@ fn bare(phone: &Phone, paths: &[&str]) -> Request {
 
 fn token(user: &str) -> Part {
     let mut claims = claims(user);
-    claims["scope"] = "3gpp:mc:ptt_service 3gpp:mc:ptt_group_management_service 3gpp:mc:ptt_config_management_service".into();
+    let scopes = |of| {
+        format!("3gpp:mc:{of}_group_management_service 3gpp:mc:{of}_config_management_service")
+    };
+    claims["scope"] = ["ptt", "video", "data"].map(scopes).join(" ").into();
     info("mcptt", &[("access-token", &sign(&claims))])
 }
 
@@ -118,7 +121,7 @@ fn member_list_does_not_leak() {
     }
     world.phone("carol").ready(&["fire"]);
     world.restart();
-    assert_eq!(documents(&alice.clone()), NOTHING);
+    assert_eq!(documents(&alice), NOTHING);
     for packet in world.wire().iter().filter(|packet| packet.to == alice.address) {
         assert!(!packet.sip().text.contains("agent"), "{:?}", packet.sip());
     }

@@ -17,7 +17,9 @@ fn watch(phone: &Phone, includes: &[&str]) -> Request {
 /// The users in the last NOTIFY, once a burst has passed.
 fn users(phone: &Phone) -> Vec<String> {
     phone.world.advance(seconds(2));
-    let ids = phone.requests("NOTIFY").pop().expect("a NOTIFY").attributes("tuple", "id");
+    let mut of_group =
+        phone.take(|notify| notify.attributes("presence", "entity") == [uri("fire")]);
+    let ids = of_group.pop().expect("a NOTIFY").attributes("tuple", "id");
     ids.iter().map(|id| short(id).into()).collect()
 }
 
@@ -101,7 +103,7 @@ fn aliases_follow_the_document_until_the_admin_api_sets_them() {
     world.edit_group(
         "fire",
         "</list-service>",
-        "<mu:aliases><mu:alias uri='sip:blaze@mc.example.org'/></mu:aliases></list-service>",
+        "<mu:aliases><mu:alias>sip:blaze@mc.example.org</mu:alias></mu:aliases></list-service>",
     );
     world.advance(seconds(2));
     assert_eq!(dispatch.outcome(), "additionalData alias:blaze");

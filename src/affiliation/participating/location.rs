@@ -44,12 +44,11 @@ impl Procedure<'_> {
 
     /// The client has answered a notice, and so knows which side it is on.
     pub(super) fn noticed(&mut self, client: Option<&ClientId>, group: GroupId, inside: bool) {
-        let slot = client.map(|id| self.state.client(id).map(|client| client.slot));
-        if let Some(whereabouts) = slot
-            .is_none_or(|slot| slot.is_some())
-            .then(|| self.state.whereabouts_mut(slot.flatten()))
-            .flatten()
-        {
+        let slot = client.and_then(|id| self.state.client(id)).map(|client| client.slot);
+        if client.is_some() && slot.is_none() {
+            return;
+        }
+        if let Some(whereabouts) = self.state.whereabouts_mut(slot) {
             whereabouts.inside.retain(|other| *other != group);
             whereabouts.inside.extend(inside.then_some(group));
         }

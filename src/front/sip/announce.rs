@@ -2,7 +2,7 @@
 
 use super::call::{About, Action};
 use super::message::Posted;
-use super::post::Content;
+use super::post::{Content, is_addressee};
 use super::subscriptions::Subject;
 use super::{Node, Sent};
 use crate::affiliation::controlling::{Condition, GroupStatus, Notice};
@@ -102,7 +102,7 @@ impl Node {
             .map(|(id, _)| id)
             .collect();
         let chosen = |id: Option<&ClientId>| match is_receipt {
-            true => info.client.is_none() || id == info.client.as_ref(),
+            true => is_addressee(id, info.client.as_ref()),
             false => id.is_some_and(|id| holders.contains(&id)),
         };
         if let Some(group) =
@@ -146,8 +146,10 @@ impl Node {
 }
 
 fn content<'a>(group: &GroupKey, notice: &'a Notice) -> Content<'a> {
-    let flag = |status| {
-        [notice.ended, notice.began].iter().position(|said| *said == Some(status)).map(|at| at == 1)
+    let flag = |status| match Some(status) {
+        status if status == notice.began => Some(true),
+        status if status == notice.ended => Some(false),
+        _ => None,
     };
     let raised = notice.raised.as_deref();
     let info = Info {

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::Node;
 use super::call::{About, Action, Call, Then};
-use super::message::Posted;
-use super::post::Content;
+use super::message::{Located, Posted};
+use super::post::{Content, is_addressee};
 use super::sender::Actor;
 use crate::affiliation::Device;
 use crate::affiliation::controlling::{self, Alert, GroupCommand, GroupStatus, VisitorCommand};
@@ -55,23 +55,16 @@ impl Node {
             return Err(Reason::NoAcceptContact.into());
         }
         let raising = info.alert == Some(true);
-        if !raising
-            && [info.alert, info.emergency, info.imminent_peril]
-                .iter()
-                .all(|flag| *flag != Some(false))
-        {
+        if !raising && ![info.alert, info.emergency, info.imminent_peril].contains(&Some(false)) {
             return Err(Reason::Malformed.because(
                 "a MESSAGE can raise only an alert: a call sets an emergency or an imminent peril",
             ));
         }
         self.require_actor_right(&actor, &[])?;
-        if self.peers.owner_of(&group.id).is_none() || actor.server.is_some() {
-            let policy = self
-                .gms
-                .policies()
-                .group(&group.id)
-                .filter(|_| self.peers.owner_of(&group.id).is_none());
-            about.answer = Some(unchanged(info).into());
+        about.answer = Some(unchanged(info).into());
+        let ours = self.peers.owner_of(&group.id).is_none();
+        if ours || actor.server.is_some() {
+            let policy = self.gms.policies().group(&group.id).filter(|_| ours);
             controlling::admit_alert(
                 policy.as_deref(),
                 service,
@@ -80,11 +73,21 @@ impl Node {
                 raising,
             )?;
         }
-        if !raising {
-            return self.cancel(group, actor, info, about);
+        match raising {
+            true => self.raise(group, actor, info, location),
+            false => self.cancel(group, actor, info, about),
         }
+    }
 
-        about.answer = Some(unchanged(info).into());
+    /// TS 24.379 12.1.2.1. The sender is affiliated first, if it is not.
+    fn raise(
+        &self,
+        group: GroupKey,
+        actor: Actor,
+        info: &Info,
+        location: Option<Located<'_>>,
+    ) -> Result<Action, Refusal> {
+        let service = group.service;
         let organisation = self.authorise_alert(&actor, &group)?.or(info.organisation.clone());
         let body = location.map(|(body, _)| String::from_utf8_lossy(body).into());
         let alert = Alert { user: actor.user.id.clone(), organisation, location: body };
@@ -166,7 +169,7 @@ impl Node {
         let info = Info { calling_group: Some(group.id), client: client.clone(), ..receipt };
         self.tell(
             &user,
-            |id| client.is_none() || id == client.as_ref(),
+            |id| is_addressee(id, client.as_ref()),
             Content { info: Some(info), other: None },
             now,
         );
@@ -195,49 +198,44 @@ impl Node {
     ) -> Result<Action, Refusal> {
         let allowed = |right| self.require_actor_right(&actor, &[right]).map_err(as_alert_refusal);
         let originator = info.originated_by.as_ref().unwrap_or(&actor.user.id);
-        let anothers = *originator != actor.user.id && group.service == Service::Mcdata;
-        let alert = (info.alert == Some(false)).then(|| {
-            allowed(if anothers { UserRight::CancelAnyAlert } else { UserRight::CancelAlert })
-        });
-        let asked = match (info.emergency, info.imminent_peril) {
-            (Some(false), _) => Some((GroupStatus::Emergency, UserRight::CancelEmergency)),
-            (_, Some(false)) => Some((GroupStatus::InPeril, UserRight::CancelPeril)),
-            _ => None,
+        let alert_right = match group.service {
+            Service::Mcdata if *originator != actor.user.id => UserRight::CancelAnyAlert,
+            _ => UserRight::CancelAlert,
         };
-        let status = asked.map(|(status, right)| allowed(right).map(|()| status));
+        let asked = |flag, right| (flag == Some(false)).then(|| allowed(right));
+        let alert = asked(info.alert, alert_right);
+        let emergency = asked(info.emergency, UserRight::CancelEmergency);
+        let peril = asked(info.imminent_peril, UserRight::CancelPeril);
 
         // Each flag of the answer says what still stands.
-        let stands = |of| {
-            status
-                .as_ref()
-                .filter(|_| asked.is_some_and(|(status, _)| status == of))
-                .map(Result::is_err)
-        };
+        let [alert_stands, emergency_stands, peril_stands] =
+            [&alert, &emergency, &peril].map(|part| part.as_ref().map(Result::is_err));
         let outcome = Info {
-            alert: alert.as_ref().map(Result::is_err),
-            emergency: stands(GroupStatus::Emergency),
-            imminent_peril: stands(GroupStatus::InPeril),
+            alert: alert_stands,
+            emergency: emergency_stands,
+            imminent_peril: peril_stands,
             ..Info::default()
         };
         about.answer = Some(outcome.clone().into());
-        let alert_of = matches!(alert, Some(Ok(()))).then(|| originator.clone());
-        let refusal = match (alert.clone(), &status) {
-            (Some(Err(refusal)), Some(Ok(_))) => Some(refusal),
-            (Some(Err(refusal)), _) => return Err(refusal),
-            (None, Some(Err(refusal))) => return Err(refusal.clone()),
-            _ => None,
+        let alert_of = (alert_stands == Some(false)).then(|| originator.clone());
+        // A group has one status, so of two that may be cancelled it is the one in force.
+        let in_peril = self.condition(&group).is_some_and(|now| now.status == GroupStatus::InPeril);
+        let status = match (emergency_stands == Some(false), peril_stands == Some(false)) {
+            (true, true) if in_peril => Some(GroupStatus::InPeril),
+            (true, _) => Some(GroupStatus::Emergency),
+            (false, peril) => peril.then_some(GroupStatus::InPeril),
         };
+        if alert_of.is_none() && status.is_none() {
+            [&alert, &emergency, &peril].into_iter().flatten().try_for_each(Clone::clone)?;
+        }
+        let refusal = alert.clone().and_then(Result::err);
         let receipt = Info {
             alert_received: alert.is_some().then_some(true),
             emergency_received: alert.is_none().then_some(true),
             originated_by: info.originated_by.clone(),
             ..outcome
         };
-        let command = GroupCommand::Cancel {
-            by: actor.user.id.clone(),
-            alert_of,
-            status: status.and_then(Result::ok),
-        };
+        let command = GroupCommand::Cancel { by: actor.user.id.clone(), alert_of, status };
         let emergency = Emergency {
             group,
             user: actor.user,

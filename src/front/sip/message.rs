@@ -58,7 +58,7 @@ impl Node {
 }
 
 /// A location body as it came, and its coordinates.
-type Located<'a> = (&'a [u8], Option<Point>);
+pub type Located<'a> = (&'a [u8], Option<Point>);
 
 impl Posted<'_> {
     pub fn location(&self) -> Result<Option<Located<'_>>, Refusal> {

@@ -213,6 +213,12 @@ impl Content<'_> {
     }
 }
 
+/// Whether a receipt for `named` goes to a client. In open mode, the one that sent a cancellation
+/// may not be known by name yet.
+pub fn is_addressee(client: Option<&ClientId>, named: Option<&ClientId>) -> bool {
+    client.zip(named).is_none_or(|(client, named)| client == named)
+}
+
 /// The MCOP client knows a request by the exact spelling of P-Asserted-Service.
 pub fn with_service(request: Request, asserted: &str, service: Service) -> Request {
     request

@@ -7,6 +7,7 @@ use super::bodies::Bodies;
 use super::call::{About, Action, Then};
 use super::psi::Psi;
 use super::remote::Offer;
+use super::sender::Actor;
 use super::subscribe::Opening;
 use super::subscriptions::{Subscription, Topic};
 use super::{Node, dispatch};
@@ -14,7 +15,7 @@ use crate::affiliation::controlling;
 use crate::affiliation::participating::Command;
 use crate::auth::{Peer, Role};
 use crate::engine::{UserKey, Work};
-use crate::identity::{GroupId, PublicId, Service};
+use crate::identity::{GroupId, PublicId, Service, UserId};
 use crate::policy::{GroupRight, Policies, Reason, Refusal, UserRight};
 use crate::sip::Incoming;
 use crate::time::Timestamp;
@@ -63,13 +64,13 @@ impl Node {
         let client = info
             .client
             .or_else(|| filter.as_ref().filter(|_| subject == watcher)?.tuples.first().cloned());
+        if group.is_some() {
+            self.require_forever(request)?;
+        }
         let elsewhere = match &group {
             Some(group) => self.peers.owner_of(group).map(|owner| (owner, Role::Controlling)),
             None => self.peers.server_of(subject).map(|server| (server, Role::Participating)),
         };
-        if group.is_some() {
-            self.require_forever(request)?;
-        }
         let topic = match (dispatch::event(request), elsewhere, group) {
             ("poc-settings", None, None) if subject == watcher => Topic::Settings,
             ("poc-settings", ..) => {
@@ -77,40 +78,10 @@ impl Node {
                     Reason::NotAuthorised.because("only a user's own settings can be watched")
                 );
             }
-            (_, Some((server, role)), _) => {
-                self.require_onward(&actor, server, service)?;
-                let info = Info {
-                    request_uri: Some(subject.clone()),
-                    calling_user: Some(watcher.clone()),
-                    ..Info::default()
-                };
-                let offer = Offer::presence(
-                    server,
-                    (Role::Participating, role),
-                    service,
-                    &info,
-                    bodies.part(filter::MEDIA_TYPE),
-                    &self.peers.domain,
-                );
-                Topic::Relayed(
-                    Offer { expires: if expires == 0 { 0 } else { u32::MAX }, ..offer }.into(),
-                )
+            (_, Some(server), _) => {
+                self.relayed_topic(&actor, server, subject, &bodies, expires)?
             }
-            (_, None, Some(group))
-                if actor.server.is_some()
-                    && filter.as_ref().is_some_and(|filter| filter.is_only(watcher)) =>
-            {
-                controlling::admit(
-                    self.gms.policies().group(&group).as_deref(),
-                    service,
-                    watcher,
-                    actor.partner(),
-                )?;
-                Topic::Member(group)
-            }
-            (_, None, Some(group)) => {
-                Topic::Group { group, filter: filter.unwrap_or_default().into() }
-            }
+            (_, None, Some(group)) => self.group_topic(&actor, group, filter)?,
             (_, None, None) => {
                 Topic::Status { user: subject.clone(), own: None, filter: filter.map(Box::new) }
             }
@@ -131,6 +102,44 @@ impl Node {
                 Then::Open(opening.into()),
             ),
         })
+    }
+
+    /// A user or a group of another server (TS 24.379 9.2.2.2.10, 9.2.2.2.16).
+    fn relayed_topic(
+        &self,
+        actor: &Actor,
+        (server, role): (&Arc<Peer>, Role),
+        subject: &UserId,
+        bodies: &Bodies<'_>,
+        expires: u32,
+    ) -> Result<Topic, Refusal> {
+        let service = actor.user.service;
+        self.require_onward(actor, server, service)?;
+        let info = Info {
+            request_uri: Some(subject.clone()),
+            calling_user: Some(actor.user.id.clone()),
+            ..Info::default()
+        };
+        let (roles, filter) = ((Role::Participating, role), bodies.part(filter::MEDIA_TYPE));
+        let offer = Offer::presence(server, roles, service, &info, filter, &self.peers.domain);
+        let expires = if expires == 0 { 0 } else { u32::MAX };
+        Ok(Topic::Relayed(Offer { expires, ..offer }.into()))
+    }
+
+    /// With the per-user filter, a member's own server follows that member (TS 24.379 9.2.2.3.4).
+    fn group_topic(
+        &self,
+        actor: &Actor,
+        group: GroupId,
+        filter: Option<Filter>,
+    ) -> Result<Topic, Refusal> {
+        let (UserKey { service, id: user }, filter) = (&actor.user, filter.unwrap_or_default());
+        if actor.server.is_none() || !filter.is_only(user) {
+            return Ok(Topic::Group { group, filter: filter.into() });
+        }
+        let policy = self.gms.policies().group(&group);
+        controlling::admit(policy.as_deref(), *service, user, actor.partner())?;
+        Ok(Topic::Member(group))
     }
 
     /// Whether the watcher may see the topic, today.

@@ -1,0 +1,87 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  title: A client that logs on is told how to report its location
+  clause: TS 24.379 13.2.2
+  needs: inbox
+-->
+<scenario name="location-configuration">
+  <Global variables="inbox,declining"/>
+  <Reference variables="inbox,declining"/>
+
+  <!-- `user` logs on. -->
+  <send retrans="500"><![CDATA[
+    PUBLISH [psi] SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
+    Max-Forwards: 70
+    From: <[user_identity]>;tag=[pid]-1
+    To: <[psi]>
+    Call-ID: 1///[call_id]
+    CSeq: 1 PUBLISH
+    P-Asserted-Identity: <[user_identity]>
+    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
+    Event: poc-settings
+    Expires: 4294967295
+    Content-Type: multipart/mixed;boundary=part
+    Content-Length: [len]
+
+    --part
+    Content-Type: application/vnd.3gpp.[service]-info+xml
+
+    <[service]info xmlns="urn:3gpp:ns:[service]Info:1.0"><[service]-Params>
+      <[service]-access-token type="Normal"><[service]String>[user_token]</[service]String></[service]-access-token>
+      <[service]-client-id type="Normal"><[service]String>urn:uuid:5c1e0000-0000-4000-8000-000000000001</[service]String></[service]-client-id>
+    </[service]-Params></[service]info>
+    --part
+    Content-Type: application/poc-settings+xml
+
+    <poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">
+      <entity id="urn:uuid:5c1e0000-0000-4000-8000-000000000001">
+        <am-settings><answer-mode>automatic</answer-mode></am-settings>
+      </entity>
+    </poc-settings>
+    --part--
+  ]]></send>
+  <recv response="200">
+    <action>
+      <ereg search_in="hdr" header="SIP-ETag:" regexp="[^ ]+" check_it="true" assign_to="settings1"/>
+    </action>
+  </recv>
+
+  <!-- Wait for the configuration. -->
+  <label id="wait1"/>
+  <pause milliseconds="20"/>
+  <nop test="found1" next="done1">
+    <action>
+      <assignstr assign_to="text" value="[$inbox]"/>
+      <ereg search_in="var" variable="text" assign_to="found1"
+            regexp="^.*Configuration[^~]*GeographicalCoordinate"/>
+      <add assign_to="tries1" value="1"/>
+      <test assign_to="patient1" variable="tries1" compare="less_than" value="500"/>
+    </action>
+  </nop>
+  <nop test="patient1" next="wait1"/>
+  <nop>
+    <action>
+      <error message="the configuration did not come: [$inbox]"/>
+    </action>
+  </nop>
+  <label id="done1"/>
+
+  <!-- `user` logs off. -->
+  <send retrans="500"><![CDATA[
+    PUBLISH [psi] SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
+    Max-Forwards: 70
+    From: <[user_identity]>;tag=[pid]-2
+    To: <[psi]>
+    Call-ID: 2///[call_id]
+    CSeq: 1 PUBLISH
+    P-Asserted-Identity: <[user_identity]>
+    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
+    Event: poc-settings
+    SIP-If-Match: [$settings1]
+    Expires: 0
+    Content-Length: 0
+  ]]></send>
+  <recv response="200"/>
+</scenario>

@@ -1,0 +1,103 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  title: A coordinate out of range gets 400
+  clause: TS 24.379 13.2.4.1
+  needs: extensions
+-->
+<scenario name="refuse-malformed-location">
+  <!-- `user3` logs on. -->
+  <send retrans="500"><![CDATA[
+    PUBLISH [psi] SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
+    Max-Forwards: 70
+    From: <[user3_identity]>;tag=[pid]-1
+    To: <[psi]>
+    Call-ID: 1///[call_id]
+    CSeq: 1 PUBLISH
+    P-Asserted-Identity: <[user3_identity]>
+    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
+    Event: poc-settings
+    Expires: 4294967295
+    Content-Type: multipart/mixed;boundary=part
+    Content-Length: [len]
+
+    --part
+    Content-Type: application/vnd.3gpp.[service]-info+xml
+
+    <[service]info xmlns="urn:3gpp:ns:[service]Info:1.0"><[service]-Params>
+      <[service]-access-token type="Normal"><[service]String>[user3_token]</[service]String></[service]-access-token>
+      <[service]-client-id type="Normal"><[service]String>urn:uuid:5c1e0000-0000-4000-8000-000000000003</[service]String></[service]-client-id>
+    </[service]-Params></[service]info>
+    --part
+    Content-Type: application/poc-settings+xml
+
+    <poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">
+      <entity id="urn:uuid:5c1e0000-0000-4000-8000-000000000003">
+        <am-settings><answer-mode>automatic</answer-mode></am-settings>
+      </entity>
+    </poc-settings>
+    --part--
+  ]]></send>
+  <recv response="200">
+    <action>
+      <ereg search_in="hdr" header="SIP-ETag:" regexp="[^ ]+" check_it="true" assign_to="settings3"/>
+    </action>
+  </recv>
+
+  <!-- `user3` reports the place `inside`. -->
+  <send retrans="500"><![CDATA[
+    MESSAGE [psi] SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
+    Max-Forwards: 70
+    From: <[user3_identity]>;tag=[pid]-2
+    To: <[psi]>
+    Call-ID: 2///[call_id]
+    CSeq: 1 MESSAGE
+    P-Asserted-Identity: <[user3_identity]>
+    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
+    Content-Type: multipart/mixed;boundary=part
+    Content-Length: [len]
+
+    --part
+    Content-Type: application/vnd.3gpp.[service]-info+xml
+
+    <[service]info xmlns="urn:3gpp:ns:[service]Info:1.0"><[service]-Params>
+      <[service]-client-id type="Normal"><[service]String>urn:uuid:5c1e0000-0000-4000-8000-000000000003</[service]String></[service]-client-id>
+    </[service]-Params></[service]info>
+    --part
+    Content-Type: application/vnd.3gpp.[service]-location-info+xml
+
+    <location-info xmlns="urn:3gpp:ns:[service]LocationInfo:1.0">
+      <Report ReportType="NonEmergency"><CurrentLocation><CurrentCoordinate>
+        <longitude type="Normal"><threebytes>[inside_longitude]</threebytes></longitude>
+        <latitude type="Normal"><threebytes>16777216</threebytes></latitude>
+      </CurrentCoordinate></CurrentLocation></Report>
+    </location-info>
+    --part--
+  ]]></send>
+  <recv response="400">
+    <action>
+      <ereg search_in="msg" regexp="Warning:[^[:cntrl:]]*latitude" check_it="true" assign_to="ok"/>
+    </action>
+  </recv>
+
+  <!-- `user3` logs off. -->
+  <send retrans="500"><![CDATA[
+    PUBLISH [psi] SIP/2.0
+    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
+    Max-Forwards: 70
+    From: <[user3_identity]>;tag=[pid]-3
+    To: <[psi]>
+    Call-ID: 3///[call_id]
+    CSeq: 1 PUBLISH
+    P-Asserted-Identity: <[user3_identity]>
+    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
+    Event: poc-settings
+    SIP-If-Match: [$settings3]
+    Expires: 0
+    Content-Length: 0
+  ]]></send>
+  <recv response="200"/>
+
+  <Reference variables="ok"/>
+</scenario>
