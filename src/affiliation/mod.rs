@@ -39,7 +39,7 @@ pub enum OwnerAnswer {
 pub type Clients = SmallVec<[ClientId; 1]>;
 
 /// An affiliated client, and the Contact URI from which it affiliated.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Device {
     pub id: ClientId,
     pub contact: Option<Arc<str>>,

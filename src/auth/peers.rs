@@ -11,7 +11,7 @@ use super::Networks;
 use crate::identity::{GroupId, PublicId, Service, ServiceSet, SipUri, UserId};
 
 /// What a server does in its system.
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Role {
     Participating,

@@ -26,7 +26,8 @@ pub enum IdError {
 macro_rules! identity {
     ($(#[$doc:meta])* $name:ident, $key_of:ident) => {
         $(#[$doc])*
-        #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, utoipa::ToSchema)]
+        #[schema(value_type = String)]
         pub struct $name(Spelt);
 
         impl $name {

@@ -19,6 +19,7 @@ pub struct Decision<'a> {
 }
 
 /// A decision as it is read back.
+#[derive(Clone, Copy)]
 pub struct Decided<'a> {
     pub entry: &'a Entry,
     texts: &'a [u8],

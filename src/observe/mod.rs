@@ -18,7 +18,6 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 
 pub use self::decision::{Decided, Decision};
-pub use self::health::Health;
 pub use self::mask::mask;
 pub use self::metrics::Metrics;
 use self::ring::Ring;

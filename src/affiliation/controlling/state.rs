@@ -32,7 +32,7 @@ pub struct Condition {
     pub modified_by: Option<UserId>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum GroupStatus {
     #[default]
@@ -42,7 +42,7 @@ pub enum GroupStatus {
 }
 
 /// Further URIs of a group.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(
     untagged,
     deny_unknown_fields,

@@ -6,7 +6,9 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
 
+use super::openapi::{IdPath, ServicePath};
 use super::target::{Body, InService, Page, Target};
 use super::{Admin, Problem};
 use crate::affiliation::participating::Change;
@@ -16,7 +18,7 @@ use crate::policy::Reason;
 use crate::sip::Token;
 use crate::xml::command::CommandList;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Wish {
     mode: Mode,
@@ -24,14 +26,14 @@ pub struct Wish {
     targets: Vec<TargetWish>,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 enum Mode {
     Mandatory,
     Negotiated,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 struct TargetWish {
     user: UserId,
@@ -42,7 +44,7 @@ struct TargetWish {
     deaffiliate: Vec<GroupId>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct OrderView {
     id: String,
     mode: Mode,
@@ -50,7 +52,7 @@ pub struct OrderView {
     results: Vec<ResultView>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct ResultView {
     user: UserId,
     group: GroupId,
@@ -59,11 +61,14 @@ struct ResultView {
     reason: Option<&'static str>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct OrderList {
     items: Vec<OrderView>,
 }
 
+/// Affiliates or de-affiliates users, or asks them to
+#[utoipa::path(post, path = "/api/v1/{service}/affiliation-changes", operation_id = "create_change",
+    params(ServicePath), request_body = Wish, responses((status = OK, body = OrderView)))]
 pub async fn create(
     State(admin): State<Arc<Admin>>,
     InService(service): InService,
@@ -105,6 +110,9 @@ pub async fn create(
     Ok(Json(view(order)))
 }
 
+/// What has become of a change
+#[utoipa::path(get, path = "/api/v1/{service}/affiliation-changes/{id}", operation_id = "read_change",
+    params(IdPath), responses((status = OK, body = OrderView)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<String>,
@@ -123,6 +131,8 @@ pub async fn read(
 }
 
 /// Newest first, with those that were negotiated by SIP.
+#[utoipa::path(get, path = "/api/v1/{service}/affiliation-changes", operation_id = "list_changes",
+    params(ServicePath, Page), responses((status = OK, body = OrderList)))]
 pub async fn list(
     State(admin): State<Arc<Admin>>,
     InService(service): InService,

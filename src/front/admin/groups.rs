@@ -6,16 +6,18 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::{Deserialize, Deserializer, Serialize};
+use utoipa::ToSchema;
 
+use super::openapi::IdPath;
 use super::target::{Body, Target};
 use super::{Admin, Problem};
-use crate::affiliation::Devices;
 use crate::affiliation::controlling::{Aliases, GroupCommand, GroupStatus, Update};
+use crate::affiliation::{Device, Devices};
 use crate::engine::{GroupKey, Work};
 use crate::identity::{GroupId, UserId};
 use crate::policy::{GroupPolicy, Policies, Reason};
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct GroupView {
     status: GroupStatus,
     modified_by: Option<UserId>,
@@ -27,14 +29,15 @@ pub struct GroupView {
     affiliated: Vec<MemberView>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct MemberView {
     user: UserId,
+    #[schema(value_type = Vec<Device>)]
     clients: Devices,
 }
 
 /// A key that is left out changes nothing, and `null` clears.
-#[derive(Deserialize)]
+#[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Patch {
     status: Option<GroupStatus>,
@@ -48,6 +51,8 @@ pub struct Patch {
 }
 
 /// For a group of another server, it has the members that this one serves.
+#[utoipa::path(get, path = "/api/v1/{service}/groups/{id}", operation_id = "read_group",
+    params(IdPath), responses((status = OK, body = GroupView)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<GroupId>,
@@ -83,6 +88,8 @@ pub async fn read(
 }
 
 /// Answers with the group once the change is stored.
+#[utoipa::path(patch, path = "/api/v1/{service}/groups/{id}", operation_id = "update_group",
+    params(IdPath), request_body = Patch, responses((status = OK, body = GroupView)))]
 pub async fn update(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<GroupId>,

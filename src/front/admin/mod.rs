@@ -1,8 +1,17 @@
 //! The admin API: JSON over HTTP, behind a bearer token.
 
 mod changes;
+mod console;
+mod decisions;
+mod directory;
 mod groups;
+mod listing;
+mod messages;
+mod openapi;
+mod overview;
 mod problem;
+mod standing;
+mod subscriptions;
 mod target;
 mod users;
 
@@ -13,9 +22,11 @@ use axum::http::header::AUTHORIZATION;
 use axum::http::{Method, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::Response;
-use axum::routing::{get, post};
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use serde_json::{Value, json};
+use utoipa::openapi::OpenApi;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use self::problem::Problem;
 use super::Handle;
@@ -38,16 +49,33 @@ pub struct Admin {
 
 pub fn router(admin: Admin) -> Router {
     let admin = Arc::new(admin);
-    Router::new()
-        .route("/api/v1/{service}/users/{id}", get(users::read).delete(users::log_off))
-        .route("/api/v1/{service}/groups/{id}", get(groups::read).patch(groups::update))
-        .route("/api/v1/{service}/users/{id}/location-request", post(users::request_location))
-        .route("/api/v1/{service}/affiliation-changes", post(changes::create).get(changes::list))
-        .route("/api/v1/{service}/affiliation-changes/{id}", get(changes::read))
+    let guarded = OpenApiRouter::new()
+        .routes(routes!(directory::users))
+        .routes(routes!(users::read, users::log_off))
+        .routes(routes!(users::request_location))
+        .routes(routes!(standing::list))
+        .routes(routes!(standing::read))
+        .routes(routes!(directory::groups))
+        .routes(routes!(groups::read, groups::update))
+        .routes(routes!(directory::members))
+        .routes(routes!(changes::create, changes::list))
+        .routes(routes!(changes::read))
+        .routes(routes!(decisions::list))
+        .routes(routes!(messages::list))
+        .routes(routes!(subscriptions::list))
+        .routes(routes!(overview::partners))
+        .routes(routes!(overview::overview))
+        .routes(routes!(description))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route"))
-        .layer(middleware::from_fn_with_state(admin.clone(), require_token))
-        .route("/healthz", get(health))
-        .route("/readyz", get(readiness))
+        .layer(middleware::from_fn_with_state(admin.clone(), require_token));
+    let (router, routes) = guarded
+        .routes(routes!(health))
+        .routes(routes!(readiness))
+        .routes(routes!(overview::metrics))
+        .split_for_parts();
+    router
+        .layer(Extension(Arc::new(openapi::complete(routes))))
+        .merge(console::router())
         .method_not_allowed_fallback(async |method: Method| {
             Problem::new(
                 StatusCode::METHOD_NOT_ALLOWED,
@@ -76,12 +104,21 @@ async fn require_token(
     }
 }
 
+/// This description
+#[utoipa::path(get, path = "/api/v1/openapi.json", responses((status = OK, body = Object)))]
+async fn description(Extension(api): Extension<Arc<OpenApi>>) -> Json<Arc<OpenApi>> {
+    Json(api)
+}
+
 /// Alive means that the node's thread answers.
+#[utoipa::path(get, path = "/healthz", security(()), responses((status = OK, body = Object)))]
 async fn health(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Problem> {
     admin.node.ask(|_, _, answer| _ = answer.send(Ok(()))).await?;
     Ok(Json(json!({ "status": "ok" })))
 }
 
+/// Ready means that new work is welcome.
+#[utoipa::path(get, path = "/readyz", security(()), responses((status = OK, body = Object)))]
 async fn readiness(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Problem> {
     let ready = admin.node.ask(|node, _, answer| _ = answer.send(node.readiness())).await;
     ready.map_err(|refusal| Problem::new(StatusCode::SERVICE_UNAVAILABLE, refusal.detail()))?;

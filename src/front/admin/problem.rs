@@ -5,10 +5,11 @@ use axum::http::header::{CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use serde::Serialize;
+use utoipa::ToSchema;
 
 use crate::policy::Refusal;
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct Problem {
     r#type: &'static str,
     title: &'static str,

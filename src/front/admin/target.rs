@@ -22,10 +22,13 @@ pub struct Target<I>(pub Key<I>);
 pub struct InService(pub Service);
 
 /// `?offset=&limit=`
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Deserialize, utoipa::IntoParams)]
 #[serde(default)]
+#[into_params(parameter_in = Query)]
 pub struct Page {
+    /// How many items to skip.
     pub offset: usize,
+    /// The most items to give: from 1 to 1000, and 100 if left out.
     pub limit: usize,
 }
 

@@ -6,7 +6,9 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use serde::Serialize;
+use utoipa::ToSchema;
 
+use super::openapi::IdPath;
 use super::target::Target;
 use super::{Admin, Problem};
 use crate::affiliation::participating::{Client, Command, Status, User};
@@ -14,12 +16,12 @@ use crate::engine::{UserKey, Work};
 use crate::identity::{ClientId, UserId};
 use crate::policy::{Point, Policies, Reason};
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 pub struct UserView {
     clients: Vec<ClientView>,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct ClientView {
     id: ClientId,
     contact: Option<Arc<str>>,
@@ -29,18 +31,21 @@ struct ClientView {
 }
 
 /// In degrees north and east.
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct LocationView {
     latitude: f64,
     longitude: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, ToSchema)]
 struct SeatView {
     id: String,
     status: Status,
 }
 
+/// A user's clients, each with its groups
+#[utoipa::path(get, path = "/api/v1/{service}/users/{id}", operation_id = "read_user",
+    params(IdPath), responses((status = OK, body = UserView)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<UserId>,
@@ -62,6 +67,8 @@ pub async fn read(
 }
 
 /// Logs off every client, and answers once that is stored.
+#[utoipa::path(delete, path = "/api/v1/{service}/users/{id}", operation_id = "log_off",
+    params(IdPath), responses((status = NO_CONTENT)))]
 pub async fn log_off(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<UserId>,
@@ -75,6 +82,8 @@ pub async fn log_off(
 }
 
 /// Asks the user's clients for a report. What they answer shows in the user.
+#[utoipa::path(post, path = "/api/v1/{service}/users/{id}/location-request", operation_id = "request_location",
+    params(IdPath), responses((status = ACCEPTED)))]
 pub async fn request_location(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<UserId>,

@@ -66,9 +66,10 @@ impl Node {
 
     pub(crate) fn relay(&mut self, call: Call, mut relay: Relay, now: Timestamp) {
         let Some(request) = relay.request.take() else { return };
-        let (uri, side) =
-            self.way_to_server(relay.peer.as_ref().map(|peer| peer.name.as_str()), request.uri());
-        self.endpoint.send(
+        let server = relay.peer.as_ref().map(|peer| peer.name.clone());
+        let (uri, side) = self.way_to_server(server.as_deref(), request.uri());
+        self.endpoint.send_to(
+            server.as_deref(),
             request,
             Target::leaving(&uri, side),
             Sent::Relay((call, relay).into()),

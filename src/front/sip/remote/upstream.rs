@@ -280,7 +280,7 @@ impl Node {
         } else {
             Target::leaving(&next_hop, side)
         };
-        self.endpoint.send(request, target, Sent::Subscribe(id), now);
+        self.endpoint.send_to(offer.peer.as_deref(), request, target, Sent::Subscribe(id), now);
         (upstream.in_flight, upstream.probe_at) = (true, probe_at);
         self.arm_upstream(id);
     }
