@@ -2,11 +2,14 @@
 
 mod support;
 
+mod capture;
 mod client;
+mod console;
 mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
+mod seeing;
 mod sipp;
 mod tokens;
 mod transport;

@@ -1,5 +1,6 @@
 //! The harness: a server process, and SIP and HTTP peers that share no code with it.
 
+pub mod browser;
 pub mod dns;
 pub mod http;
 mod process;
