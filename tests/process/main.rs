@@ -2,12 +2,15 @@
 
 mod support;
 
+mod capture;
 mod client;
+mod console;
 mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
+mod seeing;
 mod sipp;
 mod tokens;
 mod transport;
