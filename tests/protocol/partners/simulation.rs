@@ -20,7 +20,7 @@ fn both_sides_come_to_agree() {
 /// Gives the number of affiliations that stood at the end.
 fn simulate(seed: u64) -> usize {
     let mut dice = StdRng::seed_from_u64(seed);
-    let systems = if seed % 2 == 0 { Systems::direct() } else { Systems::hidden("", "") };
+    let systems = if seed.is_multiple_of(2) { Systems::direct() } else { Systems::hidden("", "") };
     let phones = ["alice", "alice", "bob"].map(|user| systems.home.phone(user));
     let nodes: Vec<&World> =
         [&systems.home, &systems.away].into_iter().chain(&systems.gateways).collect();
