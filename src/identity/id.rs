@@ -171,7 +171,8 @@ impl Spelt {
 
 impl PartialEq for Spelt {
     fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash && self.key() == other.key()
+        self.hash == other.hash
+            && (Arc::ptr_eq(&self.text, &other.text) || self.key() == other.key())
     }
 }
 

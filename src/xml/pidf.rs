@@ -1,7 +1,5 @@
 //! Affiliation status as PIDF (RFC 3863, TS 24.379 9.3.1).
 
-use std::fmt::Display;
-
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
@@ -211,11 +209,11 @@ impl PresenceWriter {
     }
 
     /// Opens the `affiliation` of a NOTIFY to a user, for the caller to close.
-    pub fn affiliation(&mut self, group: &str, status: &str, expires: impl Display) -> &mut Writer {
+    pub fn affiliation(&mut self, group: &str, status: &str, expires: &str) -> &mut Writer {
         self.open("affiliation")
             .attribute("group", group)
             .attribute("status", status)
-            .attribute_from("expires", expires)
+            .attribute("expires", expires)
     }
 
     pub fn p_id(&mut self, p_id: Option<&str>) {

@@ -9,6 +9,7 @@ mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;
+mod load;
 mod outbound;
 mod seeing;
 mod sipp;

@@ -13,6 +13,7 @@ mod state;
 #[cfg(test)]
 mod tests;
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 pub use command::{
@@ -61,11 +62,19 @@ pub struct Procedure<'a> {
     effects: Effects,
     /// Whether N2 must be applied again before owners are asked.
     recount: bool,
+    /// The profile of a client that selects none, which most steps ask for.
+    default_profile: OnceCell<Option<Arc<Profile>>>,
 }
 
 impl<'a> Procedure<'a> {
     pub fn new(state: User, context: Context<'a>) -> Self {
-        Self { state, context, effects: Effects::default(), recount: false }
+        Self {
+            state,
+            context,
+            effects: Effects::default(),
+            recount: false,
+            default_profile: OnceCell::new(),
+        }
     }
 
     /// After a refusal the procedure is dropped, so that nothing changes.
@@ -121,6 +130,8 @@ impl<'a> Procedure<'a> {
     }
 
     fn profile(&self, index: Option<u8>) -> Option<Arc<Profile>> {
-        self.context.policies.profile(self.context.service, self.context.user, index)
+        let look_up =
+            || self.context.policies.profile(self.context.service, self.context.user, index);
+        if index.is_some() { look_up() } else { self.default_profile.get_or_init(look_up).clone() }
     }
 }

@@ -43,6 +43,7 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
         .map(|rate| Pace::Rate(*rate))
         .chain(options.rate.is_empty().then_some(Pace::Window(options.window)));
     let mut wrong = 0;
+    fleet.next_alert = options.alerts.then(Instant::now);
     for pace in paces {
         let (cpu, began) = (process.and_then(Process::cpu), Instant::now());
         let mut tally = fleet.run(pace, Until::Time(began + against.span())).await;
@@ -63,6 +64,11 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
             .count("refused_503", tally.shed)
             .count("unanswered", tally.lost)
             .count("wrong", tally.wrong);
+        let report = if options.alerts {
+            report.count("alerts", tally.alerts.len()).count("alerts_taken", tally.alerts_taken)
+        } else {
+            report
+        };
         against.print(&report.cpu(process, cpu, done).memory(process))?;
         wrong += tally.wrong;
     }
@@ -95,6 +101,7 @@ pub struct Fleet {
     /// By user.
     under_way: HashMap<u32, Cycle>,
     next: u64,
+    next_alert: Option<Instant>,
 }
 
 #[derive(Clone, Default)]
@@ -133,6 +140,8 @@ pub struct Tally {
     shed: u64,
     lost: u64,
     wrong: u64,
+    alerts: Vec<Token>,
+    alerts_taken: u64,
 }
 
 impl Fleet {
@@ -146,6 +155,7 @@ impl Fleet {
             requests: HashMap::default(),
             under_way: HashMap::default(),
             next: 0,
+            next_alert: None,
         }
     }
 
@@ -212,6 +222,10 @@ impl Fleet {
             {
                 self.start(now, &mut tally);
             }
+            if self.next_alert.is_some_and(|at| at <= now) && left > 0 {
+                self.next_alert = Some(now + Duration::from_secs(1));
+                tally.alerts.push(self.link.send(self.dialect.alert(&self.people, 0)));
+            }
             let stalled = now - tally.last.unwrap_or(began) > PATIENCE * 2;
             if (left == 0 || stalled)
                 && (self.under_way.is_empty() || now - *stopped.get_or_insert(now) > PATIENCE)
@@ -267,6 +281,10 @@ impl Fleet {
 
     fn take(&mut self, event: Event<Token>, tally: &mut Tally) {
         let user = match event {
+            Event::Outcome(id, outcome) if tally.alerts.contains(&id) => {
+                return tally.alerts_taken +=
+                    u64::from(outcome.is_ok_and(|response| response.status() == Some(200)));
+            }
             Event::Outcome(id, outcome) => {
                 self.requests.remove(&id).inspect(|user| self.answered(*user, outcome, tally))
             }

@@ -71,7 +71,7 @@ impl Dialect {
             _ = write!(body, "--part\r\nContent-Type: {}\r\n\r\n", pidf::MEDIA_TYPE);
         }
         let mut presence = pidf::PresenceWriter::new(SERVICE, &entity, false);
-        presence.tuple(&format!("urn:uuid:00000000-0000-4000-8000-{user:012}"), |out| {
+        presence.tuple(&client(user), |out| {
             for group in people.wished(user, round) {
                 out.open("affiliation").attribute("group", &group).close();
             }
@@ -82,6 +82,21 @@ impl Dialect {
             Self::Mc => request.body("multipart/mixed;boundary=part", body + "\r\n--part--\r\n"),
             Self::Plain => request.body(pidf::MEDIA_TYPE, body),
         }
+    }
+
+    /// An emergency alert in a group that the user always has.
+    pub fn alert(self, people: &Population, user: u32) -> Request {
+        let group = people.wished(user, 0).next().and_then(|group| group.parse().ok());
+        let info = Info {
+            request_uri: group,
+            client: client(user).parse().ok(),
+            alert: Some(true),
+            ..Info::default()
+        };
+        let icsi = format!("*;+g.3gpp.icsi-ref=\"{}\";require;explicit", SERVICE.names().icsi);
+        self.request(Method::Message, people, user)
+            .header(Name::AcceptContact, &icsi)
+            .body(SERVICE.names().info_type, info.write(SERVICE))
     }
 
     /// A confirmation has the p-id, and exactly the groups that were asked for.
@@ -123,6 +138,10 @@ impl Dialect {
         };
         request.header(Name::Event, "presence")
     }
+}
+
+fn client(user: u32) -> String {
+    format!("urn:uuid:00000000-0000-4000-8000-{user:012}")
 }
 
 fn info(subject: &str) -> String {

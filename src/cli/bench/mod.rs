@@ -57,6 +57,9 @@ struct Cycles {
     /// Expect a NOTIFY with the pending state before each outcome, as the server sends by default
     #[arg(long)]
     notify_pending: bool,
+    /// Raise an emergency alert each second as well, and report how many were taken
+    #[arg(long, conflicts_with = "target")]
+    alerts: bool,
     /// Afterwards wait this long and measure memory again; 35 outlasts all transactions
     #[arg(long, value_name = "SECONDS", default_value_t = 0, value_parser = clap::value_parser!(u64).range(..=3600))]
     rest: u64,
@@ -162,5 +165,33 @@ impl Against {
 
     fn print(&self, report: &Report) -> Fallible<()> {
         report.print(self.json)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::Parser;
+
+    use super::*;
+
+    #[derive(Parser)]
+    struct Line {
+        #[command(flatten)]
+        bench: Bench,
+    }
+
+    #[test]
+    fn only_loopback_is_loaded_unless_told_otherwise() {
+        let permits = |line: &str, target: &str| {
+            Line::parse_from(line.split(' '))
+                .bench
+                .cycles
+                .against
+                .permit(target.parse().unwrap())
+                .is_ok()
+        };
+        assert!(permits("bench", "127.0.0.2:5060") && permits("bench", "[::1]:5060"));
+        assert!(!permits("bench", "192.0.2.1:5060"));
+        assert!(permits("bench --target 192.0.2.1 --allow-remote", "192.0.2.1:5060"));
     }
 }

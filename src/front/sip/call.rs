@@ -1,5 +1,7 @@
 //! A request on its way to an answer.
 
+use std::time::Duration;
+
 use super::emergency::Emergency;
 use super::negotiate::Proposal;
 use super::remote::{Heard, Relay};
@@ -126,7 +128,12 @@ impl Node {
         now: Timestamp,
     ) {
         let reason = refusal.reason;
-        Decision {
+        // Every 503 is counted, but a line for each would add to the load that causes them.
+        let quiet = reason == Reason::Overloaded && now < self.overload_quiet_until;
+        if reason == Reason::Overloaded && !quiet {
+            self.overload_quiet_until = now + OVERLOAD_LOG_INTERVAL;
+        }
+        let decision = Decision {
             outcome: "refused",
             service: about.service,
             user: about.user.as_ref(),
@@ -136,8 +143,10 @@ impl Node {
             detail: Some(refusal.detail()),
             clause: reason.clause(),
             call_id: Some(request.call_id()),
+        };
+        if !quiet {
+            decision.record(&self.observer);
         }
-        .record(&self.observer);
 
         let agent = &self.settings.system.domain;
         let mut response = Response::new(refusal.status());
@@ -202,3 +211,5 @@ impl From<Fault> for Refusal {
         reason.because(fault)
     }
 }
+
+const OVERLOAD_LOG_INTERVAL: Duration = Duration::from_millis(100);

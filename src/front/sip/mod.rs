@@ -86,6 +86,7 @@ pub struct Node {
     audit: Audit,
     tags: Tags,
     chores: VecDeque<Chore>,
+    overload_quiet_until: Timestamp,
     draining: bool,
     store_failing: bool,
 }
@@ -173,6 +174,7 @@ impl Node {
             tags: Tags::default(),
             chores: VecDeque::new(),
             peers,
+            overload_quiet_until: now,
             draining: false,
             store_failing: false,
             settings,

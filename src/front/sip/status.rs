@@ -1,5 +1,6 @@
 //! A user's state as the body of a NOTIFY (TS 24.379 9.2.2.2.5, 7.3.6).
 
+use compact_str::{CompactString, ToCompactString};
 use foldhash::HashSet;
 
 use super::Node;
@@ -43,6 +44,8 @@ impl Node {
             any_abnormal || extensions && !remarks.is_empty(),
         );
 
+        // One PUBLISH gives all its groups one expiry, which is formatted once.
+        let mut expiry = (None, CompactString::default());
         // The MCOP client takes the first tuple for its own, and fails if there is none.
         let at_target = |client: &&Client| {
             client.contact().as_deref() == Some(&subscription.notifier.dialog.remote_target)
@@ -66,7 +69,10 @@ impl Node {
             out.tuple(client.map_or(id, |client| &client.id).as_str(), |out| {
                 let seats = client.into_iter().flat_map(|client| state.seats(client));
                 for (group, spelling, seat) in seats.filter(|(group, ..)| shows_group(group)) {
-                    let element = out.affiliation(spelling, seat.status.name(), seat.expires);
+                    if expiry.0 != Some(seat.expires) {
+                        expiry = (Some(seat.expires), seat.expires.to_compact_string());
+                    }
+                    let element = out.affiliation(spelling, seat.status.name(), &expiry.1);
                     let confirmed = any_abnormal && seat.status == Status::Affiliated;
                     if let Some(Condition { status, modified_by }) =
                         confirmed.then(|| condition(group)).flatten()

@@ -7,6 +7,8 @@ use crate::sip::Input;
 
 #[derive(Default)]
 pub struct Backlog {
+    /// They go first: each ends work, and one that waits has its request repeated.
+    responses: VecDeque<Input>,
     inputs: VecDeque<(Instant, Input)>,
     bytes: usize,
 }
@@ -14,11 +16,20 @@ pub struct Backlog {
 impl Backlog {
     pub fn push(&mut self, arrived: Instant, input: Input) {
         self.bytes += size(&input);
-        self.inputs.push_back((arrived, input));
+        match &input {
+            Input::Message { message, .. } if message.status().is_some() => {
+                self.responses.push_back(input)
+            }
+            _ => self.inputs.push_back((arrived, input)),
+        }
     }
 
-    /// The oldest input. A message is told how long it waited behind others.
+    /// The next input. A request is told how long it waited behind others.
     pub fn pop(&mut self) -> Option<Input> {
+        if let Some(response) = self.responses.pop_front() {
+            self.bytes -= size(&response);
+            return Some(response);
+        }
         let (arrived, mut input) = self.inputs.pop_front()?;
         self.bytes -= size(&input);
         if let Input::Message { waited, .. } = &mut input
@@ -30,7 +41,7 @@ impl Backlog {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.inputs.is_empty()
+        self.inputs.is_empty() && self.responses.is_empty()
     }
 
     pub fn is_full(&self) -> bool {
