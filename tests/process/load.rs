@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use crate::support::*;
+use crate::support::sip::Peer;
+use crate::support::{Setup, assert_has, run};
 
 fn bench(arguments: &str) -> Vec<Value> {
     let output =
