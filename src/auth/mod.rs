@@ -2,10 +2,12 @@
 
 mod peers;
 mod secret;
+mod share;
 mod token;
 mod trust;
 
 pub use peers::{Peer, Peers, Role, Source};
 pub use secret::Secret;
+pub use share::{Shard, Share};
 pub use token::{Claims, TokenError, Verifier};
 pub use trust::Networks;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 use rustls::pki_types::{CertificateDer, ServerName};
 use rustls::server::ParsedCertificate;
 
-use super::Networks;
+use super::share::Claim;
+use super::{Networks, Share};
 use crate::identity::{GroupId, PublicId, Service, ServiceSet, SipUri, UserId};
 
 /// What a server does in its system.
@@ -41,6 +42,9 @@ pub struct Peer {
     pub services: ServiceSet,
     /// Whether its users may watch and change ours, by the rights that it has checked.
     pub remote_change: bool,
+    /// Where its documents are read, without a final slash.
+    pub xcap_root: Option<String>,
+    pub share: Share,
 }
 
 /// Where a request came from, as far as the transport can tell.
@@ -55,6 +59,8 @@ pub struct Source<'a> {
 pub struct Peers {
     pub domain: String,
     pub roles: Vec<Role>,
+    /// The groups that this server owns, if it has the controlling role.
+    pub share: Share,
     pub all: Vec<Arc<Peer>>,
 }
 
@@ -76,7 +82,11 @@ impl Peers {
 
     /// The owner of a group, unless it is this server.
     pub fn owner_of(&self, group: &GroupId) -> Option<&Arc<Peer>> {
-        self.partner_of(group.key()).or_else(|| self.in_place_of(Role::Controlling))
+        self.partner_of(group.key()).or_else(|| {
+            let owners = self.all.iter().filter(|peer| peer.role == Some(Role::Controlling));
+            let (claim, owner): (Claim, _) = owners.rev().map(|peer| (peer.share.claim(group), peer)).max_by(|a, b| a.0.cmp(&b.0))?;
+            (!self.has_role(Role::Controlling) || self.share.claim(group) < claim).then_some(owner)
+        })
     }
 
     /// The server of a user, unless it is this one.

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::Settings;
 use super::address::{Listen, NextHop, domain, list, networks, parsed};
-use crate::auth::{self, Networks, Peers, Role};
+use crate::auth::{self, Networks, Peers, Role, Shard, Share};
 use crate::identity::{PublicId, Service};
 
 #[derive(Clone, Debug, Deserialize)]
@@ -26,6 +26,7 @@ pub struct Partner {
     /// Further identities that its servers assert.
     #[serde(default, deserialize_with = "list")]
     pub identities: Vec<PublicId>,
+    pub xcap_root: Option<XcapRoot>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -38,6 +39,10 @@ pub struct Peer {
     #[serde(default, deserialize_with = "networks")]
     pub trusted: Networks,
     pub certificate_name: Option<String>,
+    pub xcap_root: Option<XcapRoot>,
+    #[serde(default, deserialize_with = "list")]
+    pub groups: Vec<String>,
+    pub shard: Option<Shard>,
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -48,11 +53,31 @@ pub struct Gateway {
     /// With these, `sip.listen` faces outward only.
     #[serde(default, deserialize_with = "list")]
     pub inside_listen: Vec<Listen>,
+    /// That of the inner GMS.
+    pub xcap_root: Option<XcapRoot>,
+}
+
+/// An `http` or `https` URL, without a final slash.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct XcapRoot(pub String);
+
+impl TryFrom<String> for XcapRoot {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let usable = |uri: hyper::Uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.query().is_none();
+        match text.trim().parse().is_ok_and(usable) {
+            true => Ok(Self(text.trim().trim_end_matches('/').into())),
+            false => Err(format!("{text:?} is not a URL such as http://192.0.2.1:8080/xcap-root")),
+        }
+    }
 }
 
 impl Settings {
     pub fn peers(&self) -> Peers {
         let hop = |hop: &Option<NextHop>| hop.as_ref().map(|hop| hop.0.clone());
+        let root = |root: &Option<XcapRoot>| root.as_ref().map(|root| root.0.clone());
         let partners = self.partner.iter().map(|partner| auth::Peer {
             name: partner.domain.clone(),
             role: None,
@@ -67,6 +92,8 @@ impl Settings {
             ),
             services: partner.services.iter().copied().collect(),
             remote_change: partner.remote_change,
+xcap_root: root(&partner.xcap_root),
+share: Share::default(),
         });
         let own = self.peer.iter().map(|peer| auth::Peer {
             name: format!("{} {}", peer.role.name(), hop(&peer.next_hop).unwrap_or_default()),
@@ -80,10 +107,13 @@ impl Settings {
             certificate_name: peer.certificate_name.clone(),
             services: Service::ALL.into_iter().collect(),
             remote_change: true,
+xcap_root: root(&peer.xcap_root),
+share: Share { patterns: peer.groups.clone(), shard: peer.shard },
         });
         Peers {
             domain: self.system.domain.clone(),
             roles: self.system.roles.clone(),
+share: Share { patterns: self.system.groups.clone(), shard: self.system.shard },
             all: partners.chain(own).map(Into::into).collect(),
         }
     }
@@ -104,6 +134,7 @@ impl Settings {
                 "peer.role: a gateway is no peer; name it as the next_hop of its partners".into()
             );
         }
+        self.check_sources(&peers)?;
         match (peers.has_role(Role::Gateway), self.gateway.is_some()) {
             (true, _) if roles.len() > 1 => {
                 return Err("system.roles: a gateway can have no other role".into());
@@ -127,6 +158,34 @@ impl Settings {
             }
             () => Ok(()),
         }
+    }
+}
+
+impl Settings {
+    /// Where policy is read, and who owns which groups.
+    fn check_sources(&self, peers: &Peers) -> Result<(), String> {
+        for (at, peer) in peers.all.iter().enumerate() {
+            let secure = peer.xcap_root.as_ref().is_some_and(|root| root.starts_with("https"));
+            let fault = match peer.role {
+                Some(Role::Gms) if peer.xcap_root.is_none() && !peers.has_role(Role::Gms) => "the gms needs an xcap_root",
+                Some(role) if role != Role::Gms && peer.xcap_root.is_some() => "only a gms has an xcap_root",
+                Some(role) if role != Role::Controlling && peer.share.has_rule() => "only a controlling server has groups or a shard",
+                _ if secure && self.tls.ca.is_none() => "an https xcap_root needs tls.ca",
+                _ if peers.all[..at].iter().any(|other| other.name == peer.name) => "two of one role need a different next_hop each",
+                _ => continue,
+            };
+            let table = if peer.role.is_some() { "peer" } else { "partner" };
+            return Err(format!("[[{table}]] {}: {fault}", peer.name.trim()));
+        }
+        let shared = peers.has_role(Role::Controlling) && self.peer.iter().any(|peer| peer.role == Role::Controlling);
+        if peers.share.has_rule() && !shared {
+            return Err("system.groups and system.shard need the controlling role, and a controlling [[peer]] for the other groups".into());
+        }
+        let keeps_none = !peers.has_role(Role::Gms) && !peers.has_role(Role::Gateway);
+        if keeps_none && peers.in_place_of(Role::Gms).is_some() && !self.xcap.listen.is_empty() {
+            return Err("xcap.listen: a server without the gms role serves no XCAP".into());
+        }
+        Ok(())
     }
 }
 

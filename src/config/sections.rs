@@ -24,6 +24,10 @@ pub struct System {
     /// Further identities of the participating function, for all three services.
     #[serde(default, deserialize_with = "list")]
     pub participating_psis: Vec<PublicId>,
+    /// With `shard`, the groups that this server owns beside other controlling servers.
+    #[serde(default, deserialize_with = "list")]
+    pub groups: Vec<String>,
+    pub shard: Option<crate::auth::Shard>,
 }
 
 fn all_roles() -> Vec<Role> {

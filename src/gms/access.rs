@@ -6,9 +6,9 @@ use super::address::Address;
 use super::document::{Document, Group};
 use super::usage::Class;
 use super::{Gms, XcapError};
-use crate::auth::{Claims, TokenError};
-use crate::identity::{Service, UserId};
-use crate::policy::{GroupRight, Policies};
+use crate::auth::{Claims, Peer, TokenError};
+use crate::identity::{Service, SipUri, UserId};
+use crate::policy::{GroupPolicy, GroupRight, Policies};
 
 /// Who is asking. The default is nobody.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -19,13 +19,16 @@ pub struct Reader {
     /// The IDs under which it may use configuration management.
     configuration: Vec<(Service, UserId)>,
     server: bool,
+    /// The domain of a partner system, and the services that it shares.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    partner: Option<(String, Vec<Service>)>,
 }
 
 impl Reader {
     /// One whose identity a trusted party asserts, for every service.
     pub fn user(id: UserId) -> Self {
         let ids = Service::ALL.map(|service| (service, id.clone())).to_vec();
-        Self { groups: ids.clone(), configuration: ids, server: false }
+        Self { groups: ids.clone(), configuration: ids, ..Self::default() }
     }
 
     /// The bearer of a verified token. Each ID counts as far as its service's scopes reach.
@@ -44,12 +47,21 @@ impl Reader {
         if groups.is_empty() && configuration.is_empty() {
             return Err(TokenError::Scope(Service::Mcptt.names().group_scope));
         }
-        Ok(Self { groups, configuration, server: false })
+        Ok(Self { groups, configuration, ..Self::default() })
     }
 
     /// A trusted MC server, which reads everything and writes nothing.
     pub fn server() -> Self {
         Self { server: true, ..Self::default() }
+    }
+
+    /// Another server, in its own name.
+    pub fn of(peer: &Peer) -> Self {
+        let services = Service::ALL.into_iter().filter(|service| peer.services.contains(*service));
+        match peer.role {
+            Some(_) => Self::server(),
+            None => Self { partner: Some((peer.domain.clone(), services.collect())), ..Self::default() },
+        }
     }
 
     /// An ID by which to log and count it.
@@ -77,6 +89,8 @@ impl Reader {
     /// Says which of identity, scope and right is lacking.
     pub(super) fn refusal(&self, class: Class, lacking: &str) -> XcapError {
         match (self.id(), self.ids(class), class) {
+            _ if self.partner.is_some() => XcapError::Forbidden("a partner reads only the groups that permit it".into()),
+            (None, ..) if self.server => XcapError::Forbidden(lacking.into()),
             (None, ..) => XcapError::Forbidden(
                 "the request has neither a Bearer token nor X-3GPP-Asserted-Identity".into(),
             ),
@@ -120,7 +134,7 @@ impl Gms {
         if self.reads_everything(reader, class) || reader.owns(class, address.xui()) {
             return Ok(Sight::Whole);
         }
-        let known = !reader.ids(class).is_empty();
+        let known = !reader.ids(class).is_empty() || reader.partner.is_some() && class == Class::Group;
         let (sight, lacking) = match (class, document.and_then(Document::group)) {
             (Class::Group, Some(group)) => (self.group_sight(reader, group), NOT_A_READER),
             (Class::Group, None) => {
@@ -138,6 +152,14 @@ impl Gms {
     }
 
     fn group_sight(&self, reader: &Reader, group: &Group) -> Option<Sight> {
+        if let Some((domain, services)) = &reader.partner {
+            let GroupPolicy { id, services: offered, .. } = &*group.policy;
+            // One partner's group, of which this is a copy, is not ours to show to another.
+            let host = SipUri::parse(id.key()).map(|uri| uri.host);
+            let ours = self.settings.partner.iter().all(|partner| host != Some(&partner.domain));
+            let permits = |service: &Service| offered.contains(*service) && group.policy.permits_partner(*service, domain);
+            return (ours && services.iter().any(permits)).then_some(Sight::Whole);
+        }
         if reader.owns(Class::Group, group.owner.as_deref()) {
             return Some(Sight::Whole);
         }

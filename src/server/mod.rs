@@ -135,8 +135,15 @@ impl Server {
             .iter()
             .map(|l| Listen { scheme: l.transport.name().into(), address: l.bound })
             .collect();
-        let node =
+        let mut node =
             load::node(config, store.clone(), verifier.clone(), sip_listeners, Timestamp::wall())?;
+        let client = |listeners| xcap::Client::new(&settings, tls.sip.connector.clone(), listeners);
+        let (outward, fetching) = (client(&settings.sip.listen), runtime.clone());
+        let relay = settings.gateway.as_ref().map(|gateway| {
+            let inward = if gateway.inside_listen.is_empty() { outward.clone() } else { client(&gateway.inside_listen) };
+            xcap::relay::router(settings.clone(), inward, outward.clone())
+        });
+        node.fetch_with(Arc::new(move |get| fetching.block_on(outward.get(get))));
         let (gms, live) = (node.gms().clone(), node.live().clone());
         let observer = node.observer().clone();
         let capture = capture::start(&settings, &observer)?;
@@ -152,7 +159,7 @@ impl Server {
 
         let _entered = runtime.enter();
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
-        let xcap = xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone());
+        let xcap = relay.unwrap_or_else(|| xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone()));
         let xcap = http::counted(xcap, observer.clone());
         let admin = token.map(|token| {
             admin::router(Admin {

@@ -20,6 +20,26 @@ pub fn read_resources(root: Element<'_>) -> Result<Vec<String>, XmlError> {
     entries.map(|entry| entry.parse_attribute("uri")).collect()
 }
 
+pub fn write_resources(uris: &[String]) -> String {
+    let mut out = Writer::document();
+    out.open("resource-lists").attribute("xmlns", RESOURCE_LISTS).open("list");
+    uris.iter().for_each(|uri| _ = out.open("entry").attribute("uri", uri).close());
+    out.finish()
+}
+
+/// The selector of each document in a report, with its new entity tag unless it is gone.
+pub fn read_documents(root: Element<'_>) -> Result<Vec<(String, Option<String>)>, XmlError> {
+    if !is_report(root) {
+        return Err(root.error(format_args!("the root must be <xcap-diff> in the namespace {XCAP_DIFF}")));
+    }
+    let read = |document: Element<'_>| Ok((document.parse_attribute("sel")?, document.parse_attribute("new-etag").ok()));
+    root.all(XCAP_DIFF, "document").map(read).collect()
+}
+
+pub fn is_report(root: Element<'_>) -> bool {
+    root.is(XCAP_DIFF, "xcap-diff")
+}
+
 pub struct Report {
     out: Writer,
     empty: bool,

@@ -1,9 +1,14 @@
 //! Takes out of a body whatever may name a host inside a system (TS 24.379 6.8.2).
 
-use super::{EXTENSION_NAMESPACE, Element, bindings, pidf};
+use super::{EXTENSION_NAMESPACE, Element, bindings, diff, pidf};
 
-/// The document without Contact URIs and media descriptions. All else keeps its bytes.
-pub fn without_addresses(source: &str, root: Element<'_>) -> String {
+/// The document without Contact URIs and media descriptions, and with `xcap_root` in place of a
+/// report's own. All else keeps its bytes.
+pub fn without_addresses(source: &str, root: Element<'_>, xcap_root: &str) -> String {
+    if let Some(span) = root.attribute_span("", "xcap-root").filter(|_| diff::is_report(root)) {
+        let (before, after) = (&source[..span.whole.start], &source[span.whole.end..]);
+        return format!("{before} xcap-root=\"{}\"{after}", quick_xml::escape::escape(xcap_root));
+    }
     let mut cuts = Vec::new();
     collect(&mut vec![root], &mut cuts);
     let (mut kept, mut from) = (String::with_capacity(source.len()), 0);

@@ -15,9 +15,10 @@ pub const EVENTS: &str = "presence, poc-settings, xcap-diff";
 impl Node {
     pub(super) fn dispatch(&mut self, request: Incoming, now: Timestamp) {
         let mut about = About::default();
-        let action = self
-            .admit(&request, now)
-            .and_then(|method| self.route(method, &request, &mut about, now));
+        let action = match self.admit(&request, now) {
+            Ok(method) if self.may_miss(method, &request) => return self.route_with_policy(method, request, now),
+            admitted => admitted.and_then(|method| self.route(method, &request, &mut about, now)),
+        };
         self.act(Call { request, about }, action, now);
     }
 
@@ -39,7 +40,7 @@ impl Node {
         Ok(method)
     }
 
-    fn route(
+    pub(super) fn route(
         &mut self,
         method: Method,
         request: &Incoming,

@@ -49,7 +49,7 @@ impl Node {
                 (
                     identity.clone(),
                     forwarded.map_or_else(
-                        || if peer.role.is_some() { Reader::server() } else { Reader::default() },
+                        || Reader::of(peer),
                         |actor| Reader::user(actor.user.id),
                     ),
                 )

@@ -42,7 +42,7 @@ pub use self::inspect::Watching;
 use self::negotiate::Asking;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{Audit, LinkKey, Links, Mirror, Parked, Rosters, Relay, RemoteOrder, Tags, Upstreams};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -83,6 +83,9 @@ pub struct Node {
     remote_conditions: HashMap<GroupKey, Condition>,
     audit: Audit,
     tags: Tags,
+    mirror: Mirror,
+    parked: Parked,
+    rosters: Rosters,
     chores: VecDeque<Chore>,
     draining: bool,
     store_failing: bool,
@@ -169,6 +172,9 @@ impl Node {
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
+mirror: Mirror::default(),
+parked: Parked::default(),
+rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
             draining: false,
@@ -178,7 +184,8 @@ impl Node {
             gms,
             observer,
         };
-        node.gms.follow_affiliations(node.live().clone());
+        node.follow_rosters(now);
+node.resume_mirror(now);
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
@@ -202,6 +209,9 @@ impl Node {
         match change {
             Change::Document(key) => self.document_edited(key, now),
             Change::Policy(change) => {
+                if let PolicyChange::Group(group) = change {
+self.follow_roster(group, now);
+}
                 self.reauthorise_after(change, now);
                 self.engine.policy_changed(change, now);
             }
@@ -231,6 +241,8 @@ impl Node {
             Self::expire_upstreams,
             Self::expire_links,
             Self::expire_audit,
+Self::expire_mirror,
+Self::expire_rosters,
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
@@ -249,6 +261,8 @@ impl Node {
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
+self.mirror.deadlines.next(),
+self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),

@@ -190,6 +190,11 @@ impl Node {
     }
 
     fn require_room(&self, subscription: &Subscription) -> Result<(), Refusal> {
+        // A server in its own name has one for each group or user that it follows.
+        let own_peer = |name| self.peers.named(name).is_some_and(|peer| peer.role.is_some());
+        if subscription.is_servers_own() && subscription.server.as_deref().is_some_and(own_peer) {
+            return Ok(());
+        }
         let limit = self.settings.limits.subscriptions_per_user.get();
         if self.subscriptions.count(&Subject::Watcher(subscription.watcher.clone())) >= limit {
             return Err(Reason::TooManySubscriptions

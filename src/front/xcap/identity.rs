@@ -5,24 +5,28 @@ use std::net::SocketAddr;
 use axum::http::{HeaderMap, HeaderName, header};
 
 use super::Failure;
-use crate::auth::{Secret, Verifier};
+use crate::auth::{Peer, Peers, Secret, Source, Verifier};
 use crate::config::Settings;
 use crate::gms::{Reader, XcapError};
 use crate::identity::UserId;
 use crate::time::Timestamp;
 
-/// The bearer of a token, else whoever a trusted address asserts, else nobody.
+/// The bearer of a token, else another server, else whoever a trusted address asserts, else nobody.
 pub fn authenticate(
     headers: &HeaderMap,
     peer: SocketAddr,
     verifier: &Verifier,
     settings: &Settings,
+    peers: &Peers,
 ) -> Result<Reader, Failure> {
     let authorization = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
     if let Some((scheme, token)) = authorization.and_then(|value| value.split_once(' '))
         && scheme.eq_ignore_ascii_case("Bearer")
     {
         return Ok(Reader::bearer(&verifier.verify(&Secret::new(token), Timestamp::wall())?)?);
+    }
+    if let Some(server) = server(headers, peer, peers) {
+        return Ok(Reader::of(server));
     }
     let Some(asserted) = super::joined(headers, ASSERTED_IDENTITY) else {
         return Ok(Reader::default());
@@ -36,6 +40,17 @@ pub fn authenticate(
     Ok(Reader::user(asserted_user(&asserted).ok_or_else(unreadable)?))
 }
 
+/// The partner or peer at this address whose own identity is asserted.
+pub fn server<'p>(headers: &HeaderMap, from: SocketAddr, peers: &'p Peers) -> Option<&'p Peer> {
+    let (source, identity) = (Source { address: from.ip(), certificate: None }, asserted(headers)?.into());
+    let name = &peers.senders(source, &identity).next()?.name;
+    peers.named(name).map(|peer| &**peer)
+}
+
+pub fn asserted(headers: &HeaderMap) -> Option<UserId> {
+    asserted_user(&super::joined(headers, ASSERTED_IDENTITY)?)
+}
+
 /// Of a list of quoted identities (TS 24.109), the first SIP URI, else the first URI.
 fn asserted_user(list: &str) -> Option<UserId> {
     let items: Vec<&str> = match list.contains(['"', '<']) {
@@ -46,7 +61,7 @@ fn asserted_user(list: &str) -> Option<UserId> {
     users.min_by_key(|user| user.domain().is_none())
 }
 
-const ASSERTED_IDENTITY: HeaderName = HeaderName::from_static("x-3gpp-asserted-identity");
+pub const ASSERTED_IDENTITY: HeaderName = HeaderName::from_static("x-3gpp-asserted-identity");
 
 #[cfg(test)]
 mod tests {

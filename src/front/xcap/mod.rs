@@ -1,6 +1,8 @@
 //! XCAP over HTTP (RFC 4825): authenticates a request, hands it to the GMS, and logs the outcome.
 
+mod client;
 mod identity;
+pub mod relay;
 mod response;
 
 use std::net::SocketAddr;
@@ -15,7 +17,8 @@ use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tokio::sync::Semaphore;
 
-use crate::auth::Verifier;
+pub use self::client::{Client, Fetched, Get};
+use crate::auth::{Peers, Verifier};
 use crate::config::Settings;
 use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};
 use crate::time;
@@ -25,7 +28,7 @@ use response::Failure;
 /// extension.
 pub fn router(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Router {
     let workers = Arc::new(Semaphore::new(WORKERS));
-    let front = Front { gms, verifier, settings, workers, uploads: Semaphore::new(UPLOADS) };
+    let front = Front { gms, verifier, peers: settings.peers(), settings, workers, uploads: Semaphore::new(UPLOADS) };
     Router::new().fallback(handle).with_state(Arc::new(front))
 }
 
@@ -33,6 +36,7 @@ struct Front {
     gms: Arc<Gms>,
     verifier: Arc<Verifier>,
     settings: Arc<Settings>,
+    peers: Peers,
     workers: Arc<Semaphore>,
     uploads: Semaphore,
 }
@@ -49,7 +53,7 @@ async fn handle(
     request: http::Request<Body>,
 ) -> Response {
     let (head, body) = request.into_parts();
-    let reader = identity::authenticate(&head.headers, peer, &front.verifier, &front.settings);
+    let reader = identity::authenticate(&head.headers, peer, &front.verifier, &front.settings, &front.peers);
     let user = reader.as_ref().ok().and_then(Reader::id).cloned();
     let outcome = match reader {
         Ok(reader) => front.answer(reader, &head, body).await,
@@ -78,13 +82,7 @@ async fn handle(
 
 impl Front {
     async fn answer(&self, reader: Reader, head: &Parts, body: Body) -> Result<Reply, Failure> {
-        let root = self.settings.xcap.root.trim_end_matches('/');
-        let target = head.uri.path_and_query().map_or("", |target| target.as_str());
-        let below = target.strip_prefix(root).filter(|rest| rest.starts_with('/'));
-        let below =
-            below.ok_or_else(|| XcapError::NotFound(format!("the XCAP root is {root}/")))?;
-        // Some clients join a root that ends in a slash to a selector with another.
-        let resource = Resource::parse(below.trim_start_matches('/'))?;
+        let resource = resource(&self.settings, &head.uri)?;
         let method = match head.method {
             http::Method::GET | http::Method::HEAD => Method::Get,
             http::Method::PUT => Method::Put,
@@ -137,6 +135,15 @@ impl Front {
             Err(_) => Err(Failure::Slow(seconds)),
         }
     }
+}
+
+fn resource(settings: &Settings, uri: &http::Uri) -> Result<Resource, XcapError> {
+    let root = settings.xcap.root.trim_end_matches('/');
+    let target = uri.path_and_query().map_or("", |target| target.as_str());
+    let below = target.strip_prefix(root).filter(|rest| rest.starts_with('/'));
+    let below = below.ok_or_else(|| XcapError::NotFound(format!("the XCAP root is {root}/")))?;
+    // Some clients join a root that ends in a slash to a selector with another.
+    Resource::parse(below.trim_start_matches('/'))
 }
 
 /// All the values of a header, as one list (RFC 9110 5.3).

@@ -5,7 +5,10 @@ mod bridge;
 mod gateway;
 mod orders;
 mod owners;
+mod parking;
+mod policy;
 mod relay;
+mod rosters;
 mod upstream;
 mod visitors;
 
@@ -15,7 +18,10 @@ pub use audit::Audit;
 pub use gateway::Tags;
 pub use orders::RemoteOrder;
 pub use owners::{LinkKey, Links};
+pub use parking::Parked;
+pub use policy::Mirror;
 pub use relay::Relay;
+pub use rosters::Rosters;
 pub use upstream::{Heard, Offer, Upstreams};
 
 use super::post::Content;

@@ -52,6 +52,9 @@ impl Node {
         else {
             return self.answer_procedure(key, OwnerAnswer::Refused(Reason::ServiceNotShared), now);
         };
+        if self.holds_back(&key.0, &request, now) {
+            return;
+        }
         let (p_id, state, extended) =
             (Token::random(), self.live().user(&key.0), self.settings.affiliation.extensions);
         let mut presence = PresenceWriter::new(service, key.1.as_str(), extended);

@@ -9,7 +9,8 @@ use serde::{Deserialize, Serialize};
 
 use super::owners::LinkKey;
 use crate::auth::{Peer, Role};
-use crate::engine::UserKey;
+use crate::engine::{GroupKey, UserKey};
+use crate::gms::Original;
 use crate::front::sip::call::{Action, Call, Then};
 use crate::front::sip::changes::Place;
 use crate::front::sip::subscriptions::Package;
@@ -52,6 +53,10 @@ pub enum Purpose {
     Audit(UserKey, Timestamp),
     /// A target's groups, for an order from the admin API.
     Order(Place),
+    /// Documents that we keep copies of.
+    Policy(Original),
+    /// Who is in a group whose document we keep.
+    Roster(GroupKey),
     /// It is being ended, and only its last NOTIFY is awaited.
     Closing,
 }
@@ -261,7 +266,7 @@ impl Node {
         let user = offer.asserted.split([':', '@']).nth(1).unwrap_or("muster");
         let contact = self.endpoint.contact_towards(user, &next_hop, side);
         // Behind a gateway, the subscriber's own probes come through.
-        let probed = matches!(purpose, Purpose::Bridge(_)) && !self.peers.has_role(Role::Gateway);
+        let probed = matches!(purpose, Purpose::Bridge(_) | Purpose::Policy(_) | Purpose::Roster(_)) && !self.peers.has_role(Role::Gateway);
         let probe_at =
             self.audit_interval().filter(|_| probed).map(|interval: Duration| now + interval);
 
@@ -312,6 +317,8 @@ impl Node {
             Purpose::Bridge(downstream) => self.bridge_news(downstream, news, now),
             Purpose::Audit(user, asked) => self.audit_news(user, asked, news, now),
             Purpose::Order(place) => self.order_news(place, news, now),
+            Purpose::Policy(original) => self.policy_news(original, id, news, now),
+            Purpose::Roster(group) => self.roster_news(group, id, news, now),
             Purpose::Closing => {}
         }
     }

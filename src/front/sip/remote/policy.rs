@@ -1,0 +1,338 @@
+//! Policy that another GMS keeps: subscribed to on a miss, fetched by XCAP, and followed from then
+//! on (TS 24.379 6.3.5.2, TS 24.481 6.3.13.2.2).
+//!
+//! The copies are stored. They stay in force while their GMS is silent, and over a restart.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use foldhash::HashMap;
+
+use super::parking::Waiter;
+use super::upstream::{News, Offer, Purpose};
+use crate::auth::{Peer, Role};
+use crate::front::sip::Node;
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::subscriptions::Package;
+use crate::front::xcap::{Fetched, Get};
+use crate::gms::{Gms, Key, Original, Watch};
+use crate::identity::Service;
+use crate::sip::{Message, Token};
+use crate::time::{Deadlines, Timestamp};
+use crate::xml::diff;
+
+/// Reads a document, blocking for a bounded time.
+pub type Fetcher = Arc<dyn Fn(&Get) -> Result<Fetched, String> + Send + Sync>;
+
+#[derive(Default)]
+pub struct Mirror {
+    followed: HashMap<Original, Followed>,
+    /// How many of those have no copy here. Anyone can name such a one.
+    missing: usize,
+    /// By server, so that a slow one delays no other.
+    fetches: HashMap<String, Fetches>,
+    pub deadlines: Deadlines<Original>,
+    pub fetcher: Option<Fetcher>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    Loading,
+    /// The copies, or their absence, can be relied on.
+    Known,
+    Unavailable,
+}
+
+struct Followed {
+    source: Arc<Peer>,
+    standing: Standing,
+    missing: bool,
+    subscription: Option<Token>,
+    /// The GMS's entity tag of each copy.
+    versions: Versions,
+    /// What is still to be fetched, with the tag that was announced for it.
+    stale: Versions,
+    fetching: bool,
+    failures: u32,
+    waiters: Vec<Waiter>,
+    timer: Option<Timestamp>,
+}
+
+type Versions = BTreeMap<Key, Option<String>>;
+
+#[derive(Default)]
+struct Fetches {
+    running: usize,
+    queue: VecDeque<Original>,
+}
+
+const MOST_MISSING: usize = 10_000;
+const MOST_DOCUMENTS: usize = 3 * 256;
+const FETCHES_PER_SERVER: usize = 8;
+/// How long it is remembered that the GMS has no such document, or gave none.
+const MISS_LIFE: Duration = Duration::from_secs(30);
+
+impl Node {
+    /// Gives the node its way to other XCAP servers.
+    pub fn fetch_with(&mut self, fetcher: Fetcher) {
+        self.mirror.fetcher = Some(fetcher);
+    }
+
+    /// Subscribes again for the stored copies, at the pace of the audit.
+    pub(crate) fn resume_mirror(&mut self, now: Timestamp) {
+        if self.peers.all.iter().all(|peer| peer.xcap_root.is_none()) {
+            return;
+        }
+        let policies = self.gms.policies().clone();
+        let groups = policies.all_groups().into_iter().map(|group| Original::Group(group.id.clone()));
+        let users = Service::ALL.into_iter().flat_map(|service| policies.all_users(service));
+        let step = Duration::from_secs(1) / self.settings.affiliation.audits_per_second.get();
+        let mut at = now;
+        for original in groups.chain(users.map(Original::Profiles)) {
+            if let Some(source) = self.source_of(&original).filter(|_| !self.mirror.followed.contains_key(&original)) {
+                self.mirror.followed.insert(original.clone(), Followed::new(source, Standing::Known));
+                self.wake_followed(&original, Some(at));
+                at = at + step;
+            }
+        }
+    }
+
+    /// Whether the policy can be relied on. The first to ask sets off its one fetch.
+    pub(crate) fn follow(&mut self, original: &Original, now: Timestamp) -> Standing {
+        if let Some(followed) = self.mirror.followed.get(original) {
+            return followed.standing;
+        }
+        let Some(source) = self.source_of(original) else { return Standing::Known };
+        if self.mirror.missing >= MOST_MISSING {
+            return Standing::Unavailable;
+        }
+        // A partner's group can do without, since its owner decides.
+        let patience = self.settings.sip.t1() * if source.role.is_some() { 16 } else { 4 };
+        self.mirror.missing += 1;
+        self.mirror.followed.insert(original.clone(), Followed { missing: true, ..Followed::new(source, Standing::Loading) });
+        self.wake_followed(original, Some(now + patience));
+        self.subscribe_to_policy(original, now);
+        Standing::Loading
+    }
+
+    /// `waiter` goes on when `original` is no longer loading.
+    pub(crate) fn await_policy(&mut self, original: &Original, waiter: Waiter) {
+        if let Some(followed) = self.mirror.followed.get_mut(original) {
+            followed.waiters.push(waiter);
+        }
+    }
+
+    pub(crate) fn policy_news(&mut self, original: Original, id: Token, news: News<'_>, now: Timestamp) {
+        let Some(followed) = self.mirror.followed.get_mut(&original).filter(|followed| followed.subscription == Some(id)) else {
+            return;
+        };
+        match news {
+            News::Accepted => {}
+            News::Notified(notify) => self.policy_notified(original, notify, now),
+            News::Ended(by) => {
+                followed.subscription = None;
+                match by.and_then(Message::status) {
+                    // A partner that withholds a group. XCAP will say so too, and the copy then goes.
+                    Some(403 | 404) if followed.source.role.is_none() => self.compare(original, Versions::new(), now),
+                    status => {
+                        let cause = status.map_or("the subscription ended".into(), |status| format!("the SUBSCRIBE got {status}"));
+                        self.conclude(&original, Err(cause), now)
+                    }
+                }
+            }
+        }
+    }
+
+    pub(crate) fn expire_mirror(&mut self, now: Timestamp) {
+        while let Some(original) = self.mirror.deadlines.pop_due(now) {
+            let Some(followed) = self.mirror.followed.get_mut(&original) else { continue };
+            followed.timer = None;
+            match followed.standing {
+                Standing::Loading => self.conclude(&original, Err("the GMS is silent".into()), now),
+                _ if followed.fetching => {}
+                _ if followed.missing => {
+                    self.mirror.missing -= 1;
+                    let subscription = self.mirror.followed.remove(&original).and_then(|followed| followed.subscription);
+                    subscription.into_iter().for_each(|id| self.close_upstream(id, now));
+                }
+                _ => self.subscribe_to_policy(&original, now),
+            }
+        }
+    }
+
+    fn source_of(&self, original: &Original) -> Option<Arc<Peer>> {
+        let source = match original {
+            Original::Group(id) => self.peers.partner_of(id.key()),
+            Original::Profiles(user) if self.peers.partner_of(user.key()).is_some() => return None,
+            Original::Profiles(_) => None,
+        };
+        source.or_else(|| self.peers.in_place_of(Role::Gms)).filter(|source| source.xcap_root.is_some()).cloned()
+    }
+
+    /// The function in whose name we ask, and a service that we share with `source`.
+    fn asking_as(&self, source: &Peer) -> (String, Service) {
+        let service = Service::ALL.into_iter().find(|service| source.services.contains(*service)).unwrap_or(Service::Mcptt);
+        let role = if self.peers.has_role(Role::Participating) { Role::Participating } else { Role::Controlling };
+        (role.psi(service, &self.peers.domain), service)
+    }
+
+    /// Subscribes, or asks for the whole state again.
+    fn subscribe_to_policy(&mut self, original: &Original, now: Timestamp) {
+        let Some(Followed { source, subscription, .. }) = self.mirror.followed.get(original) else { return };
+        let (source, subscription) = (source.clone(), *subscription);
+        if subscription.is_some_and(|id| self.refresh_upstream(id, None, now)) {
+            return;
+        }
+        let (asserted, service) = self.asking_as(&source);
+        let offer = Offer {
+            peer: Some(source.name.clone()),
+            role: Role::Gms,
+            uri: source.psi(Role::Gms, service),
+            asserted,
+            service,
+            package: Package::Documents,
+            expires: self.settings.affiliation.subscription_seconds.get(),
+            content_type: Watch::LIST_TYPE.into(),
+            body: diff::write_resources(&original.resources()),
+            max_forwards: 70,
+        };
+        let id = self.open_upstream(offer, Purpose::Policy(original.clone()), now);
+        if let Some(followed) = self.mirror.followed.get_mut(original) {
+            followed.subscription = Some(id);
+        }
+    }
+
+    fn policy_notified(&mut self, original: Original, notify: &Message, now: Timestamp) {
+        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_documents(root)?)));
+        match read {
+            Ok(None) => {}
+            Ok(Some(documents)) => {
+                let listed = documents.into_iter().filter_map(|(sel, etag)| Some((original.key_of(&sel)?, etag)));
+                let listed = listed.take(MOST_DOCUMENTS).collect();
+                self.compare(original, listed, now)
+            }
+            Err(refusal) => self.conclude(&original, Err(refusal.detail().into()), now),
+        }
+    }
+
+    /// A report does not say whether it is whole, so a copy that it leaves out is asked for too.
+    /// Only XCAP's answer ever deletes one.
+    fn compare(&mut self, original: Original, listed: Versions, now: Timestamp) {
+        let copies = self.gms.copies(&original);
+        let Some(followed) = self.mirror.followed.get_mut(&original) else { return };
+        let unlisted: Vec<_> = copies.into_iter().filter(|key| !listed.contains_key(key)).map(|key| (key, None)).collect();
+        for (key, etag) in listed.into_iter().chain(unlisted) {
+            let current = etag.is_some() && followed.versions.get(&key) == Some(&etag);
+            if !current && followed.stale.len() < MOST_DOCUMENTS {
+                followed.stale.insert(key, etag);
+            }
+        }
+        self.fetch_stale(original, now);
+    }
+
+    fn fetch_stale(&mut self, original: Original, now: Timestamp) {
+        let Some(followed) = self.mirror.followed.get_mut(&original).filter(|followed| !followed.fetching) else { return };
+        if followed.stale.is_empty() {
+            return self.conclude(&original, Ok(()), now);
+        }
+        followed.fetching = true;
+        let source = followed.source.clone();
+        self.mirror.fetches.entry(source.name.clone()).or_default().queue.push_back(original);
+        self.start_fetches(&source);
+    }
+
+    fn start_fetches(&mut self, source: &Arc<Peer>) {
+        let (asserted, _) = self.asking_as(source);
+        let Mirror { fetches, followed, fetcher, .. } = &mut self.mirror;
+        let Some(fetches) = fetches.get_mut(&source.name) else { return };
+        while fetches.running < FETCHES_PER_SERVER
+            && let Some(original) = fetches.queue.pop_front()
+        {
+            let Some(followed) = followed.get_mut(&original) else { continue };
+            fetches.running += 1;
+            let stale = std::mem::take(&mut followed.stale);
+            let (gms, fetcher, source, asserted) = (self.gms.clone(), fetcher.clone(), source.clone(), asserted.clone());
+            self.chores.push_back(Box::new(move || {
+                let get = |key: &Key| {
+                    let url = format!("{}/{key}", source.xcap_root.as_deref().unwrap_or_default());
+                    fetcher.as_ref().ok_or("there is no XCAP client")?(&Get { url, asserted: asserted.clone() })
+                };
+                let outcome = fetch(&gms, &original, &stale, source.role.is_none(), get);
+                Box::new(move |node, now| node.fetched(original, &source, outcome.map(|()| stale), now))
+            }));
+        }
+    }
+
+    fn fetched(&mut self, original: Original, source: &Arc<Peer>, outcome: Result<Versions, String>, now: Timestamp) {
+        if let Some(fetches) = self.mirror.fetches.get_mut(&source.name) {
+            fetches.running -= 1;
+        }
+        self.start_fetches(source);
+        let copies = self.gms.copies(&original);
+        let Some(followed) = self.mirror.followed.get_mut(&original) else { return };
+        followed.fetching = false;
+        match outcome {
+            Ok(versions) => {
+                followed.versions.extend(versions);
+                followed.versions.retain(|key, _| copies.contains(key));
+                followed.stale.retain(|key, etag| etag.is_none() || followed.versions.get(key) != Some(etag));
+                self.fetch_stale(original, now);
+            }
+            Err(cause) => self.conclude(&original, Err(cause), now),
+        }
+        self.settle(now);
+    }
+
+    /// Ends an attempt, plans the next, and lets those who waited go on.
+    fn conclude(&mut self, original: &Original, outcome: Result<(), String>, now: Timestamp) {
+        let missing = self.gms.copies(original).is_empty();
+        let Some(followed) = self.mirror.followed.get_mut(original) else { return };
+        self.mirror.missing = self.mirror.missing + usize::from(missing) - usize::from(followed.missing);
+        followed.missing = missing;
+        followed.standing = if missing && outcome.is_err() { Standing::Unavailable } else { Standing::Known };
+        let failed = outcome.is_err() || followed.subscription.is_none() && !missing;
+        followed.failures = if failed { followed.failures.saturating_add(1) } else { 0 };
+        if let Err(cause) = outcome {
+            tracing::warn!(gms = followed.source.name, of = ?original, cause, "policy could not be read");
+        }
+        let pause = match followed.failures {
+            0 => missing.then_some(MISS_LIFE),
+            _ if missing && followed.source.role.is_none() => Some(MISS_LIFE),
+            failures => Some(self.settings.sip.t1() * (1 << failures.min(6))),
+        };
+        let waiters = std::mem::take(&mut followed.waiters);
+        self.wake_followed(original, pause.map(|pause| now + pause));
+        waiters.into_iter().for_each(|waiter| self.unpark(waiter, now));
+    }
+
+    fn wake_followed(&mut self, original: &Original, at: Option<Timestamp>) {
+        if let Some(followed) = self.mirror.followed.get_mut(original) {
+            self.mirror.deadlines.reset(original, std::mem::replace(&mut followed.timer, at), at);
+        }
+    }
+}
+
+impl Followed {
+    fn new(source: Arc<Peer>, standing: Standing) -> Self {
+        let (versions, stale, waiters) = Default::default();
+        Self { source, standing, missing: false, subscription: None, versions, stale, fetching: false, failures: 0, waiters, timer: None }
+    }
+}
+
+/// A partner's 403 withdraws a group. That of our own GMS is a fault, and deletes nothing.
+fn fetch(gms: &Gms, original: &Original, stale: &Versions, of_partner: bool, get: impl Fn(&Key) -> Result<Fetched, String>) -> Result<(), String> {
+    let mut bodies = Vec::new();
+    for key in stale.keys() {
+        let Fetched { status, body, .. } = get(key)?;
+        bodies.push(match status {
+            StatusCode::OK => Some(body),
+            StatusCode::NOT_FOUND => None,
+            StatusCode::FORBIDDEN if of_partner => None,
+            _ => return Err(format!("GET {key}: {status}")),
+        });
+    }
+    let fetched: Vec<_> = stale.keys().cloned().zip(bodies.iter().map(Option::as_deref)).collect();
+    gms.copy(original, &fetched)
+}

@@ -1,0 +1,102 @@
+//! A gateway's XCAP: reads of group policy, in both directions (TS 23.280 10.2.7).
+//!
+//! Each request and response is made anew, so that no address crosses by oversight.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use axum::{Extension, Router};
+use tokio::sync::Semaphore;
+
+use super::client::{Client, Fetched, Get};
+use super::identity;
+use super::response::Failure;
+use crate::auth::{Peers, Role};
+use crate::config::Settings;
+use crate::gms::XcapError;
+use crate::identity::{GroupId, Service};
+
+struct Relay {
+    settings: Arc<Settings>,
+    peers: Peers,
+    inward: Client,
+    outward: Client,
+    places: Semaphore,
+}
+
+/// How many reads may be under way. Others get 503.
+const PLACES: usize = 64;
+
+pub fn router(settings: Arc<Settings>, inward: Client, outward: Client) -> Router {
+    let relay = Relay { peers: settings.peers(), settings, inward, outward, places: Semaphore::new(PLACES) };
+    Router::new().fallback(handle).with_state(Arc::new(relay))
+}
+
+async fn handle(
+    State(relay): State<Arc<Relay>>,
+    Extension(from): Extension<SocketAddr>,
+    method: Method,
+    uri: Uri,
+    headers: HeaderMap,
+) -> Response {
+    let (client, get) = match relay.onward(from, &method, &uri, &headers) {
+        Ok(onward) => onward,
+        Err(error) => {
+            tracing::info!(peer = %from, cause = error.to_string(), "xcap refused");
+            return Failure::from(error).response();
+        }
+    };
+    let Ok(_place) = relay.places.try_acquire() else {
+        return (StatusCode::SERVICE_UNAVAILABLE, "too many reads are under way\n").into_response();
+    };
+    match client.get(&get).await {
+        Ok(Fetched { status: StatusCode::OK, mut headers, body }) => {
+            let kept = [header::CONTENT_TYPE, header::ETAG].map(|name| headers.remove(&name).map(|value| (name, value)));
+            (HeaderMap::from_iter(kept.into_iter().flatten()), body).into_response()
+        }
+        Ok(Fetched { status: status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND), .. }) => {
+            (status, "the group is unknown, or is not shared with this system\n").into_response()
+        }
+        other => {
+            let cause = other.map_or_else(|cause| cause, |fetched| fetched.status.to_string());
+            tracing::warn!(cause, "an XCAP read could not be relayed");
+            (StatusCode::BAD_GATEWAY, "the group management server did not answer\n").into_response()
+        }
+    }
+}
+
+impl Relay {
+    fn onward(&self, from: SocketAddr, method: &Method, uri: &Uri, headers: &HeaderMap) -> Result<(&Client, Get), XcapError> {
+        if method != Method::GET {
+            return Err(XcapError::MethodNotAllowed("GET"));
+        }
+        let resource = super::resource(&self.settings, uri)?;
+        let (group, path) = resource.group().ok_or_else(|| forbidden("a gateway relays only whole group documents, by group ID"))?;
+        let (client, root, domain) = self.crossing(from, headers, group)?;
+        let root = root.ok_or_else(|| forbidden("this gateway relays no group policy that way"))?;
+        let asserted = Role::Gateway.psi(Service::Mcptt, domain);
+        Ok((client, Get { url: format!("{root}/{path}"), asserted }))
+    }
+
+    /// The way onward, the XCAP root there, and the system that the gateway speaks for.
+    fn crossing(&self, from: SocketAddr, headers: &HeaderMap, group: &GroupId) -> Result<(&Client, Option<&str>, &str), XcapError> {
+        if let Some(partner) = self.peers.partner_of(group.key()) {
+            let inside = self.settings.sip.trusted.contains(from.ip())
+                && identity::asserted(headers).is_some_and(|id| self.peers.is_own_function(&id.into()));
+            return match inside {
+                true => Ok((&self.outward, partner.xcap_root.as_deref(), &self.peers.domain)),
+                false => Err(forbidden("only a server of this system may read through its gateway")),
+            };
+        }
+        let partner = identity::server(headers, from, &self.peers).ok_or_else(|| forbidden("the request is not from a partner system"))?;
+        let root = self.settings.gateway.as_ref().and_then(|gateway| gateway.xcap_root.as_ref());
+        Ok((&self.inward, root.map(|root| root.0.as_str()), &partner.domain))
+    }
+}
+
+fn forbidden(cause: &str) -> XcapError {
+    XcapError::Forbidden(cause.into())
+}

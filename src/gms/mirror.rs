@@ -1,0 +1,103 @@
+//! Copies of the documents that another GMS keeps. They are stored and put in force like our own.
+
+use std::sync::Arc;
+
+use super::address::{self, Address, Key};
+use super::catalogue::Edit;
+use super::document::{Content, Document, Draft};
+use super::usage::{Class, GROUPS, Usage};
+use super::{Gms, Resource};
+use crate::identity::{GroupId, UserId};
+use crate::text;
+
+/// What one subscription to another GMS is about.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Original {
+    Group(GroupId),
+    /// All the user's profiles, in every service.
+    Profiles(UserId),
+}
+
+impl Original {
+    /// The paths to subscribe to, below the XCAP root.
+    pub fn resources(&self) -> Vec<String> {
+        match self {
+            Self::Group(id) => vec![Address::of_group(&GROUPS, id).key().to_string()],
+            Self::Profiles(user) => Usage::all()
+                .filter(|usage| matches!(usage.class, Class::Profile(_)))
+                .map(|usage| format!("{}/users/{}/", usage.auid, address::encode(user.key())))
+                .collect(),
+        }
+    }
+
+    /// The document that a report's `sel` means, unless it is none of this original's. A group may
+    /// be reported at its place in the users tree.
+    pub fn key_of(&self, sel: &str) -> Option<Key> {
+        let address = Address::parse(sel.trim_start_matches('/')).ok()?;
+        match (self, address.usage.class) {
+            (Self::Group(id), Class::Group) => Some(Address::of_group(&GROUPS, id).key()),
+            (Self::Profiles(user), Class::Profile(_)) if address.xui() == Some(user.key()) => {
+                Some(address.key())
+            }
+            _ => None,
+        }
+    }
+
+    fn is(&self, document: &Document) -> bool {
+        match (self, &document.content) {
+            (Self::Group(id), Content::Group(group)) => group.policy.id == *id,
+            (Self::Profiles(user), Content::Profile(profile)) => profile.user == *user,
+            _ => false,
+        }
+    }
+}
+
+impl Resource {
+    /// The group whose whole document this is, by its ID, and the path of that document.
+    pub fn group(&self) -> Option<(&GroupId, Key)> {
+        match (&self.address.place, self.address.usage.class, &self.selector) {
+            (address::Place::Group(id), Class::Group, None) => Some((id, self.address.key())),
+            _ => None,
+        }
+    }
+}
+
+impl Gms {
+    /// The documents of `original` that are here.
+    pub fn copies(&self, original: &Original) -> Vec<Key> {
+        let held = |path: &String| match path.ends_with('/') {
+            true => self.catalogue.keys_in(path),
+            false => self.catalogue.get(&path.as_str().into()).iter().flat_map(Document::keys).filter(|key| key.as_str() == path).collect(),
+        };
+        original.resources().iter().flat_map(held).collect()
+    }
+
+    /// Stores what the other GMS has at each key, or that it has nothing, as one change. It blocks.
+    /// A document that cannot be read leaves every copy as it was.
+    pub fn copy(&self, original: &Original, fetched: &[(Key, Option<&[u8]>)]) -> Result<(), String> {
+        let mut edits = Vec::new();
+        for (key, bytes) in fetched {
+            let failed = |cause: &dyn std::fmt::Display| format!("{key}: {cause}");
+            let old = self.catalogue.get(key);
+            let new = bytes.map(|bytes| self.draft_copy(original, key, bytes));
+            let new = new.transpose().map_err(|cause| failed(&cause))?;
+            let held = old.as_ref().map(|old| self.catalogue.text(old)).transpose();
+            let held = held.map_err(|error| failed(&error))?.flatten();
+            if held.as_ref().map(|(_, text)| text) != new.as_ref().map(|new| &new.text) {
+                edits.push(Edit { old, new });
+            }
+        }
+        // A profile that moved to another name goes out before it comes in again.
+        edits.sort_by_key(|edit| edit.new.is_some());
+        self.catalogue.commit(edits, Vec::new()).map_err(|error| error.to_string())
+    }
+
+    fn draft_copy(&self, original: &Original, key: &Key, bytes: &[u8]) -> Result<Draft, Box<dyn std::error::Error>> {
+        let text: Arc<str> = Arc::from(&*text::decode(bytes, None)?);
+        let draft = Draft::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
+        match original.is(&draft.document) {
+            true => Ok(draft),
+            false => Err("the document is about another group or user".into()),
+        }
+    }
+}
