@@ -84,7 +84,10 @@ impl Peers {
     pub fn owner_of(&self, group: &GroupId) -> Option<&Arc<Peer>> {
         self.partner_of(group.key()).or_else(|| {
             let owners = self.all.iter().filter(|peer| peer.role == Some(Role::Controlling));
-            let (claim, owner): (Claim, _) = owners.rev().map(|peer| (peer.share.claim(group), peer)).max_by(|a, b| a.0.cmp(&b.0))?;
+            let (claim, owner): (Claim, _) = owners
+                .rev()
+                .map(|peer| (peer.share.claim(group), peer))
+                .max_by(|a, b| a.0.cmp(&b.0))?;
             (!self.has_role(Role::Controlling) || self.share.claim(group) < claim).then_some(owner)
         })
     }

@@ -63,7 +63,8 @@ impl TryFrom<String> for Shard {
         let read = |part: &str| u64::from_str(part.trim()).ok();
         let parts = text.split_once('/').and_then(|(number, of)| read(number).zip(read(of)));
         let shard = parts.filter(|(number, of)| (1..=*of).contains(number));
-        let (number, of) = shard.ok_or_else(|| format!("{text:?} is not a shard such as \"1/2\""))?;
+        let (number, of) =
+            shard.ok_or_else(|| format!("{text:?} is not a shard such as \"1/2\""))?;
         Ok(Self { number, of })
     }
 }
@@ -72,7 +73,8 @@ fn matches(pattern: &str, text: &str) -> bool {
     let Some((start, rest)) = pattern.split_once('*') else { return pattern == text };
     let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
     let inner = text.strip_prefix(start).and_then(|text| text.strip_suffix(end));
-    let after = |text| middle.split('*').try_fold(text, |text: &str, part| Some(text.split_once(part)?.1));
+    let after =
+        |text| middle.split('*').try_fold(text, |text: &str, part| Some(text.split_once(part)?.1));
     inner.and_then(after).is_some()
 }
 

@@ -1,19 +1,24 @@
 //! `muster serve`
 
+use std::future::poll_fn;
 use std::io::{self, Write};
+use std::path::PathBuf;
+use std::task::Poll;
 
 use tokio::signal::unix::{SignalKind, signal};
 use tracing::Level;
 
-use super::{ConfigFile, Outcome};
+use super::Outcome;
 use crate::config::{Config, Listen, LogLevel, Settings};
 use crate::observe::log;
 use crate::server::Server;
 
 #[derive(clap::Args)]
 pub struct Serve {
-    #[command(flatten)]
-    file: ConfigFile,
+    /// The configuration; without one, the built-in lab system on loopback. Several files run
+    /// several servers, which log as the first says
+    #[arg(short, long, value_name = "FILE", num_args = 1..)]
+    config: Vec<PathBuf>,
     /// Delete everything in the store first: bindings, affiliations, subscriptions and documents
     #[arg(long)]
     fresh: bool,
@@ -21,7 +26,11 @@ pub struct Serve {
 
 impl Serve {
     pub fn run(self) -> Outcome {
-        let config = self.file.load()?;
+        let mut configs = self.config.iter().map(Config::load).collect::<Result<Vec<_>, _>>()?;
+        if configs.is_empty() {
+            configs.push(Config::lab()?);
+        }
+        let config = &configs[0];
         let level = match config.0.log.level {
             LogLevel::Error => Level::ERROR,
             LogLevel::Warn => Level::WARN,
@@ -29,30 +38,48 @@ impl Serve {
             LogLevel::Debug => Level::DEBUG,
         };
         let _log = log::start(level, config.0.log.format);
-        tokio::runtime::Runtime::new()?.block_on(self.serve(config))
+        tokio::runtime::Runtime::new()?.block_on(self.serve(configs))
     }
 
-    async fn serve(self, config: Config) -> Outcome {
+    async fn serve(self, configs: Vec<Config>) -> Outcome {
         let mut terminate = signal(SignalKind::terminate())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut hangup = signal(SignalKind::hangup())?;
-        let server = Server::launch(config.clone(), self.fresh).await?;
-        // Nobody may be reading, and that is no reason to stop.
-        _ = announce(&server, &config.0, self.file.config.is_none());
+        let mut servers = Vec::new();
+        for config in &configs {
+            servers.push(Server::launch(config.clone(), self.fresh).await?);
+        }
+        for (server, config) in servers.iter().zip(&configs) {
+            // Nobody may be reading, and that is no reason to stop.
+            _ = announce(server, &config.0, self.config.is_empty());
+        }
         loop {
             tokio::select! {
                 _ = terminate.recv() => break,
                 _ = interrupt.recv() => break,
-                () = server.failed() => return Err("the server's main thread has stopped".into()),
-                _ = hangup.recv() => if let Err(error) = server.reload().await {
-                    tracing::error!(error = error.to_string(), "nothing was reloaded");
+                () = any_failed(&servers) => return Err("the server's main thread has stopped".into()),
+                _ = hangup.recv() => for server in &servers {
+                    if let Err(error) = server.reload().await {
+                        tracing::error!(error = error.to_string(), "nothing was reloaded");
+                    }
                 },
             }
         }
-        server.stop().await;
+        for server in servers {
+            server.stop().await;
+        }
         tracing::info!("stopped");
         Ok(())
     }
+}
+
+async fn any_failed(servers: &[Server]) {
+    let mut failures: Vec<_> = servers.iter().map(|server| Box::pin(server.failed())).collect();
+    poll_fn(|cx| match failures.iter_mut().any(|failure| failure.as_mut().poll(cx).is_ready()) {
+        true => Poll::Ready(()),
+        false => Poll::Pending,
+    })
+    .await
 }
 
 fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {

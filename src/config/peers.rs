@@ -66,7 +66,9 @@ impl TryFrom<String> for XcapRoot {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let usable = |uri: hyper::Uri| matches!(uri.scheme_str(), Some("http" | "https")) && uri.query().is_none();
+        let usable = |uri: hyper::Uri| {
+            matches!(uri.scheme_str(), Some("http" | "https")) && uri.query().is_none()
+        };
         match text.trim().parse().is_ok_and(usable) {
             true => Ok(Self(text.trim().trim_end_matches('/').into())),
             false => Err(format!("{text:?} is not a URL such as http://192.0.2.1:8080/xcap-root")),
@@ -92,8 +94,8 @@ impl Settings {
             ),
             services: partner.services.iter().copied().collect(),
             remote_change: partner.remote_change,
-xcap_root: root(&partner.xcap_root),
-share: Share::default(),
+            xcap_root: root(&partner.xcap_root),
+            share: Share::default(),
         });
         let own = self.peer.iter().map(|peer| auth::Peer {
             name: format!("{} {}", peer.role.name(), hop(&peer.next_hop).unwrap_or_default()),
@@ -107,13 +109,13 @@ share: Share::default(),
             certificate_name: peer.certificate_name.clone(),
             services: Service::ALL.into_iter().collect(),
             remote_change: true,
-xcap_root: root(&peer.xcap_root),
-share: Share { patterns: peer.groups.clone(), shard: peer.shard },
+            xcap_root: root(&peer.xcap_root),
+            share: Share { patterns: peer.groups.clone(), shard: peer.shard },
         });
         Peers {
             domain: self.system.domain.clone(),
             roles: self.system.roles.clone(),
-share: Share { patterns: self.system.groups.clone(), shard: self.system.shard },
+            share: Share { patterns: self.system.groups.clone(), shard: self.system.shard },
             all: partners.chain(own).map(Into::into).collect(),
         }
     }
@@ -167,17 +169,26 @@ impl Settings {
         for (at, peer) in peers.all.iter().enumerate() {
             let secure = peer.xcap_root.as_ref().is_some_and(|root| root.starts_with("https"));
             let fault = match peer.role {
-                Some(Role::Gms) if peer.xcap_root.is_none() && !peers.has_role(Role::Gms) => "the gms needs an xcap_root",
-                Some(role) if role != Role::Gms && peer.xcap_root.is_some() => "only a gms has an xcap_root",
-                Some(role) if role != Role::Controlling && peer.share.has_rule() => "only a controlling server has groups or a shard",
+                Some(Role::Gms) if peer.xcap_root.is_none() && !peers.has_role(Role::Gms) => {
+                    "the gms needs an xcap_root"
+                }
+                Some(role) if role != Role::Gms && peer.xcap_root.is_some() => {
+                    "only a gms has an xcap_root"
+                }
+                Some(role) if role != Role::Controlling && peer.share.has_rule() => {
+                    "only a controlling server has groups or a shard"
+                }
                 _ if secure && self.tls.ca.is_none() => "an https xcap_root needs tls.ca",
-                _ if peers.all[..at].iter().any(|other| other.name == peer.name) => "two of one role need a different next_hop each",
+                _ if peers.all[..at].iter().any(|other| other.name == peer.name) => {
+                    "two of one role need a different next_hop each"
+                }
                 _ => continue,
             };
             let table = if peer.role.is_some() { "peer" } else { "partner" };
             return Err(format!("[[{table}]] {}: {fault}", peer.name.trim()));
         }
-        let shared = peers.has_role(Role::Controlling) && self.peer.iter().any(|peer| peer.role == Role::Controlling);
+        let shared = peers.has_role(Role::Controlling)
+            && self.peer.iter().any(|peer| peer.role == Role::Controlling);
         if peers.share.has_rule() && !shared {
             return Err("system.groups and system.shard need the controlling role, and a controlling [[peer]] for the other groups".into());
         }

@@ -60,7 +60,9 @@ impl Reader {
         let services = Service::ALL.into_iter().filter(|service| peer.services.contains(*service));
         match peer.role {
             Some(_) => Self::server(),
-            None => Self { partner: Some((peer.domain.clone(), services.collect())), ..Self::default() },
+            None => {
+                Self { partner: Some((peer.domain.clone(), services.collect())), ..Self::default() }
+            }
         }
     }
 
@@ -89,7 +91,9 @@ impl Reader {
     /// Says which of identity, scope and right is lacking.
     pub(super) fn refusal(&self, class: Class, lacking: &str) -> XcapError {
         match (self.id(), self.ids(class), class) {
-            _ if self.partner.is_some() => XcapError::Forbidden("a partner reads only the groups that permit it".into()),
+            _ if self.partner.is_some() => {
+                XcapError::Forbidden("a partner reads only the groups that permit it".into())
+            }
             (None, ..) if self.server => XcapError::Forbidden(lacking.into()),
             (None, ..) => XcapError::Forbidden(
                 "the request has neither a Bearer token nor X-3GPP-Asserted-Identity".into(),
@@ -134,7 +138,8 @@ impl Gms {
         if self.reads_everything(reader, class) || reader.owns(class, address.xui()) {
             return Ok(Sight::Whole);
         }
-        let known = !reader.ids(class).is_empty() || reader.partner.is_some() && class == Class::Group;
+        let known =
+            !reader.ids(class).is_empty() || reader.partner.is_some() && class == Class::Group;
         let (sight, lacking) = match (class, document.and_then(Document::group)) {
             (Class::Group, Some(group)) => (self.group_sight(reader, group), NOT_A_READER),
             (Class::Group, None) => {
@@ -157,7 +162,9 @@ impl Gms {
             // One partner's group, of which this is a copy, is not ours to show to another.
             let host = SipUri::parse(id.key()).map(|uri| uri.host);
             let ours = self.settings.partner.iter().all(|partner| host != Some(&partner.domain));
-            let permits = |service: &Service| offered.contains(*service) && group.policy.permits_partner(*service, domain);
+            let permits = |service: &Service| {
+                offered.contains(*service) && group.policy.permits_partner(*service, domain)
+            };
             return (ours && services.iter().any(permits)).then_some(Sight::Whole);
         }
         if reader.owns(Class::Group, group.owner.as_deref()) {

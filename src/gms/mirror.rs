@@ -67,14 +67,24 @@ impl Gms {
     pub fn copies(&self, original: &Original) -> Vec<Key> {
         let held = |path: &String| match path.ends_with('/') {
             true => self.catalogue.keys_in(path),
-            false => self.catalogue.get(&path.as_str().into()).iter().flat_map(Document::keys).filter(|key| key.as_str() == path).collect(),
+            false => self
+                .catalogue
+                .get(&path.as_str().into())
+                .iter()
+                .flat_map(Document::keys)
+                .filter(|key| key.as_str() == path)
+                .collect(),
         };
         original.resources().iter().flat_map(held).collect()
     }
 
     /// Stores what the other GMS has at each key, or that it has nothing, as one change. It blocks.
     /// A document that cannot be read leaves every copy as it was.
-    pub fn copy(&self, original: &Original, fetched: &[(Key, Option<&[u8]>)]) -> Result<(), String> {
+    pub fn copy(
+        &self,
+        original: &Original,
+        fetched: &[(Key, Option<&[u8]>)],
+    ) -> Result<(), String> {
         let mut edits = Vec::new();
         for (key, bytes) in fetched {
             let failed = |cause: &dyn std::fmt::Display| format!("{key}: {cause}");
@@ -92,7 +102,12 @@ impl Gms {
         self.catalogue.commit(edits, Vec::new()).map_err(|error| error.to_string())
     }
 
-    fn draft_copy(&self, original: &Original, key: &Key, bytes: &[u8]) -> Result<Draft, Box<dyn std::error::Error>> {
+    fn draft_copy(
+        &self,
+        original: &Original,
+        key: &Key,
+        bytes: &[u8],
+    ) -> Result<Draft, Box<dyn std::error::Error>> {
         let text: Arc<str> = Arc::from(&*text::decode(bytes, None)?);
         let draft = Draft::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
         match original.is(&draft.document) {

@@ -181,6 +181,8 @@ reasons! {
     // Of the server.
     StoreFailed: "store-failed", 500, "RFC 3903 6",
         "the change could not be stored, so it was not made";
+    PolicyUnavailable: "policy-unavailable", 503 / 114, "TS 24.379 6.3.5.2",
+        "the group management server did not give the documents that this request needs";
     Overloaded: "overloaded", 503, "RFC 3261 21.5.4",
         "more work is queued than can be answered within limits.queue_ms";
     ShuttingDown: "shutting-down", 503, "RFC 3261 21.5.4",
@@ -253,6 +255,7 @@ impl Reason {
             (101, _) => "101 service authorisation failed",
             (102, _) => "102 too many simultaneous affiliations",
             (113, _) => "113 group document does not exist",
+            (114, _) => "114 unable to retrieve group document",
             (115, _) => "115 group is disabled",
             (116, _) => {
                 let title = service.names().title;

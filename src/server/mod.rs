@@ -140,7 +140,11 @@ impl Server {
         let client = |listeners| xcap::Client::new(&settings, tls.sip.connector.clone(), listeners);
         let (outward, fetching) = (client(&settings.sip.listen), runtime.clone());
         let relay = settings.gateway.as_ref().map(|gateway| {
-            let inward = if gateway.inside_listen.is_empty() { outward.clone() } else { client(&gateway.inside_listen) };
+            let inward = if gateway.inside_listen.is_empty() {
+                outward.clone()
+            } else {
+                client(&gateway.inside_listen)
+            };
             xcap::relay::router(settings.clone(), inward, outward.clone())
         });
         node.fetch_with(Arc::new(move |get| fetching.block_on(outward.get(get))));
@@ -159,7 +163,9 @@ impl Server {
 
         let _entered = runtime.enter();
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
-        let xcap = relay.unwrap_or_else(|| xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone()));
+        let xcap = relay.unwrap_or_else(|| {
+            xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone())
+        });
         let xcap = http::counted(xcap, observer.clone());
         let admin = token.map(|token| {
             admin::router(Admin {

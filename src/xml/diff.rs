@@ -30,9 +30,13 @@ pub fn write_resources(uris: &[String]) -> String {
 /// The selector of each document in a report, with its new entity tag unless it is gone.
 pub fn read_documents(root: Element<'_>) -> Result<Vec<(String, Option<String>)>, XmlError> {
     if !is_report(root) {
-        return Err(root.error(format_args!("the root must be <xcap-diff> in the namespace {XCAP_DIFF}")));
+        return Err(
+            root.error(format_args!("the root must be <xcap-diff> in the namespace {XCAP_DIFF}"))
+        );
     }
-    let read = |document: Element<'_>| Ok((document.parse_attribute("sel")?, document.parse_attribute("new-etag").ok()));
+    let read = |document: Element<'_>| {
+        Ok((document.parse_attribute("sel")?, document.parse_attribute("new-etag").ok()))
+    };
     root.all(XCAP_DIFF, "document").map(read).collect()
 }
 

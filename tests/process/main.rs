@@ -9,6 +9,8 @@ mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
+mod partners;
+mod roles;
 mod seeing;
 mod sipp;
 mod tokens;

@@ -16,7 +16,9 @@ impl Node {
     pub(super) fn dispatch(&mut self, request: Incoming, now: Timestamp) {
         let mut about = About::default();
         let action = match self.admit(&request, now) {
-            Ok(method) if self.may_miss(method, &request) => return self.route_with_policy(method, request, now),
+            Ok(method) if self.may_miss(method, &request) => {
+                return self.route_with_policy(method, request, now);
+            }
             admitted => admitted.and_then(|method| self.route(method, &request, &mut about, now)),
         };
         self.act(Call { request, about }, action, now);

@@ -48,10 +48,7 @@ impl Node {
                     .transpose()?;
                 (
                     identity.clone(),
-                    forwarded.map_or_else(
-                        || Reader::of(peer),
-                        |actor| Reader::user(actor.user.id),
-                    ),
+                    forwarded.map_or_else(|| Reader::of(peer), |actor| Reader::user(actor.user.id)),
                 )
             }
             None => self.reader(request, psi, service, &info, now)?,

@@ -42,7 +42,9 @@ pub use self::inspect::Watching;
 use self::negotiate::Asking;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Mirror, Parked, Rosters, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{
+    Audit, LinkKey, Links, Mirror, Parked, Relay, RemoteOrder, Rosters, Tags, Upstreams,
+};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -172,9 +174,9 @@ impl Node {
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
-mirror: Mirror::default(),
-parked: Parked::default(),
-rosters: Rosters::default(),
+            mirror: Mirror::default(),
+            parked: Parked::default(),
+            rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
             draining: false,
@@ -185,7 +187,7 @@ rosters: Rosters::default(),
             observer,
         };
         node.follow_rosters(now);
-node.resume_mirror(now);
+        node.resume_mirror(now);
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
@@ -210,8 +212,8 @@ node.resume_mirror(now);
             Change::Document(key) => self.document_edited(key, now),
             Change::Policy(change) => {
                 if let PolicyChange::Group(group) = change {
-self.follow_roster(group, now);
-}
+                    self.follow_roster(group, now);
+                }
                 self.reauthorise_after(change, now);
                 self.engine.policy_changed(change, now);
             }
@@ -241,8 +243,8 @@ self.follow_roster(group, now);
             Self::expire_upstreams,
             Self::expire_links,
             Self::expire_audit,
-Self::expire_mirror,
-Self::expire_rosters,
+            Self::expire_mirror,
+            Self::expire_rosters,
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
@@ -261,8 +263,8 @@ Self::expire_rosters,
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
-self.mirror.deadlines.next(),
-self.rosters.deadlines.next(),
+            self.mirror.deadlines.next(),
+            self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),

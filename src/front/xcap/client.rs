@@ -60,17 +60,20 @@ impl Client {
     async fn try_get(&self, get: &Get) -> Fallible<Fetched> {
         let uri: Uri = get.url.parse()?;
         let authority = uri.authority().ok_or("there is no host")?;
-        let (host, secure) = (authority.host().trim_matches(['[', ']']), uri.scheme_str() == Some("https"));
+        let (host, secure) =
+            (authority.host().trim_matches(['[', ']']), uri.scheme_str() == Some("https"));
         let request = Request::get(uri.path())
             .header(header::HOST, authority.as_str())
             .header(ASSERTED_IDENTITY, format!("\"{}\"", get.asserted))
             .body(Empty::new())?;
-        let stream = self.connect(host, uri.port_u16().unwrap_or(if secure { 443 } else { 80 })).await?;
+        let stream =
+            self.connect(host, uri.port_u16().unwrap_or(if secure { 443 } else { 80 })).await?;
         if !secure {
             return self.exchange(stream, request).await;
         }
         let tls = self.tls.as_ref().ok_or("https needs tls.ca")?;
-        self.exchange(tls.connect(ServerName::try_from(host.to_owned())?, stream).await?, request).await
+        self.exchange(tls.connect(ServerName::try_from(host.to_owned())?, stream).await?, request)
+            .await
     }
 
     async fn connect(&self, host: &str, port: u16) -> Fallible<TcpStream> {
@@ -88,7 +91,11 @@ impl Client {
         Err(failure)
     }
 
-    async fn exchange(&self, stream: impl AsyncRead + AsyncWrite + Unpin, request: Request<Empty<Bytes>>) -> Fallible<Fetched> {
+    async fn exchange(
+        &self,
+        stream: impl AsyncRead + AsyncWrite + Unpin,
+        request: Request<Empty<Bytes>>,
+    ) -> Fallible<Fetched> {
         let (mut sender, connection) = hyper::client::conn::http1::Builder::new()
             .title_case_headers(true)
             .handshake(TokioIo::new(stream))

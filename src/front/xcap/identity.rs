@@ -42,7 +42,8 @@ pub fn authenticate(
 
 /// The partner or peer at this address whose own identity is asserted.
 pub fn server<'p>(headers: &HeaderMap, from: SocketAddr, peers: &'p Peers) -> Option<&'p Peer> {
-    let (source, identity) = (Source { address: from.ip(), certificate: None }, asserted(headers)?.into());
+    let (source, identity) =
+        (Source { address: from.ip(), certificate: None }, asserted(headers)?.into());
     let name = &peers.senders(source, &identity).next()?.name;
     peers.named(name).map(|peer| &**peer)
 }

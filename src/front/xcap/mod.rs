@@ -28,7 +28,14 @@ use response::Failure;
 /// extension.
 pub fn router(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Router {
     let workers = Arc::new(Semaphore::new(WORKERS));
-    let front = Front { gms, verifier, peers: settings.peers(), settings, workers, uploads: Semaphore::new(UPLOADS) };
+    let front = Front {
+        gms,
+        verifier,
+        peers: settings.peers(),
+        settings,
+        workers,
+        uploads: Semaphore::new(UPLOADS),
+    };
     Router::new().fallback(handle).with_state(Arc::new(front))
 }
 
@@ -53,7 +60,8 @@ async fn handle(
     request: http::Request<Body>,
 ) -> Response {
     let (head, body) = request.into_parts();
-    let reader = identity::authenticate(&head.headers, peer, &front.verifier, &front.settings, &front.peers);
+    let reader =
+        identity::authenticate(&head.headers, peer, &front.verifier, &front.settings, &front.peers);
     let user = reader.as_ref().ok().and_then(Reader::id).cloned();
     let outcome = match reader {
         Ok(reader) => front.answer(reader, &head, body).await,

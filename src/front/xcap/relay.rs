@@ -1,4 +1,4 @@
-//! A gateway's XCAP: reads of group policy, in both directions (TS 23.280 10.2.7).
+//! A gateway's XCAP: reads of group policy, in both directions.
 //!
 //! Each request and response is made anew, so that no address crosses by oversight.
 
@@ -31,7 +31,13 @@ struct Relay {
 const PLACES: usize = 64;
 
 pub fn router(settings: Arc<Settings>, inward: Client, outward: Client) -> Router {
-    let relay = Relay { peers: settings.peers(), settings, inward, outward, places: Semaphore::new(PLACES) };
+    let relay = Relay {
+        peers: settings.peers(),
+        settings,
+        inward,
+        outward,
+        places: Semaphore::new(PLACES),
+    };
     Router::new().fallback(handle).with_state(Arc::new(relay))
 }
 
@@ -54,27 +60,37 @@ async fn handle(
     };
     match client.get(&get).await {
         Ok(Fetched { status: StatusCode::OK, mut headers, body }) => {
-            let kept = [header::CONTENT_TYPE, header::ETAG].map(|name| headers.remove(&name).map(|value| (name, value)));
+            let kept = [header::CONTENT_TYPE, header::ETAG]
+                .map(|name| headers.remove(&name).map(|value| (name, value)));
             (HeaderMap::from_iter(kept.into_iter().flatten()), body).into_response()
         }
-        Ok(Fetched { status: status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND), .. }) => {
-            (status, "the group is unknown, or is not shared with this system\n").into_response()
-        }
+        Ok(Fetched {
+            status: status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND), ..
+        }) => (status, "the group is unknown, or is not shared with this system\n").into_response(),
         other => {
             let cause = other.map_or_else(|cause| cause, |fetched| fetched.status.to_string());
             tracing::warn!(cause, "an XCAP read could not be relayed");
-            (StatusCode::BAD_GATEWAY, "the group management server did not answer\n").into_response()
+            (StatusCode::BAD_GATEWAY, "the group management server did not answer\n")
+                .into_response()
         }
     }
 }
 
 impl Relay {
-    fn onward(&self, from: SocketAddr, method: &Method, uri: &Uri, headers: &HeaderMap) -> Result<(&Client, Get), XcapError> {
+    fn onward(
+        &self,
+        from: SocketAddr,
+        method: &Method,
+        uri: &Uri,
+        headers: &HeaderMap,
+    ) -> Result<(&Client, Get), XcapError> {
         if method != Method::GET {
             return Err(XcapError::MethodNotAllowed("GET"));
         }
         let resource = super::resource(&self.settings, uri)?;
-        let (group, path) = resource.group().ok_or_else(|| forbidden("a gateway relays only whole group documents, by group ID"))?;
+        let (group, path) = resource
+            .group()
+            .ok_or_else(|| forbidden("a gateway relays only whole group documents, by group ID"))?;
         let (client, root, domain) = self.crossing(from, headers, group)?;
         let root = root.ok_or_else(|| forbidden("this gateway relays no group policy that way"))?;
         let asserted = Role::Gateway.psi(Service::Mcptt, domain);
@@ -82,16 +98,25 @@ impl Relay {
     }
 
     /// The way onward, the XCAP root there, and the system that the gateway speaks for.
-    fn crossing(&self, from: SocketAddr, headers: &HeaderMap, group: &GroupId) -> Result<(&Client, Option<&str>, &str), XcapError> {
+    fn crossing(
+        &self,
+        from: SocketAddr,
+        headers: &HeaderMap,
+        group: &GroupId,
+    ) -> Result<(&Client, Option<&str>, &str), XcapError> {
         if let Some(partner) = self.peers.partner_of(group.key()) {
             let inside = self.settings.sip.trusted.contains(from.ip())
-                && identity::asserted(headers).is_some_and(|id| self.peers.is_own_function(&id.into()));
+                && identity::asserted(headers)
+                    .is_some_and(|id| self.peers.is_own_function(&id.into()));
             return match inside {
                 true => Ok((&self.outward, partner.xcap_root.as_deref(), &self.peers.domain)),
-                false => Err(forbidden("only a server of this system may read through its gateway")),
+                false => {
+                    Err(forbidden("only a server of this system may read through its gateway"))
+                }
             };
         }
-        let partner = identity::server(headers, from, &self.peers).ok_or_else(|| forbidden("the request is not from a partner system"))?;
+        let partner = identity::server(headers, from, &self.peers)
+            .ok_or_else(|| forbidden("the request is not from a partner system"))?;
         let root = self.settings.gateway.as_ref().and_then(|gateway| gateway.xcap_root.as_ref());
         Ok((&self.inward, root.map(|root| root.0.as_str()), &partner.domain))
     }

@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod dns;
 pub mod http;
+pub mod lab;
 mod process;
 mod server;
 pub mod sip;

@@ -161,7 +161,7 @@ impl Node {
                     redact::without_addresses(
                         &String::from_utf8_lossy(part.content),
                         document.root(),
-&self.settings.xcap.public_root(&self.peers.domain),
+                        &self.settings.xcap.public_root(&self.peers.domain),
                     )
                     .into()
                 }

@@ -45,9 +45,16 @@ enum Halt {
 impl Node {
     /// Whether a request to join waits for the group's policy, whose areas the serving server
     /// enforces (TS 23.280 10.8.4.5).
-    pub(crate) fn holds_back(&mut self, user: &UserKey, request: &OwnerRequest, now: Timestamp) -> bool {
+    pub(crate) fn holds_back(
+        &mut self,
+        user: &UserKey,
+        request: &OwnerRequest,
+        now: Timestamp,
+    ) -> bool {
         let original = Original::Group(request.group.clone());
-        let held = !request.clients.is_empty() && !request.leaving && self.follow(&original, now) == Standing::Loading;
+        let held = !request.clients.is_empty()
+            && !request.leaving
+            && self.follow(&original, now) == Standing::Loading;
         if held {
             self.await_policy(&original, Waiter::Link((user.clone(), request.group.clone())));
         }
@@ -104,7 +111,13 @@ impl Node {
     }
 
     /// Whom a token or a binding stands for is known only once the request is routed.
-    fn try_route(&mut self, method: Method, request: &Incoming, about: &mut About, now: Timestamp) -> Result<Action, Halt> {
+    fn try_route(
+        &mut self,
+        method: Method,
+        request: &Incoming,
+        about: &mut About,
+        now: Timestamp,
+    ) -> Result<Action, Halt> {
         self.require_policy(self.named_in(method, request), now)?;
         let action = self.route(method, request, about, now).map_err(Halt::Refuse)?;
         let users: Vec<&UserKey> = match &action {
@@ -112,7 +125,10 @@ impl Node {
             Action::Register { commands, .. } => commands.iter().map(|(user, _)| user).collect(),
             _ => Vec::new(),
         };
-        self.require_policy(users.iter().map(|user| Original::Profiles(user.id.clone())).collect(), now)?;
+        self.require_policy(
+            users.iter().map(|user| Original::Profiles(user.id.clone())).collect(),
+            now,
+        )?;
         if let [user] = users[..] {
             self.require_policy(self.unlisted_groups(user, request), now)?;
         }
@@ -132,7 +148,9 @@ impl Node {
             match self.follow(&original, now) {
                 Standing::Known => {}
                 Standing::Loading => outcome = Err(Halt::Await(original)),
-                Standing::Unavailable => return Err(Halt::Refuse(Reason::PolicyUnavailable.into())),
+                Standing::Unavailable => {
+                    return Err(Halt::Refuse(Reason::PolicyUnavailable.into()));
+                }
             }
         }
         outcome
@@ -146,7 +164,9 @@ impl Node {
         }
         let senders = claimed_users(method, request).filter(|_| self.is_open() && !from_server);
         let mut originals: Vec<_> = senders.take(2).map(Original::Profiles).collect();
-        let Some((psi, Info { request_uri: Some(subject), .. })) = self.info_of(request) else { return originals };
+        let Some((psi, Info { request_uri: Some(subject), .. })) = self.info_of(request) else {
+            return originals;
+        };
         let (user, group) = (Original::Profiles(subject.clone()), Original::Group(subject.into()));
         let known = |original: &Original| !self.gms.copies(original).is_empty();
         match psi {
@@ -163,13 +183,19 @@ impl Node {
     fn unlisted_groups(&self, user: &UserKey, request: &Incoming) -> Vec<Original> {
         let limits = &self.settings.limits;
         let presence = Bodies::of(request, limits).and_then(|bodies| {
-            bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, limits.groups_per_publish.get()))
+            bodies.read(pidf::MEDIA_TYPE, |root| {
+                UserPresence::read(root, limits.groups_per_publish.get())
+            })
         });
-        let (Ok(Some(presence)), Some(profile)) = (presence, self.active_profile(user, None)) else {
+        let (Ok(Some(presence)), Some(profile)) = (presence, self.active_profile(user, None))
+        else {
             return Vec::new();
         };
         let named = presence.clients.into_iter().flat_map(|(_, groups)| groups);
-        named.filter(|group: &GroupId| !profile.groups.contains(group)).map(Original::Group).collect()
+        named
+            .filter(|group: &GroupId| !profile.groups.contains(group))
+            .map(Original::Group)
+            .collect()
     }
 
     fn info_of(&self, request: &Incoming) -> Option<(Psi, Info)> {
@@ -182,7 +208,8 @@ impl Node {
 
 /// The identities that the core gives for the sender.
 fn claimed_users(method: Method, request: &Incoming) -> impl Iterator<Item = UserId> {
-    let mut ids: Vec<UserId> = request.asserted().filter(|_| method != Method::Register).map(Into::into).collect();
+    let mut ids: Vec<UserId> =
+        request.asserted().filter(|_| method != Method::Register).map(Into::into).collect();
     if ids.is_empty() {
         let name = if method == Method::Register { Name::To } else { Name::From };
         ids.extend(request.address(name).and_then(|address| address.value.parse::<UserId>().ok()));

@@ -86,13 +86,18 @@ impl Node {
             return;
         }
         let policies = self.gms.policies().clone();
-        let groups = policies.all_groups().into_iter().map(|group| Original::Group(group.id.clone()));
+        let groups =
+            policies.all_groups().into_iter().map(|group| Original::Group(group.id.clone()));
         let users = Service::ALL.into_iter().flat_map(|service| policies.all_users(service));
         let step = Duration::from_secs(1) / self.settings.affiliation.audits_per_second.get();
         let mut at = now;
         for original in groups.chain(users.map(Original::Profiles)) {
-            if let Some(source) = self.source_of(&original).filter(|_| !self.mirror.followed.contains_key(&original)) {
-                self.mirror.followed.insert(original.clone(), Followed::new(source, Standing::Known));
+            if let Some(source) =
+                self.source_of(&original).filter(|_| !self.mirror.followed.contains_key(&original))
+            {
+                self.mirror
+                    .followed
+                    .insert(original.clone(), Followed::new(source, Standing::Known));
                 self.wake_followed(&original, Some(at));
                 at = at + step;
             }
@@ -111,7 +116,10 @@ impl Node {
         // A partner's group can do without, since its owner decides.
         let patience = self.settings.sip.t1() * if source.role.is_some() { 16 } else { 4 };
         self.mirror.missing += 1;
-        self.mirror.followed.insert(original.clone(), Followed { missing: true, ..Followed::new(source, Standing::Loading) });
+        self.mirror.followed.insert(
+            original.clone(),
+            Followed { missing: true, ..Followed::new(source, Standing::Loading) },
+        );
         self.wake_followed(original, Some(now + patience));
         self.subscribe_to_policy(original, now);
         Standing::Loading
@@ -124,8 +132,19 @@ impl Node {
         }
     }
 
-    pub(crate) fn policy_news(&mut self, original: Original, id: Token, news: News<'_>, now: Timestamp) {
-        let Some(followed) = self.mirror.followed.get_mut(&original).filter(|followed| followed.subscription == Some(id)) else {
+    pub(crate) fn policy_news(
+        &mut self,
+        original: Original,
+        id: Token,
+        news: News<'_>,
+        now: Timestamp,
+    ) {
+        let Some(followed) = self
+            .mirror
+            .followed
+            .get_mut(&original)
+            .filter(|followed| followed.subscription == Some(id))
+        else {
             return;
         };
         match news {
@@ -135,10 +154,14 @@ impl Node {
                 followed.subscription = None;
                 match by.and_then(Message::status) {
                     // A partner that withholds a group. XCAP will say so too, and the copy then goes.
-                    Some(403 | 404) if followed.source.role.is_none() => self.compare(original, Versions::new(), now),
+                    Some(403 | 404) if followed.source.role.is_none() => {
+                        self.compare(original, Versions::new(), now)
+                    }
                     status => {
-                        let cause = status.map_or("the subscription ended".into(), |status| format!("the SUBSCRIBE got {status}"));
-                        self.conclude(&original, Err(cause), now)
+                        let cause = status.map_or("the subscription ended".into(), |status| {
+                            format!("the SUBSCRIBE got {status}")
+                        });
+                        self.end_attempt(&original, Err(cause), now)
                     }
                 }
             }
@@ -150,11 +173,17 @@ impl Node {
             let Some(followed) = self.mirror.followed.get_mut(&original) else { continue };
             followed.timer = None;
             match followed.standing {
-                Standing::Loading => self.conclude(&original, Err("the GMS is silent".into()), now),
+                Standing::Loading => {
+                    self.end_attempt(&original, Err("the GMS is silent".into()), now)
+                }
                 _ if followed.fetching => {}
                 _ if followed.missing => {
                     self.mirror.missing -= 1;
-                    let subscription = self.mirror.followed.remove(&original).and_then(|followed| followed.subscription);
+                    let subscription = self
+                        .mirror
+                        .followed
+                        .remove(&original)
+                        .and_then(|followed| followed.subscription);
                     subscription.into_iter().for_each(|id| self.close_upstream(id, now));
                 }
                 _ => self.subscribe_to_policy(&original, now),
@@ -168,19 +197,31 @@ impl Node {
             Original::Profiles(user) if self.peers.partner_of(user.key()).is_some() => return None,
             Original::Profiles(_) => None,
         };
-        source.or_else(|| self.peers.in_place_of(Role::Gms)).filter(|source| source.xcap_root.is_some()).cloned()
+        source
+            .or_else(|| self.peers.in_place_of(Role::Gms))
+            .filter(|source| source.xcap_root.is_some())
+            .cloned()
     }
 
     /// The function in whose name we ask, and a service that we share with `source`.
     fn asking_as(&self, source: &Peer) -> (String, Service) {
-        let service = Service::ALL.into_iter().find(|service| source.services.contains(*service)).unwrap_or(Service::Mcptt);
-        let role = if self.peers.has_role(Role::Participating) { Role::Participating } else { Role::Controlling };
+        let service = Service::ALL
+            .into_iter()
+            .find(|service| source.services.contains(*service))
+            .unwrap_or(Service::Mcptt);
+        let role = if self.peers.has_role(Role::Participating) {
+            Role::Participating
+        } else {
+            Role::Controlling
+        };
         (role.psi(service, &self.peers.domain), service)
     }
 
     /// Subscribes, or asks for the whole state again.
     fn subscribe_to_policy(&mut self, original: &Original, now: Timestamp) {
-        let Some(Followed { source, subscription, .. }) = self.mirror.followed.get(original) else { return };
+        let Some(Followed { source, subscription, .. }) = self.mirror.followed.get(original) else {
+            return;
+        };
         let (source, subscription) = (source.clone(), *subscription);
         if subscription.is_some_and(|id| self.refresh_upstream(id, None, now)) {
             return;
@@ -205,15 +246,19 @@ impl Node {
     }
 
     fn policy_notified(&mut self, original: Original, notify: &Message, now: Timestamp) {
-        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_documents(root)?)));
+        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
+            bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_documents(root)?))
+        });
         match read {
             Ok(None) => {}
             Ok(Some(documents)) => {
-                let listed = documents.into_iter().filter_map(|(sel, etag)| Some((original.key_of(&sel)?, etag)));
+                let listed = documents
+                    .into_iter()
+                    .filter_map(|(sel, etag)| Some((original.key_of(&sel)?, etag)));
                 let listed = listed.take(MOST_DOCUMENTS).collect();
                 self.compare(original, listed, now)
             }
-            Err(refusal) => self.conclude(&original, Err(refusal.detail().into()), now),
+            Err(refusal) => self.end_attempt(&original, Err(refusal.detail().into()), now),
         }
     }
 
@@ -222,7 +267,11 @@ impl Node {
     fn compare(&mut self, original: Original, listed: Versions, now: Timestamp) {
         let copies = self.gms.copies(&original);
         let Some(followed) = self.mirror.followed.get_mut(&original) else { return };
-        let unlisted: Vec<_> = copies.into_iter().filter(|key| !listed.contains_key(key)).map(|key| (key, None)).collect();
+        let unlisted: Vec<_> = copies
+            .into_iter()
+            .filter(|key| !listed.contains_key(key))
+            .map(|key| (key, None))
+            .collect();
         for (key, etag) in listed.into_iter().chain(unlisted) {
             let current = etag.is_some() && followed.versions.get(&key) == Some(&etag);
             if !current && followed.stale.len() < MOST_DOCUMENTS {
@@ -233,9 +282,13 @@ impl Node {
     }
 
     fn fetch_stale(&mut self, original: Original, now: Timestamp) {
-        let Some(followed) = self.mirror.followed.get_mut(&original).filter(|followed| !followed.fetching) else { return };
+        let Some(followed) =
+            self.mirror.followed.get_mut(&original).filter(|followed| !followed.fetching)
+        else {
+            return;
+        };
         if followed.stale.is_empty() {
-            return self.conclude(&original, Ok(()), now);
+            return self.end_attempt(&original, Ok(()), now);
         }
         followed.fetching = true;
         let source = followed.source.clone();
@@ -253,19 +306,31 @@ impl Node {
             let Some(followed) = followed.get_mut(&original) else { continue };
             fetches.running += 1;
             let stale = std::mem::take(&mut followed.stale);
-            let (gms, fetcher, source, asserted) = (self.gms.clone(), fetcher.clone(), source.clone(), asserted.clone());
+            let (gms, fetcher, source, asserted) =
+                (self.gms.clone(), fetcher.clone(), source.clone(), asserted.clone());
             self.chores.push_back(Box::new(move || {
                 let get = |key: &Key| {
                     let url = format!("{}/{key}", source.xcap_root.as_deref().unwrap_or_default());
-                    fetcher.as_ref().ok_or("there is no XCAP client")?(&Get { url, asserted: asserted.clone() })
+                    fetcher.as_ref().ok_or("there is no XCAP client")?(&Get {
+                        url,
+                        asserted: asserted.clone(),
+                    })
                 };
                 let outcome = fetch(&gms, &original, &stale, source.role.is_none(), get);
-                Box::new(move |node, now| node.fetched(original, &source, outcome.map(|()| stale), now))
+                Box::new(move |node, now| {
+                    node.fetched(original, &source, outcome.map(|()| stale), now)
+                })
             }));
         }
     }
 
-    fn fetched(&mut self, original: Original, source: &Arc<Peer>, outcome: Result<Versions, String>, now: Timestamp) {
+    fn fetched(
+        &mut self,
+        original: Original,
+        source: &Arc<Peer>,
+        outcome: Result<Versions, String>,
+        now: Timestamp,
+    ) {
         if let Some(fetches) = self.mirror.fetches.get_mut(&source.name) {
             fetches.running -= 1;
         }
@@ -277,21 +342,25 @@ impl Node {
             Ok(versions) => {
                 followed.versions.extend(versions);
                 followed.versions.retain(|key, _| copies.contains(key));
-                followed.stale.retain(|key, etag| etag.is_none() || followed.versions.get(key) != Some(etag));
+                followed
+                    .stale
+                    .retain(|key, etag| etag.is_none() || followed.versions.get(key) != Some(etag));
                 self.fetch_stale(original, now);
             }
-            Err(cause) => self.conclude(&original, Err(cause), now),
+            Err(cause) => self.end_attempt(&original, Err(cause), now),
         }
         self.settle(now);
     }
 
     /// Ends an attempt, plans the next, and lets those who waited go on.
-    fn conclude(&mut self, original: &Original, outcome: Result<(), String>, now: Timestamp) {
+    fn end_attempt(&mut self, original: &Original, outcome: Result<(), String>, now: Timestamp) {
         let missing = self.gms.copies(original).is_empty();
         let Some(followed) = self.mirror.followed.get_mut(original) else { return };
-        self.mirror.missing = self.mirror.missing + usize::from(missing) - usize::from(followed.missing);
+        self.mirror.missing =
+            self.mirror.missing + usize::from(missing) - usize::from(followed.missing);
         followed.missing = missing;
-        followed.standing = if missing && outcome.is_err() { Standing::Unavailable } else { Standing::Known };
+        followed.standing =
+            if missing && outcome.is_err() { Standing::Unavailable } else { Standing::Known };
         let failed = outcome.is_err() || followed.subscription.is_none() && !missing;
         followed.failures = if failed { followed.failures.saturating_add(1) } else { 0 };
         if let Err(cause) = outcome {
@@ -317,12 +386,29 @@ impl Node {
 impl Followed {
     fn new(source: Arc<Peer>, standing: Standing) -> Self {
         let (versions, stale, waiters) = Default::default();
-        Self { source, standing, missing: false, subscription: None, versions, stale, fetching: false, failures: 0, waiters, timer: None }
+        Self {
+            source,
+            standing,
+            missing: false,
+            subscription: None,
+            versions,
+            stale,
+            fetching: false,
+            failures: 0,
+            waiters,
+            timer: None,
+        }
     }
 }
 
 /// A partner's 403 withdraws a group. That of our own GMS is a fault, and deletes nothing.
-fn fetch(gms: &Gms, original: &Original, stale: &Versions, of_partner: bool, get: impl Fn(&Key) -> Result<Fetched, String>) -> Result<(), String> {
+fn fetch(
+    gms: &Gms,
+    original: &Original,
+    stale: &Versions,
+    of_partner: bool,
+    get: impl Fn(&Key) -> Result<Fetched, String>,
+) -> Result<(), String> {
     let mut bodies = Vec::new();
     for key in stale.keys() {
         let Fetched { status, body, .. } = get(key)?;

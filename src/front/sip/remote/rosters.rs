@@ -43,7 +43,8 @@ impl Node {
     pub(crate) fn follow_rosters(&mut self, now: Timestamp) {
         let source = Affiliations { told: self.rosters.told.clone(), live: self.live().clone() };
         self.gms.follow_affiliations(Arc::new(source));
-        let step = std::time::Duration::from_secs(1) / self.settings.affiliation.audits_per_second.get();
+        let step =
+            std::time::Duration::from_secs(1) / self.settings.affiliation.audits_per_second.get();
         let mut at = now;
         for group in self.gms.policies().all_groups() {
             self.follow_roster(&group.id, at);
@@ -54,7 +55,10 @@ impl Node {
     /// Has the group's subscriptions made, or ended, as its policy now requires.
     pub(crate) fn follow_roster(&mut self, group: &GroupId, at: Timestamp) {
         for key in Service::ALL.map(|service| GroupKey::new(service, group)) {
-            match (self.roster_keeper(&key).is_some(), self.rosters.subscriptions.contains_key(&key)) {
+            match (
+                self.roster_keeper(&key).is_some(),
+                self.rosters.subscriptions.contains_key(&key),
+            ) {
                 (true, false) => self.plan_roster(key, at),
                 (false, true) => {
                     self.rosters.told.remove(&key);
@@ -86,7 +90,9 @@ impl Node {
             News::Notified(notify) => {
                 let limits = &self.settings.limits;
                 let read = Bodies::of(notify, limits).and_then(|bodies| {
-                    bodies.read(pidf::MEDIA_TYPE, |root| GroupPresence::read(root, limits.clients_per_user.get()))
+                    bodies.read(pidf::MEDIA_TYPE, |root| {
+                        GroupPresence::read(root, limits.clients_per_user.get())
+                    })
                 });
                 let Ok(Some(presence)) = read else { return };
                 let present = presence.users.into_iter().filter(|(_, devices)| !devices.is_empty());
@@ -100,7 +106,7 @@ impl Node {
     }
 
     fn plan_roster(&mut self, key: GroupKey, at: Timestamp) {
-        self.rosters.deadlines.set(at, key.clone());
+        self.rosters.deadlines.reset(&key, None, Some(at));
         self.rosters.subscriptions.insert(key, None);
     }
 

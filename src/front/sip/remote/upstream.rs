@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 use super::owners::LinkKey;
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, UserKey};
-use crate::gms::Original;
 use crate::front::sip::call::{Action, Call, Then};
 use crate::front::sip::changes::Place;
 use crate::front::sip::subscriptions::Package;
 use crate::front::sip::{Node, Sent, post};
+use crate::gms::Original;
 use crate::identity::Service;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{
@@ -266,7 +266,9 @@ impl Node {
         let user = offer.asserted.split([':', '@']).nth(1).unwrap_or("muster");
         let contact = self.endpoint.contact_towards(user, &next_hop, side);
         // Behind a gateway, the subscriber's own probes come through.
-        let probed = matches!(purpose, Purpose::Bridge(_) | Purpose::Policy(_) | Purpose::Roster(_)) && !self.peers.has_role(Role::Gateway);
+        let probed =
+            matches!(purpose, Purpose::Bridge(_) | Purpose::Policy(_) | Purpose::Roster(_))
+                && !self.peers.has_role(Role::Gateway);
         let probe_at =
             self.audit_interval().filter(|_| probed).map(|interval: Duration| now + interval);
 
