@@ -5,6 +5,7 @@ mod support;
 mod capture;
 mod client;
 mod console;
+mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;
