@@ -195,3 +195,31 @@ fn partner_is_known_by_its_certificate_alone() {
     lab.start(&["south"]);
     assert_has(&lab.client(1, ANN, &format!("affiliate sip:{HARBOUR}")).failure(), "refused");
 }
+
+// TS 24.379 9.2.2.2.6, 9.2.2.3.3
+#[test]
+#[ignore = "needs sipp"]
+fn sipp_plays_the_serving_server_and_the_owner() {
+    let mut lab = Lab::new("partners");
+    lab.edit("north.toml", "xcap_root", "# xcap_root");
+    lab.append("north.toml", "[affiliation]\nextensions = false\n");
+    lab.start(&["north"]);
+    let (north, south) = (lab.host(1), lab.host(2));
+    let sipp = |scenario: &str, calls: u8| {
+        let file = format!("{}/sipp-scenarios/partner/{scenario}.xml", env!("CARGO_MANIFEST_DIR"));
+        let options = format!("{north}:5060 -i {south} -ci {south} -p 5060 -bind_local -m {calls}");
+        let mut command = std::process::Command::new("sipp");
+        command.args(options.split(' ')).args(["-sf", &file, "-nostdin", "-timeout", "25s"]);
+        crate::support::Running::spawn(command.arg("-timeout_error"))
+    };
+    sipp("serving", 1).wait().success();
+    assert_eq!(lab.members(1, FIRE), [SAM]);
+
+    // The owner asks after a visitor, which the next scenario does not expect.
+    let mut lab = lab;
+    lab.serve("north", "--fresh --config north.toml");
+    let mut owner = sipp("owner", 2);
+    let id = "--client-id urn:uuid:5c1e0000-0000-4000-8000-000000000001";
+    lab.client(1, ANN, &format!("{id} affiliate sip:{COAST}")).success();
+    owner.wait().success();
+}
