@@ -129,14 +129,24 @@ fn record(observer: &Observer, key: &GroupKey, notice: &Notice, call_id: Option<
             .as_ref()
             .map(|user| ("alert-cancelled", Some(user), None, "TS 24.379 12.1.3.2")),
         notice.ended.map(|status| {
-            ("status-ended", notice.by.as_ref(), Some(status.name()), "TS 24.379 12.1.3.3")
+            (
+                "status-ended",
+                notice.by.as_ref(),
+                Some(format!("the {} state is over", status.name())),
+                "TS 24.379 12.1.3.3",
+            )
         }),
         notice.began.map(|status| {
-            ("status-set", notice.by.as_ref(), Some(status.name()), "TS 23.280 10.1.5.5.1")
+            (
+                "status-set",
+                notice.by.as_ref(),
+                Some(format!("the group is in the {} state", status.name())),
+                "TS 23.280 10.1.5.5.1",
+            )
         }),
     ];
     for (outcome, user, detail, clause) in events.into_iter().flatten() {
-        let (service, group) = (Some(key.service), Some(&key.id));
+        let (service, group, detail) = (Some(key.service), Some(&key.id), detail.as_deref());
         Decision { outcome, service, user, group, detail, clause, call_id, ..Decision::default() }
             .record(observer);
     }

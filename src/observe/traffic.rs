@@ -10,7 +10,7 @@ use crate::identity::Flow;
 
 /// Stands for one request, admin call or timer, and all that follows from it in any dialog.
 /// The default is no trace at all.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Trace(u64);
 
 #[derive(Clone, Copy, PartialEq)]

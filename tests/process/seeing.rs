@@ -124,6 +124,21 @@ fn ladder_follows_a_request_to_a_partner_whose_health_shows() {
     assert_eq!(column(&server, "partners", "health"), json!(["failing"]));
 }
 
+// TS 23.379 10.3.5.1.2
+#[test]
+fn ladder_of_a_negotiation_that_timed_out_has_the_proposal() {
+    let (server, mut alice) =
+        after_a_refusal(Setup::lab().set("affiliation.negotiation_seconds", 1));
+    let target = json!({ "user": id("alice"), "affiliate": [id("ems")] });
+    let change = json!({ "mode": "negotiated", "targets": [target] });
+    server.admin("POST", "/api/v1/mcptt/affiliation-changes", &change.to_string()).expect(200);
+    alice.take_request();
+    server.process.stderr.wait_for("timed-out");
+    alice.options();
+    let decision = &get(&server, "decisions?outcome=timed-out")["items"][0];
+    assert_eq!(ladder(&server, decision)[..2], ["sent MESSAGE", "received 200"]);
+}
+
 // TS 33.180 5.1.3.2
 #[test]
 fn stored_messages_show_no_token() {

@@ -14,7 +14,7 @@ use crate::affiliation::negotiation::{Request, Seen};
 use crate::affiliation::participating::{Change, Command, Outcome, Remark, Reply, Report};
 use crate::engine::{Job, UserKey, Work};
 use crate::identity::{Service, UserId};
-use crate::observe::Decision;
+use crate::observe::{Decision, Trace};
 use crate::policy::{Reason, Refusal, UserRight};
 use crate::sip::Token;
 use crate::time::{Deadlines, Timestamp, seconds};
@@ -48,7 +48,7 @@ pub struct Changes {
     /// Who waits for an order, and for how many of its targets.
     callers: HashMap<Token, (Answer, usize)>,
     pending: HashMap<UserKey, Vec<Place>>,
-    pub deadlines: Deadlines<Place>,
+    pub deadlines: Deadlines<(Place, Trace)>,
 }
 
 impl Changes {
@@ -140,6 +140,7 @@ impl Node {
         let id = self.changes.open(service, negotiated, targets.len(), Some(answer), now);
         for (target, (user, change)) in targets.into_iter().enumerate() {
             let (place, user) = (Place { id, target }, UserKey { service, id: user });
+            self.observer.follow(self.observer.trace_or_new());
             let rights =
                 if negotiated { &negotiate::RIGHTS[..] } else { &[UserRight::ChangeOthers] };
             let requester =
@@ -227,7 +228,7 @@ impl Node {
                 for_owner
             };
             pending.entry(UserKey::new(order.service, &request.user)).or_default().push(place);
-            deadlines.reset(&place, None, Some(now + patience));
+            deadlines.reset(&(place, self.observer.trace()), None, Some(now + patience));
         }
         order.targets[place.target] = Some(request);
         if let Some((caller, waiting)) = callers.remove(&place.id) {
@@ -272,7 +273,8 @@ impl Node {
     }
 
     pub(super) fn expire_changes(&mut self, now: Timestamp) {
-        while let Some(place) = self.changes.deadlines.pop_due(now) {
+        while let Some((place, trace)) = self.changes.deadlines.pop_due(now) {
+            self.observer.follow(trace);
             self.conclude(place, Outcome::TimedOut, now);
         }
     }

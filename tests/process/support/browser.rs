@@ -26,7 +26,7 @@ impl Browser {
         let address = format!("127.0.0.1:{port}").parse().unwrap();
         let profile = tempfile::tempdir().unwrap();
         let flags = "headless disable-gpu disable-quic no-first-run disable-background-networking \
-            disable-component-update disable-sync disable-dev-shm-usage window-size=1360,900";
+            disable-component-update disable-sync disable-dev-shm-usage window-size=1360,960";
         let mut args: Vec<_> = flags.split(' ').map(|flag| format!("--{flag}")).collect();
         args.push("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1".into());
         args.push(format!("--user-data-dir={}", profile.path().display()));

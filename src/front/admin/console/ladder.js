@@ -8,7 +8,7 @@ import * as ui from './parts.js';
 
 /** @param {import('./api.js').Decision} decision */
 export function explain({ outcome, user, group, detail, clause, trace, call_id }) {
-  const who = [user, group].flatMap((id) => (id ? [ui.short(id)] : [])).join(' in ');
+  const who = [user, group].flatMap((id) => (id ? [ui.short(id)] : [])).join(' → ');
   const query = trace && outcome !== 'subscription-ended' ? { trace } : { trace, call_id };
   openLadder(who ? `${who}: ${outcome}` : outcome, `${detail} (${clause})`, query);
 }
@@ -17,7 +17,9 @@ export function explain({ outcome, user, group, detail, clause, trace, call_id }
 export function openLadder(title, sentence, query) {
   act(async () => {
     /** @type {import('./api.js').Listing<Message>} */
-    const { items, total } = await get(['messages'], { ...query, limit: 500 });
+    const { items, total } = query.trace || query.call_id
+      ? await get(['messages'], { ...query, limit: 500 })
+      : { items: [], total: 0 };
     const more = total > items.length && `The first ${items.length} of ${ui.count(total)} messages.`;
     const close = h('button', { className: 'close', ariaLabel: 'Close', onclick: () => dialog.close() }, '×');
     const dialog = openDialog('ladder',
@@ -89,10 +91,13 @@ function peerName(messages, remote) {
   return names.size === 1 ? [...names][0] : 'Peer';
 }
 
-/** The exact text, with header names and tags set off. @param {string} text */
+/** The exact text, with header names and tags set off. A copy lacks the breaks between tags. @param {string} text */
 function coloured(text) {
   const end = text.indexOf('\n') + 1;
   const pieces = text.length < 100_000 ? text.slice(end).split(/(^[\w-]+:|<\/?[\w:.-]+(?=[\s/>]))/m) : [text.slice(end)];
-  return h('pre', '', h('b', '', text.slice(0, end)), ...pieces.map((piece, at) =>
-    (at % 2 ? h('span', piece.startsWith('<') ? 'tag' : 'name', piece) : piece)));
+  return h('pre', '', h('b', '', text.slice(0, end)), ...pieces.map((piece, at) => {
+    if (at % 2 === 0) return piece;
+    const breaks = pieces[at - 1].endsWith('>') ? 'breaks' : '';
+    return h('span', piece.startsWith('<') ? `tag ${breaks}` : 'name', piece);
+  }));
 }

@@ -43,9 +43,9 @@ const drawOverview = whenChanged((overview) => {
   ui.system.domain = domain;
   document.title = `${total ? `(${total}) ` : ''}Muster · ${domain}`;
   fill(byId('domain'), domain);
-  /** @param {string} title @param {number} value @param {string} [className] */
-  const figure = (title, value, className) =>
-    h('div', className, h('dd', '', ui.count(value)), h('dt', '', title));
+  /** @param {string} title In the plural. @param {number} value @param {string} [className] */
+  const figure = (title, value, className) => h('div', className,
+    h('dd', '', ui.count(value)), h('dt', '', value === 1 ? title.replace(/s\b/, '') : title));
   fill(byId('figures'),
     failing > 0 && figure('partners failing', failing, 'bad'),
     figure('affiliations', overview.affiliations),

@@ -21,7 +21,7 @@ export const users = {
     columns: [
       ['User', (user) => ui.named(user.id, user.name)],
       ['Devices', presence, 'tight'],
-      ['Groups', ({ groups }) => groups.map(ui.short).join(', ') || ui.none(), 'wide'],
+      ['Groups', ({ groups }) => some(groups.map(ui.short)) || ui.none(), 'wide'],
       ['N2', (user) => ui.meter(user.groups.length, user.n2, true), 'tight'],
     ],
     mark: (user) => (user.id === ui.currentRoute().id ? 'current' : ''),
@@ -29,6 +29,9 @@ export const users = {
   })),
   detail,
 };
+
+/** @param {string[]} names */
+const some = (names) => names.slice(0, 5).join(', ') + (names.length > 5 ? ', …' : '');
 
 /** @param {User} user */
 function presence({ enabled, clients: { length } }) {
@@ -55,10 +58,10 @@ function detail({ service, id }) {
   });
 
   /** @param {Standing} standing */
-  const action = ({ affiliated, group }) => affiliated
+  const action = ({ affiliated, group, checks }) => affiliated
     ? guardedButton('Remove', 'quiet', `Remove ${ui.short(id)} from ${ui.short(group)}?`,
       () => ui.change(service, id, 'deaffiliate', group))
-    : guardedButton('Affiliate', 'quiet', `Affiliate ${ui.short(id)} to ${ui.short(group)}?`,
+    : checks.every((check) => check.passed) && guardedButton('Affiliate', 'quiet', `Affiliate ${ui.short(id)} to ${ui.short(group)}?`,
       () => ui.change(service, id, 'affiliate', group));
   const standings = table(/** @type {import('./table.js').Plan<Standing>} */ ({
     path: [service, 'users', id, 'groups'],
@@ -86,7 +89,7 @@ function detail({ service, id }) {
 function showChecks(user, standing) {
   const { group, detail, checks, decision } = standing;
   const dialog = openDialog('checks',
-    h('h2', '', `${ui.short(user)} in ${ui.short(group)}`, verdict(standing)),
+    h('h2', '', `${ui.short(user)} → ${ui.short(group)}`, verdict(standing)),
     h('p', 'sentence', detail),
     h('h3', '', 'What a request would meet now'),
     ...checks.map((check) => h('div', 'check',
