@@ -42,6 +42,7 @@ pub struct Options {
 }
 
 /// What the network tells the endpoint.
+#[allow(clippy::large_enum_variant, reason = "nearly every input is a message")]
 pub enum Input {
     Message {
         message: Message,

@@ -20,7 +20,7 @@ export const subscriptions = {
       ['Service', (it) => ui.SERVICES[it.service], 'dim'],
       ['Topic', (it) => ui.badge(it.topic)],
       ['Target', (it) => h('span', { title: it.target }, ui.short(it.target))],
-      ['From', (it) => it.source, 'mono dim'],
+      ['From', (it) => h('span', 'mono', it.source), 'dim'],
       ['Expires, UTC', (it) => ui.time(it.expires), 'dim'],
       ['Last NOTIFY', (it) => (it.in_flight
         ? ui.badge('unanswered', 'warn')
