@@ -11,6 +11,8 @@ mod keys;
 mod lifecycle;
 mod load;
 mod outbound;
+mod partners;
+mod roles;
 mod seeing;
 mod sipp;
 mod tokens;

@@ -44,7 +44,9 @@ use self::negotiate::Asking;
 pub use self::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{
+    Audit, LinkKey, Links, Mirror, Parked, Relay, RemoteOrder, Rosters, Tags, Upstreams,
+};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -85,6 +87,9 @@ pub struct Node {
     remote_conditions: HashMap<GroupKey, Condition>,
     audit: Audit,
     tags: Tags,
+    mirror: Mirror,
+    parked: Parked,
+    rosters: Rosters,
     chores: VecDeque<Chore>,
     overload_quiet_until: Timestamp,
     draining: bool,
@@ -172,6 +177,9 @@ impl Node {
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
+            mirror: Mirror::default(),
+            parked: Parked::default(),
+            rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
             overload_quiet_until: now,
@@ -182,7 +190,8 @@ impl Node {
             gms,
             observer,
         };
-        node.gms.follow_affiliations(node.live().clone());
+        node.follow_rosters(now);
+        node.resume_mirror(now);
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
@@ -206,6 +215,9 @@ impl Node {
         match change {
             Change::Document(key) => self.document_edited(key, now),
             Change::Policy(change) => {
+                if let PolicyChange::Group(group) = change {
+                    self.follow_roster(group, now);
+                }
                 self.reauthorise_after(change, now);
                 self.engine.policy_changed(change, now);
             }
@@ -235,6 +247,8 @@ impl Node {
             Self::expire_upstreams,
             Self::expire_links,
             Self::expire_audit,
+            Self::expire_mirror,
+            Self::expire_rosters,
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
@@ -253,6 +267,8 @@ impl Node {
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
+            self.mirror.deadlines.next(),
+            self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
