@@ -190,12 +190,8 @@ impl Node {
     }
 
     fn require_room(&self, subscription: &Subscription) -> Result<(), Refusal> {
-        // A server in its own name has one for each group or user that it follows.
-        let own_peer = |name| self.peers.named(name).is_some_and(|peer| peer.role.is_some());
-        if subscription.is_servers_own() && subscription.server.as_deref().is_some_and(own_peer) {
-            return Ok(());
-        }
-        let limit = self.settings.limits.subscriptions_per_user.get();
+        // A server in its own name has one for each thing that it follows, and is not counted.
+let limit = self.settings.limits.subscriptions_per_user.get();
         if self.subscriptions.count(&Subject::Watcher(subscription.watcher.clone())) >= limit {
             return Err(Reason::TooManySubscriptions
                 .because(format_args!("the user is at limits.subscriptions_per_user ({limit})")));
