@@ -1,0 +1,56 @@
+//! The scenarios of `sipp-scenarios/`, which are part of the program.
+
+use include_dir::{Dir, include_dir};
+
+use super::keys::Keys;
+
+pub static FOLDER: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/sipp-scenarios");
+
+#[derive(Clone, Copy)]
+pub struct Scenario {
+    /// Its file's name without `.xml`.
+    pub name: &'static str,
+    text: &'static str,
+}
+
+impl Scenario {
+    /// Those of the folder itself. Its subfolders hold what is no test of a single server.
+    pub fn all() -> Vec<Self> {
+        let read = |file: &'static include_dir::File<'_>| {
+            let name = file.path().to_str()?.strip_suffix(".xml")?;
+            Some(Self { name, text: file.contents_utf8()? })
+        };
+        let mut all: Vec<_> = FOLDER.files().filter_map(read).collect();
+        all.sort_by_key(|scenario| scenario.name);
+        all
+    }
+
+    pub fn named(name: &str) -> Result<Self, String> {
+        let found = Self::all().into_iter().find(|it| it.name == name.trim_end_matches(".xml"));
+        found.ok_or_else(|| format!("there is no scenario {name:?}; --list shows them"))
+    }
+
+    /// A field of the comment at the top, or nothing.
+    pub fn field(self, name: &str) -> &'static str {
+        let mut header = self.text.lines().take_while(|line| !line.contains("-->"));
+        let value = header.find_map(|line| line.trim_start().strip_prefix(name)?.strip_prefix(':'));
+        value.unwrap_or_default().trim()
+    }
+
+    pub fn needs(self, need: &str) -> bool {
+        self.field("needs").split_whitespace().any(|it| it == need)
+    }
+
+    /// Why it cannot run, if it cannot.
+    pub fn obstacle(self, keys: &Keys) -> Option<String> {
+        let services = self.field("services");
+        if !services.is_empty() && !services.contains(keys.get("service")) {
+            return Some(format!("is for {services}"));
+        }
+        self.field("needs").split_whitespace().find_map(|need| {
+            let key = if need == "untrusted" { "untrusted_source" } else { need };
+            let value = keys.get(key);
+            matches!(value, "" | "no" | "none").then(|| format!("needs {key}, which is {value:?}"))
+        })
+    }
+}
