@@ -3,15 +3,19 @@
 mod certs;
 mod check;
 mod client;
+mod conformance;
 mod files;
+mod generate;
+mod ifc;
 mod names;
 mod serve;
 mod token;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, ConfigError};
 
@@ -35,6 +39,14 @@ enum Command {
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
     Certs(certs::Certs),
+    /// Write made-up users and groups, a configuration for them, and SIPp injection files
+    Generate(generate::Generate),
+    /// Print the initial filter criteria for an HSS
+    Ifc(ifc::Ifc),
+    /// Test a server with the SIPp scenarios, and give a verdict for each clause
+    Conformance(conformance::Conformance),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
 }
 
 #[derive(Args)]
@@ -54,6 +66,10 @@ pub fn main() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
+        Command::Generate(command) => command.run(),
+        Command::Ifc(command) => command.run(),
+        Command::Conformance(command) => command.run(),
+        Command::Completions { shell } => completions(shell),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
@@ -62,6 +78,13 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    // The generator panics if it cannot write, as to a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "muster", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 impl ConfigFile {

@@ -2,8 +2,9 @@
 
 use std::error::Error;
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use clap::{Args, FromArgMatches};
 use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use rcgen::{KeyPair, PKCS_ECDSA_P256_SHA256, PKCS_RSA_SHA256};
 use serde_json::json;
@@ -49,10 +50,20 @@ enum Signature {
 
 impl Token {
     pub fn run(self) -> Outcome {
+        Ok(writeln!(std::io::stdout(), "{}", self.sign()?)?)
+    }
+
+    /// What the command prints when it is given no other options.
+    pub fn for_user(user: &str, key: &Path) -> Result<String, Box<dyn Error>> {
+        let command = Self::augment_args(clap::Command::new("token"));
+        let matches = command.try_get_matches_from(["token", "--user", user])?;
+        Self { key: key.into(), ..Self::from_arg_matches(&matches)? }.sign()
+    }
+
+    fn sign(&self) -> Result<String, Box<dyn Error>> {
         let claims = self.claims()?;
         let (algorithm, key) = self.signing_key()?;
-        let token = jsonwebtoken::encode(&Header::new(algorithm), &claims, &key)?;
-        Ok(writeln!(std::io::stdout(), "{token}")?)
+        Ok(jsonwebtoken::encode(&Header::new(algorithm), &claims, &key)?)
     }
 
     fn claims(&self) -> Result<serde_json::Value, String> {
