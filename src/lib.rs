@@ -38,7 +38,7 @@ pub mod internals {
     pub use crate::affiliation::controlling::{GroupCommand, GroupStatus, Update};
     pub use crate::affiliation::participating::Change;
     pub use crate::cli::main;
-    pub use crate::engine::{GroupKey, Work};
+    pub use crate::engine::{GroupKey, UserKey, Work};
     pub use crate::front::sip::Node;
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::server::assemble;

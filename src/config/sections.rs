@@ -63,6 +63,8 @@ section!(Sip {
     /// What Via and Contact say in place of the bound address.
     advertise: Option<Authority>,
     outbound_proxy: Option<NextHop>,
+    #[serde(deserialize_with = "choice")]
+    reg_event: RegEvent,
     /// RFC 3261 17.1.1.1.
     t1_ms: NonZero<u32> = positive!(500),
     /// RFC 3261 18.1.1.
@@ -75,6 +77,16 @@ section!(Sip {
     #[serde(deserialize_with = "list")]
     dns_servers: Vec<SocketAddr>,
 });
+
+/// Whether to subscribe to the `reg` event, and as whom.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RegEvent {
+    #[default]
+    Off,
+    Psi,
+    User,
+}
 
 impl Sip {
     pub fn t1(&self) -> Duration {

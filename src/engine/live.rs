@@ -41,6 +41,10 @@ impl Live {
         self.users.get(key)
     }
 
+    pub fn bound_users(&self) -> Vec<UserKey> {
+        self.users.kept.iter().map(|entry| entry.key().clone()).collect()
+    }
+
     pub fn visitor(&self, key: &UserKey) -> Arc<Visitor> {
         self.visitors.get(key)
     }

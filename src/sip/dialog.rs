@@ -6,6 +6,7 @@ use compact_str::CompactString;
 use rsip::Method;
 use serde::{Deserialize, Serialize};
 
+use super::charging;
 use super::client::Target;
 use super::draft::{Request, Response};
 use super::header::Address;
@@ -53,6 +54,9 @@ pub struct Dialog {
     remote_cseq: u32,
     /// How the peer last reached us.
     pub flow: Option<Flow>,
+    /// The charging identifier of the first request, which ours repeat.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    icid: Option<Box<str>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -70,6 +74,7 @@ impl Dialog {
             |name| request.address(name).map(|address| address.value).ok_or(Fault::Malformed(name));
         let mut dialog = Self::propose(uri(Name::To)?, uri(Name::From)?);
         dialog.call_id = request.call_id().into();
+        dialog.icid = charging::icid(request).map(Into::into);
         dialog.establish(request, flow)?;
         Ok(dialog)
     }
@@ -87,7 +92,14 @@ impl Dialog {
             local_cseq: 0,
             remote_cseq: 0,
             flow: None,
+            icid: None,
         }
+    }
+
+    /// Makes the first request of a proposed dialog go through a core's proxy.
+    pub fn route_by(&mut self, proxy: &str) {
+        (self.routes, self.icid) =
+            ([format!("<{proxy}>").into()].into(), Some(charging::new_icid()));
     }
 
     /// Takes the peer's half from its first request.
@@ -145,6 +157,7 @@ impl Dialog {
         let strict = self.first_route().filter(is_strict);
         let mut request =
             Request::new(method, strict.unwrap_or(&self.remote_target), self.local_cseq);
+        request.start.icid.clone_from(&self.icid);
         for route in self.routes.iter().skip(strict.iter().len()) {
             request = request.header(Name::Route, route);
         }

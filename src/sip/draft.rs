@@ -19,6 +19,7 @@ pub struct RequestLine {
     pub method: Method,
     pub uri: String,
     pub max_forwards: u32,
+    pub icid: Option<Box<str>>,
 }
 
 #[derive(Clone)]
@@ -77,7 +78,7 @@ impl Request {
         let mut clean = String::new();
         push_clean(&mut clean, uri);
         Self {
-            start: RequestLine { method, uri: clean, max_forwards: 70 },
+            start: RequestLine { method, uri: clean, max_forwards: 70, icid: None },
             headers: String::with_capacity(384),
             body: Vec::new(),
         }

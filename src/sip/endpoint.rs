@@ -21,6 +21,7 @@ use crate::time::Timestamp;
 pub struct Endpoint<T> {
     server: ServerTransactions,
     client: ClientTransactions<(T, Note)>,
+    network: Box<str>,
 }
 
 /// What the observer is told when a request of ours has its outcome.
@@ -99,7 +100,13 @@ impl<T> Endpoint<T> {
         Self {
             server: ServerTransactions::new(options.t1, options.transactions),
             client: ClientTransactions::new(&options, listeners),
+            network: "unknown".into(),
         }
+    }
+
+    /// Names our network in charging vectors.
+    pub fn in_network(self, name: &str) -> Self {
+        Self { network: name.into(), ..self }
     }
 
     /// Shows `observer` every message. Each event makes its trace the current one.
@@ -154,7 +161,7 @@ impl<T> Endpoint<T> {
     ) {
         let (trace, method) = (self.client.observer.trace(), request.start.method);
         let note = Note { trace, method, server: server.map(Into::into) };
-        self.client.send(request, target, (owner, note), now);
+        self.client.send(request.originating_in(&self.network), target, (owner, note), now);
     }
 
     pub fn respond(&mut self, request: Incoming, response: &Response, now: Timestamp) {
@@ -265,7 +272,8 @@ impl<T> Endpoint<T> {
         let method = request.method().map_or("other", method_name);
         let took = request.waited + request.mark.elapsed();
         self.client.observer.metrics.answered(method, response.status(), took);
-        let transmit = self.server.respond(request, response, now);
+        let charged = response.terminating_in(&self.network, &request);
+        let transmit = self.server.respond(request, charged.as_ref().unwrap_or(response), now);
         self.transmit(transmit);
     }
 

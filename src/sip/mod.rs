@@ -2,6 +2,7 @@
 //!
 //! [`Endpoint`] is the protocol, without sockets or a clock. [`net::Network`] is its I/O.
 
+mod charging;
 mod client;
 mod dialog;
 mod draft;

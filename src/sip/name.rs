@@ -54,5 +54,7 @@ names! {
     Warning "Warning",
     PAssertedIdentity "P-Asserted-Identity",
     PAssertedService "P-Asserted-Service",
+    PChargingVector "P-Charging-Vector",
+    PServedUser "P-Served-User",
     PPreferredService "P-Preferred-Service",
 }

@@ -12,6 +12,7 @@ pub mod location;
 pub mod pidf;
 pub mod profile;
 pub mod redact;
+pub mod reginfo;
 mod rules;
 pub mod schema;
 mod scope;

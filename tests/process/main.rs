@@ -3,8 +3,11 @@
 mod support;
 
 mod client;
+mod conformance;
 mod http;
+mod kamailio;
 mod keys;
+mod kit;
 mod lifecycle;
 mod outbound;
 mod sipp;

@@ -9,6 +9,7 @@ mod conformance;
 mod dialogs;
 mod durability;
 mod edits;
+mod isc;
 mod limits;
 mod mcop;
 mod partners;

@@ -14,12 +14,12 @@ fn own(phone: &Phone, services: &[&str]) -> Request {
     request.set("Call-ID", &phone.client).set("Contact", format!("<{}>{tags}", phone.contact()))
 }
 
-fn with_token(phone: &Phone) -> Request {
+pub fn with_token(phone: &Phone) -> Request {
     own(phone, &["mcptt"]).part(credentials(phone, "mcptt"))
 }
 
 /// The S-CSCF's REGISTER for the phone's identity, with no body.
-fn bare(phone: &Phone, expires: u32) -> Request {
+pub fn bare(phone: &Phone, expires: u32) -> Request {
     let core = phone.world.phone_at("scscf", "198.51.100.200:5060");
     (core.request("REGISTER").uri("sip:as.example.org"))
         .without("P-Asserted-Identity")
@@ -28,7 +28,7 @@ fn bare(phone: &Phone, expires: u32) -> Request {
         .set("Expires", expires)
 }
 
-fn third_party(phone: &Phone, inner: &Request, expires: u32) -> Request {
+pub fn third_party(phone: &Phone, inner: &Request, expires: u32) -> Request {
     bare(phone, expires).part(("message/sip".into(), inner.text()))
 }
 
@@ -39,7 +39,7 @@ fn registered(world: &World, groups: &[&str]) -> Phone {
     phone
 }
 
-fn is_bound(phone: &Phone) -> bool {
+pub fn is_bound(phone: &Phone) -> bool {
     let bound = phone.subscribe().set("Expires", 0).send().status() == 200;
     phone.received();
     bound

@@ -20,10 +20,11 @@ pub struct Lab {
 impl Lab {
     /// Tells `keys` where it is. It verifies tokens unless they say otherwise.
     pub fn start(keys: &mut Keys, dir: &Path) -> Result<Self, Box<dyn Error>> {
-        let pair = rcgen::KeyPair::generate()?;
+        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
         files::create(&dir.join("idms.key"), &pair.serialize_pem())?;
         files::create(&dir.join("idms.pem"), &pair.public_key_pem())?;
-        let bearers = keys.all().filter_map(|(key, _)| key.strip_suffix("_token").map(String::from));
+        let bearers =
+            keys.all().filter_map(|(key, _)| key.strip_suffix("_token").map(String::from));
         for bearer in bearers.collect::<Vec<_>>() {
             if keys.get(&bearer).starts_with("sip:") {
                 let token = Token::for_user(keys.get(&bearer), &dir.join("idms.key"))?;
@@ -50,6 +51,14 @@ impl Lab {
         let server = runtime.block_on(Server::start(Config::from_toml(&toml, dir)?))?;
         let address = |kind| server.address(kind).ok_or("the lab system lacks a listener");
         keys.suggest("target", format!("udp://{}", address("udp")?));
+        keys.suggest("admin_url", format!("http://{}", address("admin")?));
+        keys.suggest("admin_token", admin_token);
+        keys.suggest("xcap_root", format!("http://{}/xcap-root", address("http")?));
+        // Scenarios reach these two with curl.
+        if std::process::Command::new("curl").arg("--version").output().is_ok() {
+            keys.suggest("admin", "yes");
+            keys.suggest("xcap", "yes");
+        }
         Ok(Self { _server: server, _runtime: runtime })
     }
 }

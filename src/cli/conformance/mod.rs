@@ -60,7 +60,9 @@ impl Conformance {
         }
         let scenarios = match self.scenarios.is_empty() {
             true => Scenario::all(),
-            false => self.scenarios.iter().map(|it| Scenario::named(it)).collect::<Result<_, _>>()?,
+            false => {
+                self.scenarios.iter().map(|it| Scenario::named(it)).collect::<Result<_, _>>()?
+            }
         };
         if self.list {
             return Ok(scenarios.iter().try_for_each(|it| {
@@ -145,6 +147,7 @@ impl Conformance {
 
     fn write_junit(&self, text: &str) -> Result<(), String> {
         let Some(path) = &self.junit else { return Ok(()) };
-        std::fs::write(path, text).map_err(|error| format!("cannot write {}: {error}", path.display()))
+        std::fs::write(path, text)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 }

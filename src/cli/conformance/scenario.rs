@@ -16,13 +16,19 @@ pub struct Scenario {
 impl Scenario {
     /// Those of the folder itself. Its subfolders hold what is no test of a single server.
     pub fn all() -> Vec<Self> {
-        let read = |file: &'static include_dir::File<'_>| {
-            let name = file.path().to_str()?.strip_suffix(".xml")?;
-            Some(Self { name, text: file.contents_utf8()? })
-        };
-        let mut all: Vec<_> = FOLDER.files().filter_map(read).collect();
+        let mut all: Vec<_> = FOLDER.files().filter_map(Self::read).collect();
         all.sort_by_key(|scenario| scenario.name);
         all
+    }
+
+    pub fn clean_ups() -> impl Iterator<Item = Self> {
+        let support = FOLDER.get_dir("support").into_iter().flat_map(Dir::files);
+        support.filter_map(Self::read).filter(|it| it.name.starts_with("support/clean-up"))
+    }
+
+    fn read(file: &'static include_dir::File<'_>) -> Option<Self> {
+        let name = file.path().to_str()?.strip_suffix(".xml")?;
+        Some(Self { name, text: file.contents_utf8()? })
     }
 
     pub fn named(name: &str) -> Result<Self, String> {

@@ -47,7 +47,11 @@ impl Target {
 impl Sipp<'_> {
     pub fn play(&self, scenario: Scenario) -> Result<Complaint, String> {
         let source = if scenario.needs("untrusted") { "untrusted_source" } else { "source" };
-        self.run(scenario.name, source, "10s", self.options)
+        let mut options = self.options.to_vec();
+        if scenario.needs("inbox") {
+            options.extend(["-oocsf".into(), self.dir.join("support/inbox.xml").into()]);
+        }
+        self.run(scenario.name, source, "10s", &options)
     }
 
     /// Why the target is taken to be absent, if it is. Any response to OPTIONS will do.
@@ -58,7 +62,7 @@ impl Sipp<'_> {
 
     /// Logs off the clients that a failed scenario left, so that the next is not blamed for them.
     pub fn clean_up(&self) -> Result<(), String> {
-        self.run("support/clean-up", "source", "1s", &[]).map(drop)
+        Scenario::clean_ups().try_for_each(|it| self.run(it.name, "source", "1s", &[]).map(drop))
     }
 
     fn run(
@@ -70,7 +74,8 @@ impl Sipp<'_> {
     ) -> Result<Complaint, String> {
         let source = self.keys.get(source_key);
         let port = source.parse().map_err(io::Error::other).and_then(free_port);
-        let port = port.map_err(|error| format!("cannot send from {source_key} {source}: {error}"))?;
+        let port =
+            port.map_err(|error| format!("cannot send from {source_key} {source}: {error}"))?;
         let errors = self.dir.join("errors.log");
         _ = fs::remove_file(&errors);
         let mut sipp = Command::new("sipp");

@@ -26,7 +26,12 @@ pub struct Generate {
     #[arg(long, value_name = "K", value_parser = value_parser!(u32).range(1..=1000))]
     groups_per_user: Option<u32>,
     /// mcptt, mcvideo or mcdata, with commas
-    #[arg(long = "service", value_name = "SERVICE", value_delimiter = ',', default_value = "mcptt")]
+    #[arg(
+        long = "service",
+        value_name = "SERVICE",
+        value_delimiter = ',',
+        default_value = "mcptt"
+    )]
     services: Vec<Service>,
     /// Decides who is in which group
     #[arg(long, default_value_t = 1)]

@@ -42,7 +42,7 @@ pub use self::inspect::Watching;
 use self::negotiate::Asking;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{Audit, LinkKey, Links, Registrations, Relay, RemoteOrder, Tags, Upstreams};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -75,6 +75,7 @@ pub struct Node {
     changes: Changes,
     asking: HashMap<Place, Asking>,
     upstreams: Upstreams,
+    registrations: Registrations,
     links: Links,
     /// The SUBSCRIBEs that wait for another server's answer, with the time that they are granted.
     bridging: HashMap<Token, (Call, u32)>,
@@ -149,6 +150,7 @@ impl Node {
                 listeners,
                 source_for: sip::net::source_for,
             })
+            .in_network(&settings.system.domain)
             .observed_by(observer.clone()),
             engine: Engine::new(
                 gms.policies().clone(),
@@ -163,6 +165,7 @@ impl Node {
             changes: Changes::default(),
             asking: HashMap::default(),
             upstreams: Upstreams::default(),
+            registrations: Registrations::default(),
             links: Links::default(),
             bridging: HashMap::default(),
             remote_orders: HashMap::default(),
@@ -183,6 +186,7 @@ impl Node {
         node.engine.restore(store, now)?;
         node.settle(now);
         node.subscriptions.restore(store, now)?;
+        node.resume_registrations(now);
         Ok(node)
     }
 
@@ -229,6 +233,7 @@ impl Node {
         self.engine.expire(now);
         let parts = [
             Self::expire_upstreams,
+            Self::expire_registrations,
             Self::expire_links,
             Self::expire_audit,
             Self::expire_changes,
@@ -249,6 +254,7 @@ impl Node {
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
+            self.registrations.next,
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
@@ -349,6 +355,7 @@ impl Node {
                 self.report(&Subject::Status(user), report, None, now);
             }
             Bindings(user) => {
+                self.follow_registrations(&user, now);
                 self.changed(&Subject::Settings(user.clone()), now);
                 self.reauthorise(&Subject::Watcher(user), now);
             }

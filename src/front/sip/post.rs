@@ -69,7 +69,7 @@ impl Node {
                 user.service,
             );
             if way.routed {
-                request = request.header_joined(Name::Route, &["<", &way.next_hop, ">"]);
+                request = request.header_joined(Name::Route, &["<", &way.next_hop, ">"]).charged();
             }
             let target = Target { uri: &way.next_hop, flow: way.flow };
             self.endpoint.send(content.attach(request, user.service), target, sent(), now);
@@ -172,8 +172,7 @@ impl Node {
         let core =
             client.registration.as_ref().and_then(|registration| registration.core.as_deref());
         if let Some((core, uri)) = core.and_then(|core| Some((core, SipUri::parse(core)?))) {
-            let next_hop =
-                if uri.param("lr").is_some() { core.into() } else { format!("{core};lr").into() };
+            let next_hop = loose(core).into();
             let there =
                 |flow: &Flow| SipUri::ip_of(uri.host).is_none_or(|ip| ip == flow.remote.ip());
             return Some(Way {
@@ -210,6 +209,14 @@ impl Content<'_> {
         let (content_type, body) =
             multipart::join(&info.into_iter().chain(self.other).collect::<Vec<_>>());
         with_accept_contact(request, service).body(&content_type, body)
+    }
+}
+
+/// The URI of a proxy as a Route header needs it (RFC 3261 19.1.1).
+pub fn loose(proxy: &str) -> String {
+    match SipUri::parse(proxy).and_then(|uri| uri.param("lr")) {
+        Some(_) => proxy.into(),
+        None => format!("{proxy};lr"),
     }
 }
 

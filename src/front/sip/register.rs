@@ -142,6 +142,7 @@ impl Node {
         result: Result<Reply, Refusal>,
         now: Timestamp,
     ) {
+        self.follow_registrations(&user, now);
         let Entry::Occupied(mut entry) = self.registering.entry(id) else { return };
         let registering = entry.get_mut();
         match result {

@@ -68,7 +68,8 @@ impl Node {
         })
     }
 
-    /// The asserted identity: of several, a bound one, then a SIP URI. Open mode falls back to From.
+    /// The asserted identity: of several, a bound one, then the served user, then a SIP URI. Open
+    /// mode falls back to the served user, then From.
     pub(super) fn sender(
         &self,
         request: &Incoming,
@@ -87,8 +88,13 @@ impl Node {
         let read = |text| Address::parse(text)?.value.parse::<PublicId>().ok();
         let asserted =
             request.list(Name::PAssertedIdentity).filter_map(read).reduce(|best, other| {
-                let rank =
-                    |id: &PublicId| (self.is_known(service, id), id.key().starts_with("sip"));
+                let rank = |id: &PublicId| {
+                    (
+                        self.is_known(service, id),
+                        served_user(request).as_ref() == Some(id),
+                        id.key().starts_with("sip"),
+                    )
+                };
                 if rank(&other) > rank(&best) { other } else { best }
             });
         let identity = match (asserted, request.header(Name::PAssertedIdentity)) {
@@ -96,15 +102,14 @@ impl Node {
             (None, Some(_)) => {
                 return Err(Reason::Malformed.because("P-Asserted-Identity is malformed"));
             }
-            (None, None) => {
-                request.header(Name::From).filter(|_| self.is_open()).and_then(read).ok_or_else(
-                    || {
-                        Reason::UnknownUser.because(
-                            "the request has no P-Asserted-Identity, by which a binding is found",
-                        )
-                    },
-                )?
-            }
+            (None, None) => served_user(request)
+                .or_else(|| read(request.header(Name::From)?))
+                .filter(|_| self.is_open())
+                .ok_or_else(|| {
+                    Reason::UnknownUser.because(
+                        "the request has no P-Asserted-Identity, by which a binding is found",
+                    )
+                })?,
         };
         Ok(Sender { identity, reach: reach(request, request.flow) })
     }
@@ -250,6 +255,14 @@ impl Node {
             false => !self.engine.users_of(service, identity).is_empty(),
         }
     }
+}
+
+/// Whose originating filter criteria led here (RFC 5502). It never overrules an asserted identity,
+/// since a core that does not use the header passes on one that a phone made up.
+fn served_user(request: &Message) -> Option<PublicId> {
+    let served = request.address(Name::PServedUser)?;
+    let terminating = served.param("sescase").is_some_and(|case| case.eq_ignore_ascii_case("term"));
+    served.value.parse().ok().filter(|_| !terminating)
 }
 
 /// How the sender of `request` can be reached again.

@@ -69,6 +69,8 @@ pub enum Package {
     Presence,
     Settings,
     Documents,
+    /// One that we subscribe to, and do not serve.
+    Registration,
 }
 
 /// What is still to be sent, and what holds it back.
@@ -211,6 +213,7 @@ impl Package {
             Self::Presence => "presence",
             Self::Settings => "poc-settings",
             Self::Documents => "xcap-diff",
+            Self::Registration => "reg",
         }
     }
 
@@ -219,6 +222,7 @@ impl Package {
             Self::Presence => pidf::MEDIA_TYPE,
             Self::Settings => settings::MEDIA_TYPE,
             Self::Documents => Watch::REPORT_TYPE,
+            Self::Registration => crate::xml::reginfo::MEDIA_TYPE,
         }
     }
 }

@@ -5,6 +5,7 @@ mod bridge;
 mod gateway;
 mod orders;
 mod owners;
+mod registrations;
 mod relay;
 mod upstream;
 mod visitors;
@@ -15,6 +16,7 @@ pub use audit::Audit;
 pub use gateway::Tags;
 pub use orders::RemoteOrder;
 pub use owners::{LinkKey, Links};
+pub use registrations::Registrations;
 pub use relay::Relay;
 pub use upstream::{Heard, Offer, Upstreams};
 
@@ -80,7 +82,9 @@ impl Node {
         to: Role,
         service: Service,
     ) -> Request {
-        self.own_request(method, &peer.psi(to, service), from, service)
+        let request = self.own_request(method, &peer.psi(to, service), from, service);
+        let by_core = peer.next_hop.is_none() && self.settings.sip.outbound_proxy.is_some();
+        if by_core { request.charged() } else { request }
     }
 
     /// By the server's next hop, else by the outbound proxy, else by DNS.

@@ -14,7 +14,7 @@ use crate::front::sip::call::{Action, Call, Then};
 use crate::front::sip::changes::Place;
 use crate::front::sip::subscriptions::Package;
 use crate::front::sip::{Node, Sent, post};
-use crate::identity::Service;
+use crate::identity::{PublicId, Service};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{
     Dialog, Failure, Incoming, Message, Name, Notified, Response, Subscriber, Target, Token,
@@ -44,6 +44,8 @@ pub struct Offer {
 /// Who hears what comes of a subscription.
 #[derive(Clone)]
 pub enum Purpose {
+    /// The registration state of an identity, at the core that `route` names.
+    Registration { identity: PublicId, route: String },
     /// One user's standing in a group of that server's.
     Owner(LinkKey),
     /// A subscription that we serve with what this one brings.
@@ -125,7 +127,10 @@ impl Node {
         purpose: Purpose,
         now: Timestamp,
     ) -> Token {
-        let subscriber = Subscriber::new(&offer.asserted, &offer.uri, offer.package.name());
+        let mut subscriber = Subscriber::new(&offer.asserted, &offer.uri, offer.package.name());
+        if let Purpose::Registration { route, .. } = &purpose {
+            subscriber.dialog.route_by(route);
+        }
         let id = subscriber.dialog.local_tag;
         self.upstreams.by_id.insert(
             id,
@@ -257,7 +262,10 @@ impl Node {
 
     fn send_subscribe(&mut self, id: Token, now: Timestamp) {
         let Some(Upstream { offer, purpose, .. }) = self.upstreams.by_id.get(&id) else { return };
-        let (next_hop, side) = self.way_to_server(offer.peer.as_deref(), &offer.uri);
+        let (next_hop, side) = match purpose {
+            Purpose::Registration { route, .. } => (route.clone(), None),
+            _ => self.way_to_server(offer.peer.as_deref(), &offer.uri),
+        };
         let user = offer.asserted.split([':', '@']).nth(1).unwrap_or("muster");
         let contact = self.endpoint.contact_towards(user, &next_hop, side);
         // Behind a gateway, the subscriber's own probes come through.
@@ -270,8 +278,14 @@ impl Node {
         let request = subscriber
             .subscribe(&contact, offer.expires, self.settings.sip.t1(), now)
             .max_forwards(offer.max_forwards);
-        let mut request = post::with_service(request, &offer.asserted, offer.service)
-            .header(Name::Accept, offer.package.media_type());
+        let mut request = match offer.package {
+            // With an MC service named, the filter criteria would send it back to us.
+            Package::Registration => {
+                request.header_joined(Name::PAssertedIdentity, &["<", &offer.asserted, ">"])
+            }
+            _ => post::with_service(request, &offer.asserted, offer.service),
+        }
+        .header(Name::Accept, offer.package.media_type());
         if !offer.body.is_empty() {
             request = request.body(&offer.content_type, offer.body.as_str());
         }
@@ -308,6 +322,7 @@ impl Node {
 
     fn tell_purpose(&mut self, purpose: Purpose, id: Token, news: News<'_>, now: Timestamp) {
         match purpose {
+            Purpose::Registration { identity, .. } => self.registration_news(&identity, news, now),
             Purpose::Owner(link) => self.owner_news(link, id, news, now),
             Purpose::Bridge(downstream) => self.bridge_news(downstream, news, now),
             Purpose::Audit(user, asked) => self.audit_news(user, asked, news, now),
