@@ -2,14 +2,17 @@
 
 mod support;
 
+mod capture;
 mod client;
 mod conformance;
+mod console;
 mod http;
 mod kamailio;
 mod keys;
 mod kit;
 mod lifecycle;
 mod outbound;
+mod seeing;
 mod sipp;
 mod tokens;
 mod transport;

@@ -72,9 +72,10 @@ fn charging_vector_is_answered_and_kept_for_the_dialog() {
 #[test]
 fn our_request_goes_through_the_scscf_with_a_new_charging_vector() {
     let (alice, core) = behind_core("");
-    let (service, id) = ("mcptt".parse().unwrap(), alice.user.parse().unwrap());
-    let user = muster::internals::UserKey { service, id };
-    alice.world.run(|node, now| [(); 2].map(|()| node.request_location(&user, now)));
+    let dispatcher = alice.world.phone("dispatch").ready(&[]);
+    for group in ["fire", "ems"] {
+        crate::partners::proposal(&dispatcher, &alice.user, group).post();
+    }
     let messages = core.requests("MESSAGE");
     assert_eq!(messages[0].uri(), alice.identity);
     assert_eq!(messages[0].header("Route"), format!("<{};lr>", core.contact()));
