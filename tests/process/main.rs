@@ -6,6 +6,7 @@ mod capture;
 mod client;
 mod conformance;
 mod console;
+mod dispatch;
 mod http;
 mod kamailio;
 mod keys;
