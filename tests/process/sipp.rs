@@ -1,9 +1,8 @@
 //! The scenarios of `sipp-scenarios/`, run by SIPp against the real binary.
 
-use std::process::Command;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use crate::support::{ADMIN_TOKEN, Finished, Server, Setup, assert_has};
+use crate::support::{ADMIN_TOKEN, Finished, Server, Setup, assert_has, muster};
 
 const SCENARIOS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/sipp-scenarios");
 
@@ -11,19 +10,23 @@ fn lab() -> Setup {
     Setup::lab().set("sip.trusted", ["127.0.0.1/32", "127.0.1.0/24"])
 }
 
-/// SIPp looks for a free port by itself, which is safe on an address that no other run has.
+/// Runs `muster conformance` from an address that no other run has. `KEY=VALUE` is a setting.
 fn sipp(server: &Server, kind: &str, arguments: &str) -> Finished {
     static HOST: AtomicU8 = AtomicU8::new(1);
     let host = HOST.fetch_add(1, Ordering::Relaxed);
-    let output = Command::new(format!("{SCENARIOS}/run"))
-        .arg(format!("target={}", server.url(kind)))
-        .args([format!("source=127.0.1.{host}"), format!("untrusted_source=127.0.2.{host}")])
-        .args(["admin=yes".into(), format!("admin_url=http://{}", server.address("admin"))])
-        .arg(format!("admin_token={ADMIN_TOKEN}"))
-        .args(["xcap=yes".into(), format!("xcap_root={}/xcap-root", server.url("http"))])
-        .args(arguments.split_whitespace())
-        .output()
-        .unwrap();
+    let (target, admin, xcap) = (server.url(kind), server.address("admin"), server.url("http"));
+    let words = format!(
+        "target={target} source=127.0.1.{host} untrusted_source=127.0.2.{host} \
+         admin=yes admin_url=http://{admin} admin_token={ADMIN_TOKEN} \
+         xcap=yes xcap_root={xcap}/xcap-root {arguments}"
+    );
+    let mut command = muster(&server.setup.path(""));
+    command.arg("conformance");
+    for word in words.split_whitespace() {
+        command.args(word.contains('=').then_some("--set")).arg(word);
+    }
+    // A whole run may take longer than the harness waits for one event.
+    let output = command.output().unwrap();
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
     Finished {
         code: output.status.code(),
@@ -33,7 +36,7 @@ fn sipp(server: &Server, kind: &str, arguments: &str) -> Finished {
 }
 
 fn skipped(report: &str) -> Vec<&str> {
-    let names = report.lines().filter_map(|line| line.strip_prefix("skip"));
+    let names = report.lines().filter_map(|line| Some(line.split_once(" skip ")?.1));
     names.filter_map(|rest| rest.split_whitespace().next()).collect()
 }
 
@@ -99,9 +102,7 @@ fn open_lab_passes_in_reverse_order_beside_another_client_and_is_left_as_it_was(
 fn absent_server_stops_the_run() {
     let mut server = Setup::at("127.0.0.108").start();
     server.stop("TERM");
-    let finished = sipp(&server, "tcp", "");
-    assert_eq!((finished.code, &*finished.stdout), (Some(2), ""));
-    assert_has(&finished.stderr, "no server answers");
+    assert_has(&sipp(&server, "tcp", "").failure(), "no server answers");
 }
 
 #[test]
