@@ -1,5 +1,6 @@
 //! The commands of `muster`.
 
+mod bench;
 mod certs;
 mod check;
 mod client;
@@ -47,6 +48,8 @@ enum Command {
     Conformance(conformance::Conformance),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
+    /// Load a server, check every answer, and report rate, latency, CPU and memory
+    Bench(Box<bench::Bench>),
 }
 
 #[derive(Args)]
@@ -70,6 +73,7 @@ pub fn main() -> ExitCode {
         Command::Ifc(command) => command.run(),
         Command::Conformance(command) => command.run(),
         Command::Completions { shell } => completions(shell),
+        Command::Bench(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

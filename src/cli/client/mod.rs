@@ -12,7 +12,9 @@ mod status;
 mod watch;
 
 use self::emergency::{Cancel, degrees};
+pub(super) use self::link::{Link, T1};
 use self::options::Options;
+pub(super) use self::options::ServerUrl;
 use self::session::Session;
 use super::Outcome;
 use crate::policy::Point;
