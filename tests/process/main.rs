@@ -13,6 +13,8 @@ mod keys;
 mod kit;
 mod lifecycle;
 mod outbound;
+mod partners;
+mod roles;
 mod seeing;
 mod sipp;
 mod tokens;

@@ -44,7 +44,10 @@ use self::negotiate::Asking;
 pub use self::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Registrations, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{
+    Audit, LinkKey, Links, Mirror, Parked, Registrations, Relay, RemoteOrder, Rosters, Tags,
+    Upstreams,
+};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -86,6 +89,9 @@ pub struct Node {
     remote_conditions: HashMap<GroupKey, Condition>,
     audit: Audit,
     tags: Tags,
+    mirror: Mirror,
+    parked: Parked,
+    rosters: Rosters,
     chores: VecDeque<Chore>,
     draining: bool,
     store_failing: bool,
@@ -174,6 +180,9 @@ impl Node {
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
+            mirror: Mirror::default(),
+            parked: Parked::default(),
+            rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
             draining: false,
@@ -183,7 +192,8 @@ impl Node {
             gms,
             observer,
         };
-        node.gms.follow_affiliations(node.live().clone());
+        node.follow_rosters(now);
+        node.resume_mirror(now);
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
@@ -208,6 +218,9 @@ impl Node {
         match change {
             Change::Document(key) => self.document_edited(key, now),
             Change::Policy(change) => {
+                if let PolicyChange::Group(group) = change {
+                    self.follow_roster(group, now);
+                }
                 self.reauthorise_after(change, now);
                 self.engine.policy_changed(change, now);
             }
@@ -238,6 +251,8 @@ impl Node {
             Self::expire_registrations,
             Self::expire_links,
             Self::expire_audit,
+            Self::expire_mirror,
+            Self::expire_rosters,
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
@@ -257,6 +272,8 @@ impl Node {
             self.links.deadlines.next(),
             self.audit.next,
             self.registrations.next,
+            self.mirror.deadlines.next(),
+            self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
