@@ -4,10 +4,13 @@ mod support;
 
 mod capture;
 mod client;
+mod conformance;
 mod console;
 mod dispatch;
 mod http;
+mod kamailio;
 mod keys;
+mod kit;
 mod lifecycle;
 mod load;
 mod outbound;

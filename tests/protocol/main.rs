@@ -14,6 +14,7 @@ mod durability;
 mod dynamic_data;
 mod edits;
 mod group_status;
+mod isc;
 mod limits;
 mod location;
 mod mandatory;

@@ -45,7 +45,8 @@ pub use self::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
 use self::remote::{
-    Audit, LinkKey, Links, Mirror, Parked, Relay, RemoteOrder, Rosters, Tags, Upstreams,
+    Audit, LinkKey, Links, Mirror, Parked, Registrations, Relay, RemoteOrder, Rosters, Tags,
+    Upstreams,
 };
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
@@ -79,6 +80,7 @@ pub struct Node {
     changes: Changes,
     asking: HashMap<Place, Asking>,
     upstreams: Upstreams,
+    registrations: Registrations,
     links: Links,
     /// The SUBSCRIBEs that wait for another server's answer, with the time that they are granted.
     bridging: HashMap<Token, (Call, u32)>,
@@ -157,6 +159,7 @@ impl Node {
                 listeners,
                 source_for: sip::net::source_for,
             })
+            .in_network(&settings.system.domain)
             .observed_by(observer.clone()),
             engine: Engine::new(
                 gms.policies().clone(),
@@ -171,6 +174,7 @@ impl Node {
             changes: Changes::default(),
             asking: HashMap::default(),
             upstreams: Upstreams::default(),
+            registrations: Registrations::default(),
             links: Links::default(),
             bridging: HashMap::default(),
             remote_orders: HashMap::default(),
@@ -196,6 +200,7 @@ impl Node {
         node.engine.restore(store, now)?;
         node.settle(now);
         node.subscriptions.restore(store, now)?;
+        node.resume_registrations(now);
         Ok(node)
     }
 
@@ -245,6 +250,7 @@ impl Node {
         self.engine.expire(now);
         let parts = [
             Self::expire_upstreams,
+            Self::expire_registrations,
             Self::expire_links,
             Self::expire_audit,
             Self::expire_mirror,
@@ -267,6 +273,7 @@ impl Node {
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
+            self.registrations.next,
             self.mirror.deadlines.next(),
             self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
@@ -369,6 +376,7 @@ impl Node {
                 self.report(&Subject::Status(user), report, None, now);
             }
             Bindings(user) => {
+                self.follow_registrations(&user, now);
                 self.changed(&Subject::Settings(user.clone()), now);
                 self.reauthorise(&Subject::Watcher(user), now);
             }

@@ -7,6 +7,7 @@ mod orders;
 mod owners;
 mod parking;
 mod policy;
+mod registrations;
 mod relay;
 mod rosters;
 mod upstream;
@@ -20,6 +21,7 @@ pub use orders::RemoteOrder;
 pub use owners::{LinkKey, Links};
 pub use parking::Parked;
 pub use policy::Mirror;
+pub use registrations::Registrations;
 pub use relay::Relay;
 pub use rosters::Rosters;
 pub use upstream::{Heard, Offer, Upstreams};
@@ -86,7 +88,9 @@ impl Node {
         to: Role,
         service: Service,
     ) -> Request {
-        self.own_request(method, &peer.psi(to, service), from, service)
+        let request = self.own_request(method, &peer.psi(to, service), from, service);
+        let by_core = peer.next_hop.is_none() && self.settings.sip.outbound_proxy.is_some();
+        if by_core { request.charged() } else { request }
     }
 
     /// By the server's next hop, else by the outbound proxy, else by DNS.
