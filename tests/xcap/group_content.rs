@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use muster::internals::Service::{self, *};
-use muster::internals::policy::{GroupRight, Point, Reason, Shape};
+use muster::internals::policy::{GroupPolicy, GroupRight, Point, Reason, Shape};
 
 use crate::harness::*;
 
@@ -157,7 +157,8 @@ fn habits_of_other_writers_read_like_the_plain_form() {
     let plain = lab.policy("odd").unwrap();
     let odd = format!("\u{feff}{}", include_str!("inputs/habits.xml").replace('\n', "\r\n"));
     lab.admin().put(&by_id("odd"), GROUP_TYPE, odd).is(200);
-    assert_eq!(lab.policy("odd").unwrap(), plain);
+    let unnamed = GroupPolicy { name: None, ..GroupPolicy::clone(&lab.policy("odd").unwrap()) };
+    assert_eq!(unnamed, *plain);
     assert_eq!(
         plain.admit(Mcdata, &"tel:+15550100".parse().unwrap()),
         Err(Reason::ServiceNotSupported)

@@ -146,7 +146,7 @@ pub struct Tally {
 
 impl Fleet {
     pub fn new(link: Link, dialect: Dialect, people: Population) -> Self {
-        let radios = vec![Radio::default(); people.users as usize];
+        let radios = vec![Radio::default(); people.0.users as usize];
         Self {
             link,
             dialect,
@@ -162,8 +162,8 @@ impl Fleet {
     /// Gives each user a subscription to itself, and waits for all their first NOTIFYs.
     pub async fn subscribe_all(&mut self) -> Fallible<()> {
         let (mut sent, mut notified) = (0, 0);
-        while notified < self.people.users || !self.requests.is_empty() {
-            while sent < self.people.users && sent - notified < WARM_UP_WINDOW {
+        while notified < self.people.0.users || !self.requests.is_empty() {
+            while sent < self.people.0.users && sent - notified < WARM_UP_WINDOW {
                 self.subscribe(sent);
                 sent += 1;
             }

@@ -71,7 +71,7 @@ impl Dialect {
             _ = write!(body, "--part\r\nContent-Type: {}\r\n\r\n", pidf::MEDIA_TYPE);
         }
         let mut presence = pidf::PresenceWriter::new(SERVICE, &entity, false);
-        presence.tuple(&client(user), |out| {
+        presence.tuple(&people.0.client_id(user), |out| {
             for group in people.wished(user, round) {
                 out.open("affiliation").attribute("group", &group).close();
             }
@@ -89,7 +89,7 @@ impl Dialect {
         let group = people.wished(user, 0).next().and_then(|group| group.parse().ok());
         let info = Info {
             request_uri: group,
-            client: client(user).parse().ok(),
+            client: people.0.client_id(user).parse().ok(),
             alert: Some(true),
             ..Info::default()
         };
@@ -120,7 +120,7 @@ impl Dialect {
 
     pub fn user(self, people: &Population, user: u32) -> String {
         match self {
-            Self::Mc => people.user(user),
+            Self::Mc => people.0.user_id(user),
             Self::Plain => format!("sip:user{user}@127.0.0.1"),
         }
     }
@@ -128,7 +128,7 @@ impl Dialect {
     fn request(self, method: Method, people: &Population, user: u32) -> Request {
         let identity = self.user(people, user);
         let request = match self {
-            Self::Mc => Request::standalone(method, &people.psi(), &identity)
+            Self::Mc => Request::standalone(method, PSI, &identity)
                 .header_joined(Name::PAssertedIdentity, &["<", &identity, ">"])
                 .header(Name::PAssertedService, SERVICE.names().icsi)
                 .header_number(Name::Expires, u32::MAX),
@@ -140,12 +140,9 @@ impl Dialect {
     }
 }
 
-fn client(user: u32) -> String {
-    format!("urn:uuid:00000000-0000-4000-8000-{user:012}")
-}
-
 fn info(subject: &str) -> String {
     Info { request_uri: subject.parse().ok(), ..Info::default() }.write(SERVICE)
 }
 
 const SERVICE: Service = Service::Mcptt;
+const PSI: &str = "sip:mcptt-pf@mc.example.org";

@@ -13,6 +13,7 @@ use tempfile::TempDir;
 use super::Fallible;
 use super::population::{DOMAIN, Population};
 use crate::cli::client::{Link, ServerUrl};
+use crate::cli::generate::write_documents;
 use crate::config;
 use crate::identity::Transport;
 
@@ -43,7 +44,7 @@ pub const ADMINISTRATOR: &str = "sip:admin@mc.example.org";
 impl Lab {
     pub fn start(setup: &Setup, people: &Population, notify_pending: bool) -> Fallible<Self> {
         let (dir, program) = (tempfile::tempdir()?, std::env::current_exe()?);
-        people.write(&dir.path().join("documents"))?;
+        write_documents(&people.0, &dir.path().join("documents"))?;
         if !Command::new(&program).arg("certs").current_dir(&dir).output()?.status.success() {
             return Err("`muster certs` failed".into());
         }

@@ -82,7 +82,10 @@ impl Population {
                 xml.close();
             }
         }
-        xml.leaf("MaxAffiliationsN2", &self.groups_per_user.to_string());
+        xml.leaf("MaxAffiliationsN2", &self.groups_per_user.to_string()).close();
+        open_actions(&mut xml, None);
+        xml.leaf("allow-activate-emergency-alert", "true")
+            .leaf("allow-cancel-emergency-alert", "true");
         xml.finish()
     }
 
@@ -97,7 +100,18 @@ impl Population {
         for user in self.members_of(group) {
             xml.open("entry").attribute("uri", &self.user_id(user)).close();
         }
-        xml.close().open("oxe:supported-services");
+        xml.close();
+        open_actions(&mut xml, Some("is-list-member"));
+        for service in &self.services {
+            let (prefix, alert) = match service {
+                Service::Mcptt => ("g:".into(), "allow-MCPTT-emergency-alert"),
+                _ => (format!("g:{service}-"), "allow-emergency-alert"),
+            };
+            for action in ["on-network-allow-getting-affiliation-list", alert] {
+                xml.open_joined(&[&prefix, action]).text("true").close();
+            }
+        }
+        xml.close().close().close().open("oxe:supported-services");
         for service in &self.services {
             let (suffix, media) = match service {
                 Service::Mcptt => ("", Some("g:mcptt-speech")),
@@ -124,6 +138,16 @@ impl Population {
         let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         x ^ (x >> 31)
     }
+}
+
+/// Opens a rule set with one rule, and in that the actions.
+fn open_actions(xml: &mut Writer, condition: Option<&str>) {
+    xml.open("cp:ruleset").declare("cp", "urn:ietf:params:xml:ns:common-policy");
+    xml.open("cp:rule").attribute("id", "generated");
+    if let Some(condition) = condition {
+        xml.open("cp:conditions").open(condition).close().close();
+    }
+    xml.open("cp:actions");
 }
 
 /// What an MCData profile must say of each group.

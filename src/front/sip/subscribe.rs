@@ -191,7 +191,7 @@ impl Node {
 
     fn require_room(&self, subscription: &Subscription) -> Result<(), Refusal> {
         // A server in its own name has one for each thing that it follows, and is not counted.
-let limit = self.settings.limits.subscriptions_per_user.get();
+        let limit = self.settings.limits.subscriptions_per_user.get();
         if self.subscriptions.count(&Subject::Watcher(subscription.watcher.clone())) >= limit {
             return Err(Reason::TooManySubscriptions
                 .because(format_args!("the user is at limits.subscriptions_per_user ({limit})")));
