@@ -1,0 +1,215 @@
+//! Records in a PostgreSQL database, which the nodes of a set take turns to own.
+
+mod election;
+mod schema;
+mod session;
+mod tls;
+mod url;
+
+use std::pin::pin;
+use std::sync::Arc;
+
+use aws_lc_rs::digest::{Context, Digest, SHA256};
+use bytes::Bytes;
+use foldhash::HashSet;
+use futures_util::TryStreamExt;
+use tokio_postgres::Statement;
+use tokio_postgres::types::ToSql;
+
+pub use self::election::Candidate;
+use self::election::Place;
+use self::session::{Session, wait};
+pub use self::url::PostgresUrl;
+use super::{Backend, Batches, Exporter, Kind, Lease, StoreError, Visitor, Write};
+
+/// The records of one node set, in the hands of its active node. [`Candidate::claim`] makes it.
+///
+/// A commit whose outcome is unknown costs the lease, so that memory is read anew from here.
+pub struct Postgres {
+    session: Session,
+    place: Arc<Place>,
+    commit: Statement,
+    get: Statement,
+}
+
+impl Postgres {
+    /// Visits a snapshot of a node set's records, whoever is writing them.
+    pub fn export(url: &PostgresUrl, set: &str, visit: &mut Exporter<'_>) -> Result<(), StoreError> {
+        wait(async {
+            let session = Session::open(url).await?;
+            let known = "SELECT FROM muster_node_sets WHERE name = $1";
+            if schema::version(&session, url).await? == 0
+                || session.query(known, &[&set]).await?.is_empty()
+            {
+                let cause = format!("it has no node set {set}");
+                return Err(StoreError::Open { store: url.to_string(), cause });
+            }
+            select(&session, set, &Kind::ALL, visit).await
+        })
+    }
+
+    /// Reads the files that the URL names, and connects to nothing.
+    pub fn check(url: &PostgresUrl) -> Result<(), StoreError> {
+        let refused = |cause| StoreError::Open { store: url.to_string(), cause };
+        tls::Tls::load(url).map(drop).map_err(|error| refused(error.to_string()))
+    }
+
+    async fn new(session: Session, place: Arc<Place>) -> Result<Self, StoreError> {
+        let (commit, get) = tokio::try_join!(session.prepare(COMMIT), session.prepare(GET))
+            .inspect_err(|_| place.lease.revoke())?;
+        Ok(Self { session, place, commit, get })
+    }
+
+    fn run<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+        if !self.place.lease.is_held() {
+            return Err(StoreError::Deposed);
+        }
+        wait(work).inspect_err(|error| {
+            if matches!(error, StoreError::Unreachable(_) | StoreError::Deposed) {
+                self.place.lease.revoke();
+            }
+        })
+    }
+
+    async fn transaction(
+        &self,
+        work: impl Future<Output = Result<(), StoreError>>,
+    ) -> Result<(), StoreError> {
+        self.session.batch_execute("BEGIN").await?;
+        let result = work.await;
+        self.session.batch_execute(if result.is_ok() { "COMMIT" } else { "ROLLBACK" }).await?;
+        result
+    }
+
+    /// One statement and one round trip, which checks the epoch too.
+    async fn apply(&self, writes: &[Write]) -> Result<(), StoreError> {
+        let Place { node_set, epoch, .. } = &*self.place;
+        let digests: Vec<_> = writes.iter().map(|write| self.id(write.kind, &write.key)).collect();
+        let (mut seen, mut deleted) = (HashSet::default(), Vec::new());
+        let (mut ids, mut kinds, mut keys, mut values) = (vec![], vec![], vec![], vec![]);
+        // A statement may touch a row only once, so only the last write of each key is sent.
+        for (write, id) in writes.iter().zip(digests.iter().map(Digest::as_ref)).rev() {
+            match &write.value {
+                _ if !seen.insert(id) => {}
+                None => deleted.push(id),
+                Some(value) => {
+                    ids.push(id);
+                    kinds.push(write.kind.name());
+                    keys.push(write.key.as_bytes());
+                    values.push(&value[..]);
+                }
+            }
+        }
+        let parameters: [&(dyn ToSql + Sync); _] =
+            [node_set, epoch, &deleted, &ids, &kinds, &keys, &values];
+        match self.session.execute(&self.commit, &parameters).await? {
+            0 => Err(StoreError::Deposed),
+            _ => Ok(()),
+        }
+    }
+
+    fn id(&self, kind: Kind, key: &str) -> Digest {
+        digest(&[&self.place.node_set, kind.name(), key])
+    }
+}
+
+impl Backend for Postgres {
+    fn commit(&mut self, writes: &[Write]) -> Result<(), StoreError> {
+        if writes.iter().map(Write::size).sum::<usize>() <= STATEMENT_BYTES {
+            return self.run(self.apply(writes));
+        }
+        let mut size = 0;
+        let parts = writes.split_inclusive(|write| {
+            size = if size > STATEMENT_BYTES { 0 } else { size } + write.size();
+            size > STATEMENT_BYTES
+        });
+        self.run(self.transaction(async {
+            for part in parts {
+                self.apply(part).await?;
+            }
+            Ok(())
+        }))
+    }
+
+    fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {
+        self.run(self.transaction(async {
+            let clear = "DELETE FROM muster_records WHERE node_set = $1";
+            self.session.execute(clear, &[&self.place.node_set]).await?;
+            for batch in batches {
+                self.apply(&batch?).await?;
+            }
+            self.apply(&[]).await
+        }))
+    }
+
+    fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
+        self.run(async {
+            let row = self.session.query_opt(&self.get, &[&self.id(kind, key).as_ref()]).await?;
+            Ok(row.map(|row| row.try_get(0).map(Bytes::copy_from_slice)).transpose()?)
+        })
+    }
+
+    fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
+        let mut visit = |_: Kind, key: &str, value: &[u8]| visit(key, value);
+        self.run(select(&self.session, &self.place.node_set, &[kind], &mut visit))
+    }
+
+    fn mend(&mut self) -> Result<(), StoreError> {
+        self.commit(&[])
+    }
+
+    fn lease(&self) -> Lease {
+        self.place.lease.clone()
+    }
+}
+
+impl Drop for Postgres {
+    fn drop(&mut self) {
+        self.place.resign();
+    }
+}
+
+async fn select(
+    session: &Session,
+    node_set: &str,
+    kinds: &[Kind],
+    visit: &mut Exporter<'_>,
+) -> Result<(), StoreError> {
+    let kinds: Vec<_> = kinds.iter().map(|kind| kind.name()).collect();
+    let parameters: [&(dyn ToSql + Sync); _] = [&node_set, &kinds];
+    let mut rows = pin!(session.query_raw(SELECT, parameters).await?);
+    while let Some(row) = rows.try_next().await? {
+        let key = String::from_utf8_lossy(row.try_get(1)?);
+        visit(Kind::named(row.try_get(0)?)?, &key, row.try_get(2)?)?;
+    }
+    Ok(())
+}
+
+fn digest(parts: &[&str]) -> Digest {
+    let mut context = Context::new(&SHA256);
+    for part in parts {
+        context.update(part.as_bytes());
+        context.update(&[0]);
+    }
+    context.finish()
+}
+
+/// A larger commit is sent as several statements in one transaction.
+const STATEMENT_BYTES: usize = 16 << 20;
+
+/// Gives one row if the epoch is still ours. If not, it writes nothing.
+const COMMIT: &str = "
+    WITH place AS (SELECT FROM muster_node_sets WHERE name = $1 AND epoch = $2),
+    deleted AS (DELETE FROM muster_records WHERE id = ANY($3) AND EXISTS (SELECT FROM place)),
+    written AS (
+        INSERT INTO muster_records
+        SELECT id, $1, kind, key, value
+        FROM place, unnest($4::bytea[], $5::text[], $6::bytea[], $7::bytea[])
+            AS batch (id, kind, key, value)
+        ON CONFLICT (id) DO UPDATE SET value = excluded.value
+    )
+    SELECT true FROM place";
+
+const GET: &str = "SELECT value FROM muster_records WHERE id = $1";
+const SELECT: &str =
+    "SELECT kind, key, value FROM muster_records WHERE node_set = $1 AND kind = ANY($2)";

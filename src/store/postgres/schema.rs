@@ -1,0 +1,51 @@
+//! The tables, and their versions.
+
+use super::PostgresUrl;
+use super::session::Session;
+use crate::store::StoreError;
+
+/// The format of the database: 0 if it has no tables of ours. A newer one is refused.
+pub async fn version(session: &Session, url: &PostgresUrl) -> Result<usize, StoreError> {
+    let exists = "SELECT EXISTS (SELECT FROM pg_class
+        WHERE relname = 'muster_format' AND pg_table_is_visible(oid))";
+    if !session.query_one(exists, &[]).await?.try_get::<_, bool>(0)? {
+        return Ok(0);
+    }
+    let row = session.query_one("SELECT version FROM muster_format", &[]).await?;
+    let (found, known) = (row.try_get::<_, i32>(0)?.unsigned_abs(), MIGRATIONS.len() as u32);
+    match found > known {
+        true => Err(StoreError::TooNew { store: url.to_string(), found, known }),
+        false => Ok(found as usize),
+    }
+}
+
+/// Brings an older format up to date, in one transaction. Node sets take turns at it.
+pub async fn migrate(session: &Session, url: &PostgresUrl) -> Result<(), StoreError> {
+    if version(session, url).await? == MIGRATIONS.len() {
+        return Ok(());
+    }
+    session.batch_execute(BEGIN).await?;
+    for migration in &MIGRATIONS[version(session, url).await?..] {
+        session.batch_execute(migration).await?;
+        session.batch_execute("UPDATE muster_format SET version = version + 1").await?;
+    }
+    Ok(session.batch_execute("COMMIT").await?)
+}
+
+const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s';
+    SELECT pg_advisory_xact_lock(hashtext('muster'), 0)";
+
+/// Entry n takes the format from version n to n + 1. A released entry never changes.
+///
+/// A record's `id` is a digest of its node set, kind and key, since an index takes no long key.
+const MIGRATIONS: &[&str] = &["
+    CREATE TABLE muster_format (version integer NOT NULL);
+    INSERT INTO muster_format VALUES (0);
+    CREATE TABLE muster_node_sets (
+        name text PRIMARY KEY, epoch bigint NOT NULL, lease_ends timestamptz NOT NULL
+    );
+    CREATE TABLE muster_records (
+        id bytea PRIMARY KEY,
+        node_set text NOT NULL, kind text NOT NULL, key bytea NOT NULL, value bytea NOT NULL
+    ) WITH (fillfactor = 70);
+    CREATE INDEX ON muster_records (node_set, kind)"];

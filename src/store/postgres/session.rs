@@ -1,0 +1,124 @@
+//! One connection, and the thread on which all of them run.
+
+use std::error::Error as _;
+use std::io;
+use std::ops::Deref;
+use std::pin::pin;
+use std::sync::{Arc, LazyLock};
+use std::task::{Context, Poll, Wake, Waker};
+use std::thread::{self, Thread};
+use std::time::Duration;
+
+use tokio::runtime::{Builder, Runtime};
+use tokio::task::AbortHandle;
+use tokio::time::timeout;
+use tokio_postgres::{Client, Error};
+
+use super::PostgresUrl;
+use super::tls::Tls;
+use crate::store::StoreError;
+
+/// Dropping it closes the connection at once, and with that its locks are free.
+pub struct Session {
+    client: Client,
+    pub connection: AbortHandle,
+}
+
+impl Session {
+    pub async fn open(url: &PostgresUrl) -> Result<Self, StoreError> {
+        let refused = |cause| StoreError::Open { store: url.to_string(), cause };
+        let tls = Tls::load(url).map_err(|error| refused(error.to_string()))?;
+        let (client, connection) =
+            patiently(url.config.connect(tls)).await?.map_err(|error| match is_passing(&error) {
+                true => StoreError::Unreachable(format!("{url}: {}", describe(&error))),
+                false => refused(describe(&error)),
+            })?;
+        let session = Self { client, connection: tokio::spawn(connection).abort_handle() };
+        patiently(session.batch_execute(SETTINGS)).await??;
+        Ok(session)
+    }
+}
+
+impl Deref for Session {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.connection.abort();
+    }
+}
+
+/// Only [`StoreError::Failed`] says that the statement had no effect.
+impl From<Error> for StoreError {
+    fn from(error: Error) -> Self {
+        match error.as_db_error().is_some() && !is_passing(&error) {
+            true => Self::Failed(describe(&error)),
+            false => Self::Unreachable(describe(&error)),
+        }
+    }
+}
+
+/// Runs `work` to its end on the caller's thread, which may belong to any runtime or to none.
+pub fn wait<T>(work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
+    let runtime = RUNTIME.as_ref().map_err(|error| StoreError::Failed(error.to_string()))?;
+    let _entered = runtime.enter();
+    let waker = Waker::from(Arc::new(Unpark(thread::current())));
+    let mut work = pin!(tokio::task::coop::unconstrained(work));
+    loop {
+        match work.as_mut().poll(&mut Context::from_waker(&waker)) {
+            Poll::Ready(result) => return result,
+            Poll::Pending => thread::park(),
+        }
+    }
+}
+
+pub async fn patiently<T>(work: impl Future<Output = T>) -> Result<T, StoreError> {
+    timeout(PATIENCE, work).await.map_err(|_| StoreError::Unreachable("it does not answer".into()))
+}
+
+struct Unpark(Thread);
+
+impl Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.unpark();
+    }
+}
+
+/// Whether the fault is of the connection or of a server that is stopping, starting or full,
+/// and not of what was asked.
+fn is_passing(error: &Error) -> bool {
+    if let Some(code) = error.code().map(|code| code.code()) {
+        return code.starts_with("08") || code.starts_with("57P") || code == "53300";
+    }
+    let cause = error.source().and_then(|cause| cause.downcast_ref::<io::Error>());
+    error.is_closed() || cause.is_some_and(|cause| cause.kind() != io::ErrorKind::InvalidData)
+}
+
+/// The server's detail is left out, since it may quote a record.
+fn describe(error: &Error) -> String {
+    match (error.as_db_error(), error.source()) {
+        (Some(error), _) => error.message().into(),
+        (None, Some(cause)) => format!("{error}: {cause}"),
+        (None, None) => error.to_string(),
+    }
+}
+
+/// Apart from the server's runtime, so that no load there delays the renewal of a lease.
+static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
+    Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()
+});
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A commit must be on disk, and a plan made while the table was small must not read all of it.
+const SETTINGS: &str = "
+    SET enable_seqscan = off; SET jit = off; SET statement_timeout = 0;
+    SET default_transaction_isolation = 'read committed';
+    SELECT set_config(name, 'on', false) FROM pg_settings
+        WHERE name = 'synchronous_commit' AND setting = 'off';
+    SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'";
