@@ -2,8 +2,10 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use rustls::pki_types::pem::PemObject;
 
 /// Why a file is not text.
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -12,6 +14,17 @@ pub enum DecodeError {
     Malformed { encoding: &'static str, line: usize },
     #[error("the encoding {0} is not supported; save the file as UTF-8")]
     Unsupported(String),
+}
+
+/// The PEM blocks of one kind in a file: at least one.
+pub fn read_pem<T: PemObject>(path: &Path) -> Result<Vec<T>, Box<dyn std::error::Error>> {
+    let bytes = std::fs::read(path)?;
+    let pem = decode(&bytes, None).map_err(|_| "it is not PEM")?;
+    let items: Vec<T> = T::pem_slice_iter(pem.as_bytes()).collect::<Result<_, _>>()?;
+    if items.is_empty() {
+        return Err("it holds no PEM block of that kind, or only an encrypted one".into());
+    }
+    Ok(items)
 }
 
 /// Decodes a file by its byte-order mark, else as UTF-16 if it looks so, else as `declared`,

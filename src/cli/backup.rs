@@ -41,7 +41,9 @@ impl Backup {
             Ok(found) if !found.is_file() => {
                 return Err(format!("{name} is not a file; - writes to standard output").into());
             }
-            Ok(_) if !self.force => return Err(format!("{name} exists; --force replaces it").into()),
+            Ok(_) if !self.force => {
+                return Err(format!("{name} exists; --force replaces it").into());
+            }
             _ => {}
         }
         // The name is given only to a whole backup, so a failure spoils no earlier one.

@@ -1,5 +1,6 @@
 //! The commands of `muster`.
 
+mod backup;
 mod certs;
 mod check;
 mod client;
@@ -35,6 +36,10 @@ enum Command {
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
     Certs(certs::Certs),
+    /// Save everything in the store to a file, also while the server runs
+    Backup(backup::Backup),
+    /// Load a backup into the store of a stopped server
+    Restore(backup::Restore),
 }
 
 #[derive(Args)]
@@ -54,6 +59,8 @@ pub fn main() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

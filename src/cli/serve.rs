@@ -36,6 +36,8 @@ impl Serve {
         let mut terminate = signal(SignalKind::terminate())?;
         let mut interrupt = signal(SignalKind::interrupt())?;
         let mut hangup = signal(SignalKind::hangup())?;
+        // Caught, it makes a write past `ulimit -f` fail as on a full disk, and not end the process.
+        let _file_too_large = signal(SignalKind::from_raw(SIGXFSZ))?;
         let server = Server::launch(config.clone(), self.fresh).await?;
         // Nobody may be reading, and that is no reason to stop.
         _ = announce(&server, &config.0, self.file.config.is_none());
@@ -72,7 +74,8 @@ fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
             _ => writeln!(out, "SIP    {listener}")?,
         }
     }
-    writeln!(out, "Muster is ready for {}.", settings.system.domain)?;
+    let part = if server.is_active() { "" } else { "as a standby " };
+    writeln!(out, "Muster is ready {part}for {}.", settings.system.domain)?;
     if let Some(address) = server.address("udp").filter(|_| lab) {
         let program = std::env::args_os().next().unwrap_or_default();
         writeln!(
@@ -87,3 +90,5 @@ fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
     }
     Ok(())
 }
+
+const SIGXFSZ: i32 = 25;

@@ -88,19 +88,23 @@ impl TryFrom<String> for NextHop {
 pub enum StoreUrl {
     Memory,
     Sqlite(PathBuf),
+    Postgres(Box<crate::store::PostgresUrl>),
 }
 
 impl TryFrom<String> for StoreUrl {
-    type Error = &'static str;
+    type Error = String;
 
     fn try_from(text: String) -> Result<Self, Self::Error> {
         match text.trim().split_once(':') {
             Some(("memory", "")) => Ok(Self::Memory),
             Some(("sqlite", rest)) => match rest.strip_prefix("//").unwrap_or(rest) {
-                "" => Err("the path after sqlite:// is missing"),
+                "" => Err("the path after sqlite:// is missing".into()),
                 path => Ok(Self::Sqlite(path.into())),
             },
-            _ => Err("expected sqlite://PATH or memory:"),
+            Some(("postgres" | "postgresql", rest)) if rest.starts_with("//") => {
+                Ok(Self::Postgres(Box::new(text.trim().parse()?)))
+            }
+            _ => Err("expected sqlite://PATH, postgres://USER@HOST/DATABASE or memory:".into()),
         }
     }
 }

@@ -62,11 +62,20 @@ impl Config {
             .add_source(overrides)
             .build()
             .and_then(config::Config::try_deserialize)
-            .map_err(|error| error.to_string().trim_end().to_owned())?;
+            .map_err(|error| without_urls(&error.to_string()))?;
         settings.anchor(base);
         settings.check()?;
         Ok(Self(settings.into()))
     }
+}
+
+/// A fault of syntax quotes its line, where a database's URL may hold a password.
+fn without_urls(fault: &str) -> String {
+    let lines = fault.trim_end().lines().map(|line| match line.find("postgres") {
+        Some(at) if line.contains(" | ") => format!("{}postgres…", &line[..at]),
+        _ => line.into(),
+    });
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 /// The variables that name a key. Others that start with `MUSTER_` belong to the user.
@@ -118,6 +127,10 @@ impl Settings {
         let Self { tls, auth, admin, provision, store, capture, .. } = self;
         let database = match &mut store.url {
             StoreUrl::Sqlite(path) => Some(path),
+            StoreUrl::Postgres(url) => {
+                url.paths().for_each(|path| *path = base.join(&*path));
+                None
+            }
             StoreUrl::Memory => None,
         };
         if admin.token_file.is_none() {
@@ -164,6 +177,7 @@ impl Settings {
                 )?;
             }
         }
+        require(self.store.lease_ms >= 500, "store.lease_ms must be at least 500")?;
         require(!self.tls.mutual || self.tls.ca.is_some(), "tls.mutual needs tls.ca")?;
         require(self.xcap.root.starts_with('/'), "xcap.root must be a path that starts with /")?;
         require(
@@ -201,6 +215,19 @@ mod tests {
         ] {
             assert!(fault(toml).contains(expected), "{toml}: {}", fault(toml));
         }
+    }
+
+    #[test]
+    fn database_password_is_never_shown() {
+        for url in
+            ["'postgres://u:hush@db/m", "'postgres://u:a@hush@db'", "'postgres://u:hush@db?x=1'"]
+        {
+            let fault = fault(&format!("[store]\nurl = {url}"));
+            assert!(fault.contains("url") && !fault.contains("hush"), "{fault}");
+        }
+        let toml = format!("{LEAST}[store]\nurl = 'postgres://u:hush@db/m'");
+        let store = &Config::from_toml(&toml, "").unwrap().0.store;
+        assert_eq!(format!("{:?}", store.url), "Postgres(postgres://db:5432/m)");
     }
 
     #[test]

@@ -13,6 +13,7 @@ use crate::affiliation::participating::Configure;
 use crate::auth::{Networks, Role, Secret};
 use crate::identity::{PublicId, UserId};
 use crate::observe::log;
+use crate::store::{Candidate, PostgresUrl};
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -150,7 +151,17 @@ section!(Admin {
     token_file: Option<PathBuf>,
 });
 
-section!(Store { url: StoreUrl = StoreUrl::Sqlite("data/muster.db".into()) });
+section!(Store {
+    url: StoreUrl = StoreUrl::Sqlite("data/muster.db".into()),
+    node_set: String = "default".into(),
+    lease_ms: u32 = 3000,
+});
+
+impl Store {
+    pub fn candidate(&self, url: &PostgresUrl) -> Candidate {
+        Candidate::new(url.clone(), &self.node_set, Duration::from_millis(self.lease_ms.into()))
+    }
+}
 
 section!(Provision {
     dir: Option<PathBuf>,

@@ -179,8 +179,10 @@ reasons! {
         "the message is too large";
 
     // Of the server.
-    StoreFailed: "store-failed", 500, "RFC 3903 6",
-        "the change could not be stored, so it was not made";
+    StoreFailed: "store-failed", 503, "RFC 3261 21.5.4",
+        "the change could not be stored";
+    Standby: "standby", 503, "RFC 3261 21.5.4",
+        "this node is standing by: another is active, or the database cannot be reached";
     Overloaded: "overloaded", 503, "RFC 3261 21.5.4",
         "more work is queued than can be answered within limits.queue_ms";
     ShuttingDown: "shutting-down", 503, "RFC 3261 21.5.4",

@@ -14,14 +14,16 @@ use super::StartError;
 use crate::config::Settings;
 use crate::front::sip::Node;
 use crate::front::{Errand, Handle};
+use crate::sip::Output;
 use crate::sip::net::{Network, NetworkOptions, Socket, Tls};
-use crate::store::Store;
+use crate::store::{Lease, Store};
 use crate::time::{Clock, Timestamp, seconds};
 
 struct Driver {
     node: Node,
     network: Network,
     store: Arc<Store>,
+    lease: Lease,
     handle: Handle,
     errands: mpsc::UnboundedReceiver<Errand>,
 }
@@ -43,7 +45,7 @@ pub fn spawn(
     node: Node,
     sockets: Vec<Socket>,
     options: NetworkOptions,
-    store: Arc<Store>,
+    (store, lease): (Arc<Store>, Lease),
     (handle, errands): (Handle, mpsc::UnboundedReceiver<Errand>),
 ) -> Result<oneshot::Receiver<()>, StartError> {
     let shared = runtime::Handle::current();
@@ -55,7 +57,7 @@ pub fn spawn(
     };
     let (ended, on_end) = oneshot::channel();
     let run = move || {
-        own.block_on(Driver { node, network, store, handle, errands }.run());
+        own.block_on(Driver { node, network, store, lease, handle, errands }.run());
         _ = ended.send(());
     };
     std::thread::Builder::new().name("node".into()).spawn(run).map_err(StartError::new)?;
@@ -71,13 +73,16 @@ impl Driver {
         let mut errands = Vec::new();
         loop {
             let now = clock.now();
+            let is_active = self.lease.is_held();
+            self.node.follow_store(is_active, self.store.is_failing());
             errands.drain(..).for_each(|errand: Errand| errand(&mut self.node, now));
             let more = self.turn(now);
 
             let mut wake = self.node.next_timeout().unwrap_or(now + IDLE).min(now + IDLE);
             if let Some((unstored, unanswered)) = self.node.unfinished(now) {
                 let waited = now - *drain_began.get_or_insert(now);
-                if !(unstored && waited < STORE_GRACE || unanswered && waited < ANSWER_GRACE) {
+                let store_grace = if is_active { STORE_GRACE } else { ANSWER_GRACE };
+                if !(unstored && waited < store_grace || unanswered && waited < ANSWER_GRACE) {
                     return self.network.close().await;
                 }
                 wake = wake.min(now + ANSWER_GRACE / 10);
@@ -130,9 +135,17 @@ impl Driver {
 
     fn transmit(&mut self) {
         while let Some(output) = self.node.poll_output() {
-            self.network.send(output);
+            // Checked for each message, since the process may have been paused after making it.
+            if self.lease.is_held() || is_refusal(&output) {
+                self.network.send(output);
+            }
         }
     }
+}
+
+/// Whether it is a response that says nothing about the state, as one of 4xx might.
+fn is_refusal(output: &Output) -> bool {
+    matches!(output, Output::Transmit(transmit) if transmit.bytes.starts_with(b"SIP/2.0 503"))
 }
 
 /// The most inputs, and the most errands, before the sockets are read again.

@@ -8,6 +8,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::extract::Request;
 use axum::middleware::{self, Next};
+use axum::response::Response;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -22,17 +23,19 @@ use tokio_rustls::TlsAcceptor;
 use crate::config::Limits;
 use crate::observe::Observer;
 use crate::sip::net::accept;
+use crate::store::Lease;
 use crate::time::seconds;
 
 pub struct Site {
-    router: Router,
+    /// Another takes its place when the node is promoted or deposed.
+    router: watch::Receiver<Router>,
     tls: Option<TlsAcceptor>,
     patience: Duration,
     connections: usize,
 }
 
 impl Site {
-    pub fn new(router: Router, tls: Option<TlsAcceptor>, limits: &Limits) -> Self {
+    pub fn new(router: watch::Receiver<Router>, tls: Option<TlsAcceptor>, limits: &Limits) -> Self {
         Self {
             router,
             tls,
@@ -82,10 +85,10 @@ impl Site {
         peer: SocketAddr,
         mut stopping: watch::Receiver<bool>,
     ) {
-        let router = TowerToHyperService::new(self.router.clone());
+        let router = &self.router;
         let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer);
-            router.call(request)
+            TowerToHyperService::new(router.borrow().clone()).call(request)
         });
         let mut builder = http1::Builder::new();
         builder
@@ -109,6 +112,26 @@ pub fn counted(router: Router, observer: Arc<Observer>) -> Router {
             let response = next.run(request).await;
             observer.metrics.served_xcap(method.as_str(), response.status().as_u16());
             response
+        }
+    }))
+}
+
+/// Answers with `refusal` unless the lease is held both before and after a request is served.
+pub fn fenced(
+    router: Router,
+    lease: Lease,
+    applies: fn(&str) -> bool,
+    refusal: fn() -> Response,
+) -> Router {
+    router.layer(middleware::from_fn(move |request: Request, next: Next| {
+        let (lease, applies) = (lease.clone(), applies(request.uri().path()));
+        async move {
+            let is_allowed = || !applies || lease.is_held();
+            if !is_allowed() {
+                return refusal();
+            }
+            let response = next.run(request).await;
+            if is_allowed() { response } else { refusal() }
         }
     }))
 }

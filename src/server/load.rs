@@ -7,8 +7,9 @@ use crate::auth::Verifier;
 use crate::config::{AuthMode, Config, Settings, StoreUrl};
 use crate::front::sip::Node;
 use crate::gms::{Gms, Provision, Summary};
+use crate::observe::Observer;
 use crate::sip::Listener;
-use crate::store::{Memory, Sqlite, Store};
+use crate::store::{Memory, Postgres, Store};
 use crate::time::Timestamp;
 
 /// A node on `store`, for a caller that plays the network and the clock.
@@ -18,41 +19,33 @@ pub fn assemble(
     listeners: Vec<Listener>,
     now: Timestamp,
 ) -> Result<Node, StartError> {
-    node(config, store, verifier(&config.0)?, listeners, now)
+    let settings = &config.0;
+    let gms = Gms::open(settings.clone(), store.clone()).map_err(StartError::new)?;
+    provision(settings, &gms)?;
+    let (verifier, observer) = (verifier(settings)?, observer(settings));
+    let store = (&*store, !matches!(settings.store.url, StoreUrl::Memory));
+    Node::restore(settings.clone(), gms, verifier, observer, listeners, store, now)
+        .map_err(StartError::new)
 }
 
 /// Reads all that start-up would read, except the store, and binds nothing.
 pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
     tls::Contexts::load(&settings.tls, "tls.")?;
     verifier(settings)?;
+    if let StoreUrl::Postgres(url) = &settings.store.url {
+        Postgres::check(url).map_err(StartError::new)?;
+    }
+    check_documents(settings)
+}
+
+pub(super) fn check_documents(settings: &Arc<Settings>) -> Result<Summary, StartError> {
     let store = Store::new(Memory::default()).map_err(StartError::new)?;
     provision(settings, &*Gms::open(settings.clone(), store.into()).map_err(StartError::new)?)
 }
 
-pub(super) fn node(
-    Config(settings): &Config,
-    store: Arc<Store>,
-    verifier: Arc<Verifier>,
-    listeners: Vec<Listener>,
-    now: Timestamp,
-) -> Result<Node, StartError> {
-    let gms = Gms::open(settings.clone(), store.clone()).map_err(StartError::new)?;
-    provision(settings, &gms)?;
-    let durable = !matches!(settings.store.url, StoreUrl::Memory);
-    Node::restore(settings.clone(), gms, verifier, listeners, (&store, durable), now)
-        .map_err(StartError::new)
-}
-
-pub(super) fn store(settings: &Settings, fresh: bool) -> Result<Arc<Store>, StartError> {
-    let store = match &settings.store.url {
-        StoreUrl::Memory => Store::new(Memory::default()),
-        StoreUrl::Sqlite(path) => Sqlite::open(path).and_then(Store::new),
-    };
-    let store = store.map_err(StartError::new)?;
-    if fresh {
-        store.clear().map_err(StartError::new)?;
-    }
-    Ok(store.into())
+pub(super) fn observer(settings: &Settings) -> Arc<Observer> {
+    let kept = &settings.observe;
+    Arc::new(Observer::new(kept.decision_bytes, kept.message_bytes))
 }
 
 pub(super) fn verifier(settings: &Settings) -> Result<Arc<Verifier>, StartError> {

@@ -5,35 +5,32 @@ mod capture;
 mod driver;
 mod http;
 mod load;
+mod sockets;
+mod succession;
+mod term;
 mod tls;
 
 use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use tokio::sync::{oneshot, watch};
+use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 
 pub use self::load::{assemble, check};
+use self::sockets::Sockets;
+use self::succession::Succession;
+use self::term::{Serving, Stage};
 pub use self::tls::Contexts as TlsContexts;
-use crate::auth::Verifier;
 use crate::config::{Config, Listen, Settings};
-use crate::front::admin::{self, Admin};
-use crate::front::{Handle, xcap};
 use crate::gms::Gms;
-use crate::identity::Transport;
 use crate::observe::capture::Capture;
-use crate::sip::Listener;
-use crate::sip::net::{self, Socket};
-use crate::time::Timestamp;
 
 /// A running server. Dropping it stops it without waiting.
 pub struct Server {
     settings: Arc<Settings>,
-    gms: Arc<Gms>,
-    node: Handle,
-    /// Resolves when the node's thread has ended.
-    node_ended: oneshot::Receiver<()>,
+    /// Its sender is dropped when the last node has stopped.
+    serving: watch::Receiver<Serving>,
     listeners: Vec<Listen>,
     http: JoinSet<()>,
     stopping: watch::Sender<bool>,
@@ -52,7 +49,8 @@ impl StartError {
 }
 
 impl Server {
-    /// Returns once every listener is served. It must be called within a tokio runtime.
+    /// Returns once every listener is served, if only by a standby. It must be called within a
+    /// tokio runtime.
     pub async fn start(config: Config) -> Result<Self, StartError> {
         Self::launch(config, false).await
     }
@@ -76,7 +74,10 @@ impl Server {
 
     /// Applies the files of `provision.dir` that changed. If any is bad, nothing changes.
     pub async fn reload(&self) -> Result<(), StartError> {
-        let (settings, gms) = (self.settings.clone(), self.gms.clone());
+        if !self.is_active() {
+            return Err(StartError::new("a standby applies the files when it takes over"));
+        }
+        let (settings, gms) = (self.settings.clone(), self.gms());
         spawn_blocking(move || load::provision(&settings, &gms).map(drop))
             .await
             .map_err(StartError::new)?
@@ -84,18 +85,21 @@ impl Server {
 
     /// Refuses new requests, finishes those under way, and closes the store.
     pub async fn stop(mut self) {
-        self.node.tell(|node, _| node.drain());
         _ = self.stopping.send(true);
         while self.http.join_next().await.is_some() {}
-        _ = (&mut self.node_ended).await;
+        self.failed().await;
         if let Some(capture) = self.capture.take() {
             _ = spawn_blocking(|| capture.finish()).await;
         }
     }
 
     #[doc(hidden)]
-    pub fn gms(&self) -> &Arc<Gms> {
-        &self.gms
+    pub fn gms(&self) -> Arc<Gms> {
+        self.serving.borrow().gms.clone()
+    }
+
+    pub(crate) fn is_active(&self) -> bool {
+        self.serving.borrow().lease.is_held()
     }
 
     pub(crate) fn listeners(&self) -> &[Listen] {
@@ -104,7 +108,8 @@ impl Server {
 
     /// Resolves if the node stops by itself, which only a fault of its own can make it do.
     pub(crate) async fn failed(&self) {
-        self.node.closed().await;
+        let mut serving = self.serving.clone();
+        while serving.changed().await.is_ok() {}
     }
 
     fn build(
@@ -112,127 +117,44 @@ impl Server {
         fresh: bool,
         runtime: tokio::runtime::Handle,
     ) -> Result<Self, StartError> {
+        let _entered = runtime.enter();
         let settings = config.0.clone();
         let tls = tls::Contexts::load(&settings.tls, "tls.")?;
-        let verifier = load::verifier(&settings)?;
+        let (verifier, observer) = (load::verifier(&settings)?, load::observer(&settings));
         let sockets = Sockets::bind(&settings)?;
-        let store = load::store(&settings, fresh)?;
-        let token =
-            settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;
-
-        let advertise = settings.sip.advertise.as_ref();
-        let (host, port) = (advertise.map(|a| a.host.as_str()), advertise.and_then(|a| a.port));
-        let sip_listeners: Vec<_> = sockets
-            .sip
-            .iter()
-            .enumerate()
-            .map(|(at, socket)| match at < settings.sip.listen.len() {
-                true => socket.listener(host, port),
-                false => Listener { inside: true, ..socket.listener(None, None) },
-            })
-            .collect();
+        let sip_listeners = sockets.sip_listeners(&settings);
         let mut listeners: Vec<_> = sip_listeners
             .iter()
             .map(|l| Listen { scheme: l.transport.name().into(), address: l.bound })
             .collect();
-        let node =
-            load::node(config, store.clone(), verifier.clone(), sip_listeners, Timestamp::wall())?;
-        let (gms, live) = (node.gms().clone(), node.live().clone());
-        let observer = node.observer().clone();
+        let opened = succession::open(&settings, fresh)?;
+        let token =
+            settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;
         let capture = capture::start(&settings, &observer)?;
+        let stage = Stage {
+            settings: settings.clone(),
+            sockets: sockets.sip,
+            listeners: sip_listeners,
+            tls: tls.sip,
+            verifier,
+            observer,
+            token,
+        };
+        let succession = Succession::begin(stage, opened)?;
 
-        let (handle, errands) = Handle::new();
-        let listener = handle.clone();
-        gms.on_change(move |change| {
-            listener.tell(move |node, now| node.document_changed(&change, now))
-        });
-        let options = driver::network_options(&settings, tls.sip);
-        let node_ended =
-            driver::spawn(node, sockets.sip, options, store, (handle.clone(), errands))?;
-
-        let _entered = runtime.enter();
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
-        let xcap = xcap::router(gms.clone(), Arc::<Verifier>::clone(&verifier), settings.clone());
-        let xcap = http::counted(xcap, observer.clone());
-        let admin = token.map(|token| {
-            admin::router(Admin {
-                token,
-                settings: settings.clone(),
-                peers: settings.peers(),
-                node: handle.clone(),
-                live,
-                observer,
-                gms: gms.clone(),
-            })
-        });
         for (listen, socket) in sockets.http {
             let router =
-                admin.clone().filter(|_| listen.scheme == "admin").unwrap_or_else(|| xcap.clone());
-            let site = http::Site::new(
-                router,
-                tls.https.clone().filter(|_| listen.is_secure()),
-                &settings.limits,
-            );
+                if listen.scheme == "admin" { &succession.admin } else { &succession.xcap };
+            let tls = tls.https.clone().filter(|_| listen.is_secure());
+            let site = http::Site::new(router.subscribe(), tls, &settings.limits);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
             listeners
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });
             http.spawn(site.serve(socket, stopping.subscribe()));
         }
-        Ok(Self { settings, gms, node: handle, node_ended, listeners, http, stopping, capture })
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        self.node.tell(|node, _| node.drain());
-    }
-}
-
-/// Everything is bound before anything is loaded, so that a taken port changes nothing.
-struct Sockets {
-    sip: Vec<Socket>,
-    http: Vec<(Listen, std::net::TcpListener)>,
-}
-
-impl Sockets {
-    fn bind(settings: &Settings) -> Result<Self, StartError> {
-        let failed = |key: &str, what: &dyn fmt::Display, error: std::io::Error| {
-            let remedy = match error.kind() {
-                std::io::ErrorKind::AddrInUse => "stop the program that has the port, or change",
-                _ => "change",
-            };
-            let variable = key.to_uppercase().replace('.', "__");
-            StartError::new(format_args!(
-                "cannot listen on {what}: {error}; {remedy} {key} (MUSTER_{variable})"
-            ))
-        };
-        let mut sockets = Self { sip: Vec::new(), http: Vec::new() };
-        let inside = settings
-            .gateway
-            .iter()
-            .flat_map(|gateway| &gateway.inside_listen)
-            .map(|listen| ("gateway.inside_listen", listen));
-        for (key, listen) in
-            settings.sip.listen.iter().map(|listen| ("sip.listen", listen)).chain(inside)
-        {
-            let transport = Transport::parse(&listen.scheme).unwrap_or(Transport::Udp);
-            sockets.sip.push(
-                Socket::bind(transport, listen.address)
-                    .map_err(|error| failed(key, listen, error))?,
-            );
-        }
-        for listen in &settings.xcap.listen {
-            sockets.http.push((
-                listen.clone(),
-                net::listen(listen.address)
-                    .map_err(|error| failed("xcap.listen", listen, error))?,
-            ));
-        }
-        if let Some(address) = settings.admin.listen {
-            let socket =
-                net::listen(address).map_err(|error| failed("admin.listen", &address, error))?;
-            sockets.http.push((Listen { scheme: "admin".into(), address }, socket));
-        }
-        Ok(sockets)
+        let serving = succession.serving.subscribe();
+        tokio::spawn(succession.run(stopping.subscribe()));
+        Ok(Self { settings, serving, listeners, http, stopping, capture })
     }
 }

@@ -1,6 +1,5 @@
 //! Certificates and keys, as rustls takes them.
 
-use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -93,18 +92,7 @@ fn roots(key: &str, path: &Path) -> Result<Arc<RootCertStore>, StartError> {
     Ok(roots.into())
 }
 
-/// The PEM blocks of one kind in a file: at least one.
 fn read<T: PemObject>(key: &str, path: &Path) -> Result<Vec<T>, StartError> {
-    let failed =
-        |cause: &dyn Display| StartError::new(format_args!("{key}: {}: {cause}", path.display()));
-    let bytes = std::fs::read(path).map_err(|error| failed(&error))?;
-    let pem = text::decode(&bytes, None).map_err(|_| failed(&"it is not PEM"))?;
-    let items: Vec<T> = T::pem_slice_iter(pem.as_bytes())
-        .collect::<Result<_, _>>()
-        .map_err(|error| failed(&error))?;
-    if items.is_empty() {
-        Err(failed(&"it holds no PEM block of that kind, or only an encrypted one"))
-    } else {
-        Ok(items)
-    }
+    text::read_pem(path)
+        .map_err(|cause| StartError::new(format_args!("{key}: {}: {cause}", path.display())))
 }

@@ -124,7 +124,10 @@ impl<T> ClientTransactions<T> {
             preferred,
             attempt: None,
         };
-        let mut reusable = target.flow.filter(|flow| flow.transport.is_reliable());
+        let mut reusable = target
+            .flow
+            .filter(|flow| flow.transport.is_reliable())
+            .map(|flow| self.listeners.adopt(flow));
         if let Some(uri) = SipUri::parse(target.uri) {
             let host = uri.param("maddr").unwrap_or(uri.host);
             let asked = if uri.secure {

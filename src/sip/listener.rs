@@ -48,8 +48,16 @@ impl Listeners {
         Some(Flow { transport, local: listener.bound, remote })
     }
 
+    /// A stored flow may be of another node, and then our most similar listener stands in.
+    pub fn adopt(&self, flow: Flow) -> Flow {
+        let is_ours = self.all.iter().any(|listener| listener.bound == flow.local);
+        let similar = || self.flow_to(flow.transport, flow.remote, Some(flow.local));
+        if is_ours { flow } else { similar().unwrap_or(flow) }
+    }
+
     /// Appends the `host:port` at which the peer of `flow` reaches us.
     pub fn write_authority(&self, flow: &Flow, out: &mut String) {
+        let flow = self.adopt(*flow);
         let listeners = self.all.iter().filter(|listener| listener.bound == flow.local);
         match listeners.filter_map(|listener| listener.advertised.as_ref()).next() {
             Some(advertised) => out.push_str(advertised),

@@ -30,6 +30,8 @@ pub struct Notifier {
 pub enum Ending {
     Timeout,
     Rejected,
+    /// The subscriber should subscribe again at once.
+    Deactivated,
 }
 
 impl Notifier {
@@ -95,6 +97,7 @@ impl Notifier {
         let state = match self.ending.filter(|_| last) {
             Some(Ending::Timeout) => ["terminated;reason=", "timeout"],
             Some(Ending::Rejected) => ["terminated;reason=", "rejected"],
+            Some(Ending::Deactivated) => ["terminated;reason=", "deactivated"],
             None => {
                 ["active;expires=", number.format((self.expires - now).as_millis().div_ceil(1000))]
             }

@@ -1,16 +1,19 @@
 //! Durable records behind one trait, and the one thread that writes them.
 
+pub mod archive;
+mod lease;
 mod memory;
+mod postgres;
 mod sqlite;
 mod writer;
-
-use std::path::PathBuf;
 
 use bytes::Bytes;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+pub use lease::Lease;
 pub use memory::Memory;
+pub use postgres::{Candidate, Postgres, PostgresUrl};
 pub use sqlite::Sqlite;
 pub use writer::Store;
 
@@ -23,8 +26,36 @@ pub trait Backend: Send {
 
     /// Visits every record of a kind, in no set order.
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError>;
+
+    /// Puts `batches` in the place of every record, or on any error changes nothing. This default
+    /// holds them all in memory.
+    fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {
+        let mut writes = Vec::new();
+        for kind in Kind::ALL {
+            self.scan(kind, &mut |key, _| {
+                writes.push(Write::delete(kind, key.into()));
+                Ok(())
+            })?;
+        }
+        for batch in batches {
+            writes.extend(batch?);
+        }
+        self.commit(&writes)
+    }
+
+    /// Called after a failed commit until it succeeds, which says that writing works again and
+    /// that the failed commit can never take effect.
+    fn mend(&mut self) -> Result<(), StoreError> {
+        Ok(())
+    }
+
+    fn lease(&self) -> Lease {
+        Lease::permanent()
+    }
 }
 
+pub type Batches<'a> = dyn Iterator<Item = Result<Vec<Write>, StoreError>> + 'a;
+pub type Exporter<'a> = dyn FnMut(Kind, &str, &[u8]) -> Result<(), StoreError> + 'a;
 pub type Visitor<'a> = dyn FnMut(&str, &[u8]) -> Result<(), StoreError> + 'a;
 
 /// What a record is. The names are part of the storage format.
@@ -44,10 +75,12 @@ pub enum Kind {
     Document,
     /// What a file of `provision.dir` held when it was last applied.
     File,
+    /// Where the node that served last was reached.
+    Node,
 }
 
 impl Kind {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::User,
         Self::Visitor,
         Self::Group,
@@ -55,7 +88,13 @@ impl Kind {
         Self::GroupDocument,
         Self::Document,
         Self::File,
+        Self::Node,
     ];
+
+    fn named(name: &str) -> Result<Self, StoreError> {
+        let found = Self::ALL.into_iter().find(|kind| kind.name() == name);
+        found.ok_or_else(|| StoreError::Failed(format!("it has a record of the kind {name:?}")))
+    }
 
     fn name(self) -> &'static str {
         match self {
@@ -66,6 +105,7 @@ impl Kind {
             Self::GroupDocument => "group-document",
             Self::Document => "document",
             Self::File => "file",
+            Self::Node => "node",
         }
     }
 }
@@ -94,6 +134,11 @@ impl Write {
     pub fn delete(kind: Kind, key: String) -> Self {
         Self { kind, key, value: None }
     }
+
+    /// About how many bytes it takes, in memory or on the way to a database.
+    fn size(&self) -> usize {
+        size_of::<Self>() + self.key.len() + self.value.as_ref().map_or(0, Bytes::len)
+    }
 }
 
 /// Reads what [`Write::json`] wrote.
@@ -104,83 +149,24 @@ pub fn from_json<T: DeserializeOwned>(key: &str, value: &[u8]) -> Result<T, Stor
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum StoreError {
-    #[error("cannot open the store {}: {cause}", path.display())]
-    Open { path: PathBuf, cause: String },
-    #[error("the store {} is in use by another muster process; stop it or change store.url", .0.display())]
-    InUse(PathBuf),
-    #[error("the store {} has format {found}, and this muster knows only up to {known}; upgrade muster", path.display())]
-    TooNew { path: PathBuf, found: u32, known: u32 },
+    #[error("cannot open the store {store}: {cause}")]
+    Open { store: String, cause: String },
+    #[error("the store {0} is in use by another muster process; stop it or change store.url")]
+    InUse(String),
+    #[error(
+        "the store {store} has format {found}, and this muster knows only up to {known}; upgrade muster"
+    )]
+    TooNew { store: String, found: u32, known: u32 },
+    #[error("the database cannot be reached: {0}")]
+    Unreachable(String),
+    #[error("this node is no longer the active one of its set")]
+    Deposed,
+    #[error("the store holds data; --force replaces all of it")]
+    NotEmpty,
+    #[error("the backup {0}")]
+    Archive(String),
     #[error("the stored record {key:?} cannot be read: {cause}")]
     Corrupt { key: String, cause: String },
     #[error("the store failed: {0}")]
     Failed(String),
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn put(kind: Kind, key: &str, value: &'static str) -> Write {
-        Write { kind, key: key.into(), value: Some(value.into()) }
-    }
-
-    fn contents(backend: &mut dyn Backend, kind: Kind) -> Vec<String> {
-        let mut found = Vec::new();
-        let mut visit = |key: &str, value: &[u8]| {
-            found.push(format!("{key}={}", String::from_utf8_lossy(value)));
-            Ok(())
-        };
-        backend.scan(kind, &mut visit).unwrap();
-        found.sort();
-        found
-    }
-
-    fn keeps_the_last_write_of_each_key(backend: &mut dyn Backend) {
-        let first =
-            [put(Kind::User, "a'", "1"), put(Kind::User, "b", "2"), put(Kind::File, "b", "3")];
-        backend.commit(&first).unwrap();
-        backend
-            .commit(&[put(Kind::User, "a'", "4"), Write::delete(Kind::User, "b".into())])
-            .unwrap();
-        assert_eq!(contents(backend, Kind::User), ["a'=4"]);
-        assert_eq!(contents(backend, Kind::File), ["b=3"]);
-        assert_eq!(backend.get(Kind::File, "b").unwrap().unwrap(), "3");
-        assert_eq!(backend.get(Kind::User, "b").unwrap(), None);
-    }
-
-    #[test]
-    fn memory_keeps_records() {
-        keeps_the_last_write_of_each_key(&mut Memory::default());
-    }
-
-    #[test]
-    fn sqlite_keeps_records_across_a_reopening() {
-        let dir = tempfile::tempdir().unwrap();
-        let path = dir.path().join("new/muster.db");
-        keeps_the_last_write_of_each_key(&mut Sqlite::open(&path).unwrap());
-        assert_eq!(contents(&mut Sqlite::open(&path).unwrap(), Kind::User), ["a'=4"]);
-    }
-
-    #[test]
-    fn second_opener_is_refused() {
-        let dir = tempfile::tempdir().unwrap();
-        let path = dir.path().join("muster.db");
-        let _first = Sqlite::open(&path).unwrap();
-        assert!(matches!(Sqlite::open(&path), Err(StoreError::InUse(_))));
-    }
-
-    #[test]
-    fn newer_format_and_foreign_database_are_refused_untouched() {
-        for (sql, fault) in
-            [("PRAGMA user_version = 99", "format 99"), ("CREATE TABLE t (a)", "another program")]
-        {
-            let dir = tempfile::tempdir().unwrap();
-            let path = dir.path().join("muster.db");
-            rusqlite::Connection::open(&path).unwrap().execute_batch(sql).unwrap();
-            let before = std::fs::read(&path).unwrap();
-            let error = Sqlite::open(&path).err().unwrap().to_string();
-            assert!(error.contains(fault), "{error}");
-            assert_eq!(std::fs::read(&path).unwrap(), before);
-        }
-    }
 }

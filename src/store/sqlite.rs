@@ -4,9 +4,9 @@ use std::fs::{self, File, TryLockError};
 use std::path::Path;
 
 use bytes::Bytes;
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 
-use super::{Backend, Kind, StoreError, Visitor, Write};
+use super::{Backend, Batches, Exporter, Kind, StoreError, Visitor, Write};
 
 pub struct Sqlite {
     connection: Connection,
@@ -17,53 +17,61 @@ pub struct Sqlite {
 impl Sqlite {
     /// Opens or creates the file, and brings an older format up to date.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
-        let failed =
-            |cause: &dyn ToString| StoreError::Open { path: path.into(), cause: cause.to_string() };
+        let failed = |cause: &dyn ToString| unopened(path, cause);
         if let Some(dir) = path.parent() {
             fs::create_dir_all(dir).map_err(|error| failed(&error))?;
         }
         let lock =
             File::create(path.with_added_extension("lock")).map_err(|error| failed(&error))?;
         lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::InUse(path.into()),
+            TryLockError::WouldBlock => StoreError::InUse(path.display().to_string()),
             TryLockError::Error(error) => failed(&error),
         })?;
 
         let mut connection = Connection::open(path).map_err(|error| failed(&error))?;
-        let inspect =
-            "SELECT user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version";
-        let (found, tables): (u32, u32) = connection
-            .query_row(inspect, [], |row| row.try_into())
-            .map_err(|error| failed(&error))?;
-        let known = MIGRATIONS.len() as u32;
-        if found > known {
-            return Err(StoreError::TooNew { path: path.into(), found, known });
-        }
-        if found == 0 && tables > 0 {
-            return Err(failed(&"it is the database of another program"));
-        }
+        let found = version(&connection, path)?;
         prepare(&mut connection, found).map_err(|error| failed(&error))?;
         Ok(Self { connection, _lock: lock })
+    }
+
+    /// Visits a snapshot of every record, whoever is writing them.
+    pub fn export(path: &Path, visit: &mut Exporter<'_>) -> Result<(), StoreError> {
+        fs::metadata(path).map_err(|error| unopened(path, &error))?;
+        let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)
+            .map_err(|error| unopened(path, &error))?;
+        version(&connection, path)?;
+        let mut select = connection.prepare("SELECT kind, key, value FROM records")?;
+        let mut rows = select.query([])?;
+        while let Some(row) = rows.next()? {
+            let (kind, key): (String, String) = (row.get(0)?, row.get(1)?);
+            visit(Kind::named(&kind)?, &key, &row.get::<_, Vec<u8>>(2)?)?;
+        }
+        Ok(())
     }
 }
 
 impl Backend for Sqlite {
     fn commit(&mut self, writes: &[Write]) -> Result<(), StoreError> {
         let transaction = self.connection.transaction()?;
-        {
-            let mut upsert = transaction.prepare_cached(
-                "INSERT INTO records VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET value = ?3",
-            )?;
-            let mut delete =
-                transaction.prepare_cached("DELETE FROM records WHERE kind = ?1 AND key = ?2")?;
-            for Write { kind, key, value } in writes {
-                match value {
-                    Some(value) => upsert.execute(params![kind.name(), key, &value[..]])?,
-                    None => delete.execute(params![kind.name(), key])?,
-                };
-            }
+        apply(&transaction, writes)?;
+        Ok(transaction.commit()?)
+    }
+
+    fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {
+        let transaction = self.connection.transaction()?;
+        transaction.execute_batch("DELETE FROM records")?;
+        for batch in batches {
+            apply(&transaction, &batch?)?;
         }
         Ok(transaction.commit()?)
+    }
+
+    /// A commit whose sync failed may lie whole in the log, where recovery after a crash would find
+    /// it. The next commit, however small, is written over it.
+    fn mend(&mut self) -> Result<(), StoreError> {
+        // A log that has been copied back is used again from its start, which a full disk allows.
+        _ = self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
+        Ok(self.connection.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?)
     }
 
     fn get(&mut self, kind: Kind, key: &str) -> Result<Option<Bytes>, StoreError> {
@@ -90,6 +98,42 @@ impl From<rusqlite::Error> for StoreError {
     fn from(error: rusqlite::Error) -> Self {
         Self::Failed(error.to_string())
     }
+}
+
+fn apply(transaction: &Connection, writes: &[Write]) -> rusqlite::Result<()> {
+    let mut upsert = transaction.prepare_cached(
+        "INSERT INTO records VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET value = ?3",
+    )?;
+    let mut delete =
+        transaction.prepare_cached("DELETE FROM records WHERE kind = ?1 AND key = ?2")?;
+    for Write { kind, key, value } in writes {
+        match value {
+            Some(value) => upsert.execute(params![kind.name(), key, &value[..]])?,
+            None => delete.execute(params![kind.name(), key])?,
+        };
+    }
+    Ok(())
+}
+
+/// The format of the file. A newer one is refused, and so is a database that is not ours.
+fn version(connection: &Connection, path: &Path) -> Result<u32, StoreError> {
+    let inspect =
+        "SELECT user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_user_version";
+    let (found, tables): (u32, u32) = connection
+        .query_row(inspect, [], |row| row.try_into())
+        .map_err(|error| unopened(path, &error))?;
+    let known = MIGRATIONS.len() as u32;
+    if found > known {
+        return Err(StoreError::TooNew { store: path.display().to_string(), found, known });
+    }
+    if found == 0 && tables > 0 {
+        return Err(unopened(path, &"it is the database of another program"));
+    }
+    Ok(found)
+}
+
+fn unopened(path: &Path, cause: &dyn ToString) -> StoreError {
+    StoreError::Open { store: path.display().to_string(), cause: cause.to_string() }
 }
 
 fn prepare(connection: &mut Connection, version: u32) -> rusqlite::Result<()> {

@@ -1,16 +1,21 @@
 //! The one writer. Jobs that arrive during a commit share the next one, and its sync.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::{Backend, Kind, StoreError, Write};
+use super::{Backend, Kind, Lease, StoreError, Write};
 
 /// A backend and its writing thread. Dropping it finishes what was submitted.
 pub struct Store {
     backend: Arc<Mutex<dyn Backend>>,
+    lease: Lease,
+    failing: Arc<AtomicBool>,
     jobs: Option<mpsc::Sender<Job>>,
     thread: Option<JoinHandle<()>>,
 }
@@ -22,14 +27,24 @@ struct Job {
 
 impl Store {
     pub fn new(backend: impl Backend + 'static) -> Result<Self, StoreError> {
+        let (lease, failing) = (backend.lease(), Arc::<AtomicBool>::default());
         let backend: Arc<Mutex<dyn Backend>> = Arc::new(Mutex::new(backend));
         let (jobs, queue) = mpsc::channel();
-        let shared = backend.clone();
+        let shared = (backend.clone(), failing.clone());
         let thread = thread::Builder::new()
             .name("store".into())
-            .spawn(move || write_batches(&shared, &queue))
+            .spawn(move || write_batches(&shared.0, &shared.1, &queue))
             .map_err(|error| StoreError::Failed(error.to_string()))?;
-        Ok(Self { backend, jobs: Some(jobs), thread: Some(thread) })
+        Ok(Self { backend, lease, failing, jobs: Some(jobs), thread: Some(thread) })
+    }
+
+    pub fn lease(&self) -> &Lease {
+        &self.lease
+    }
+
+    /// Whether a commit has failed and nothing could be written since.
+    pub fn is_failing(&self) -> bool {
+        self.failing.load(Relaxed)
     }
 
     /// Commits `writes` as one, and calls `done` on the writing thread. A caller keeps one job
@@ -68,14 +83,7 @@ impl Store {
 
     /// Deletes every record.
     pub fn clear(&self) -> Result<(), StoreError> {
-        let mut deletions = Vec::new();
-        for kind in Kind::ALL {
-            self.scan(kind, |key, _| {
-                deletions.push(Write::delete(kind, key.into()));
-                Ok(())
-            })?;
-        }
-        self.commit(deletions)
+        self.backend.lock().replace(&mut std::iter::empty())
     }
 }
 
@@ -86,13 +94,25 @@ impl Drop for Store {
     }
 }
 
-fn write_batches(backend: &Mutex<dyn Backend>, queue: &mpsc::Receiver<Job>) {
-    while let Ok(first) = queue.recv() {
+fn write_batches(backend: &Mutex<dyn Backend>, failing: &AtomicBool, queue: &mpsc::Receiver<Job>) {
+    let mend = || failing.store(backend.lock().mend().is_err(), Relaxed);
+    loop {
+        let patience = if failing.load(Relaxed) { MEND_INTERVAL } else { Duration::MAX };
+        let first = match queue.recv_timeout(patience) {
+            Ok(job) => job,
+            Err(RecvTimeoutError::Disconnected) => return,
+            Err(RecvTimeoutError::Timeout) => {
+                mend();
+                continue;
+            }
+        };
         let mut jobs: Vec<Job> = std::iter::once(first).chain(queue.try_iter()).collect();
         let writes: Vec<Write> = jobs.iter_mut().flat_map(|job| job.writes.drain(..)).collect();
         let result = backend.lock().commit(&writes);
+        failing.store(result.is_err(), Relaxed);
         if let Err(error) = &result {
             tracing::error!(%error, records = writes.len(), "commit failed");
+            mend();
         }
         jobs.into_iter().for_each(|job| (job.done)(result.clone()));
     }
@@ -101,3 +121,5 @@ fn write_batches(backend: &Mutex<dyn Backend>, queue: &mpsc::Receiver<Job>) {
 fn stopped() -> StoreError {
     StoreError::Failed("its writer has stopped".into())
 }
+
+const MEND_INTERVAL: Duration = Duration::from_millis(500);

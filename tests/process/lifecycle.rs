@@ -14,15 +14,6 @@ fn cseq(request: &Message) -> u32 {
     request.header("CSeq").split(' ').next().unwrap().parse().unwrap()
 }
 
-fn fire_document(server: &Server, method: &str, body: &str) -> Message {
-    let path = format!("/xcap-root/org.openmobilealliance.groups/global/byGroupID/{}", id("fire"));
-    let headers = format!(
-        "X-3GPP-Asserted-Identity: {}\nContent-Type: application/vnd.oma.poc.groups+xml",
-        id("admin")
-    );
-    http::request(server.address("http"), method, &path, &headers, body)
-}
-
 fn alice_in_fire(server: &Server) -> (Peer, Message) {
     let mut alice = Peer::of(server, "udp");
     alice.subscribe("alice");
@@ -37,15 +28,15 @@ fn acknowledged_changes_and_subscriptions_survive_a_kill() {
     // On an address of its own, no other test can take its port while it is down.
     let mut server = Setup::at("127.0.0.101").start();
     let (mut alice, before) = alice_in_fire(&server);
-    let renamed = fire_document(&server, "GET", "").body.replace(">Fire<", ">Brigade<");
-    let stored = fire_document(&server, "PUT", &renamed).expect(200);
+    let renamed = server.group_document("fire", "GET", "").body.replace(">Fire<", ">Brigade<");
+    let stored = server.group_document("fire", "PUT", &renamed).expect(200);
     Peer::of(&server, "tcp").publish("carol", &["ems", "police"]).expect(200);
     assert_eq!(server.stop("KILL").code, None);
 
     server.restart();
     assert_eq!(server.groups_of("alice"), ["fire"]);
     assert_eq!(server.groups_of("carol"), ["ems", "police"]);
-    let document = fire_document(&server, "GET", "");
+    let document = server.group_document("fire", "GET", "");
     assert_has(&document.body, ">Brigade<");
     assert_eq!(document.header("ETag"), stored.header("ETag"));
 
@@ -104,7 +95,7 @@ fn sighup_applies_changed_files_unless_any_is_bad() {
     fs::write(server.setup.path("documents/half.xml"), "<group>").unwrap();
     server.process.signal("HUP");
     assert_has(&server.process.stderr.wait_for("nothing was reloaded"), "half.xml");
-    assert_has(&fire_document(&server, "GET", "").body, ALICE_ENTRY);
+    assert_has(&server.group_document("fire", "GET", "").body, ALICE_ENTRY);
     assert_eq!(server.groups_of("alice"), ["fire"]);
 
     fs::remove_file(server.setup.path("documents/half.xml")).unwrap();

@@ -2,14 +2,18 @@
 
 mod support;
 
+mod backup;
 mod capture;
 mod client;
 mod console;
+mod crashes;
 mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
 mod seeing;
 mod sipp;
+mod stores;
+mod takeover;
 mod tokens;
 mod transport;

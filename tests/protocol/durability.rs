@@ -34,7 +34,7 @@ fn events_of_one_user_apply_in_order_of_arrival() {
     for succeeds in [true, false, true] {
         assert!(world.finish_commit(succeeds));
     }
-    assert_eq!(alice.statuses(), [200, 500, 200]);
+    assert_eq!(alice.statuses(), [200, 503, 200]);
     assert_eq!(alice.notified(), ["fire:affiliated", "rescue:affiliated"]);
 }
 
@@ -49,7 +49,7 @@ fn failed_commit_gives_500_and_changes_nothing() {
     for request in
         [alice.publish(&["ems"]), alice.log_off(&authorised), alice.subscribe(), carol.authorise()]
     {
-        request.expect(500).warns("could not be stored");
+        request.expect(503).warns("could not be stored");
     }
     world.commits(Commits::Complete);
     for _ in 0..2 {

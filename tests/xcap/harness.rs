@@ -57,7 +57,7 @@ impl Lab {
     pub fn empty(toml: &str) -> Self {
         let (config, runtime) = (config(toml), Runtime::new().unwrap());
         let server = runtime.block_on(Server::start(config.clone())).unwrap();
-        let (gms, address) = (server.gms().clone(), server.address("http").unwrap());
+        let (gms, address) = (server.gms(), server.address("http").unwrap());
         let changes = Arc::new(Mutex::new(Vec::new()));
         let heard = changes.clone();
         gms.on_change(move |change| heard.lock().unwrap().push(change));

@@ -28,7 +28,7 @@ use utoipa::openapi::OpenApi;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
-use self::problem::Problem;
+pub use self::problem::Problem;
 use super::Handle;
 use crate::auth::{Peers, Secret};
 use crate::config::Settings;

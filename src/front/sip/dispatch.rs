@@ -22,6 +22,9 @@ impl Node {
     }
 
     fn admit(&self, request: &Incoming, now: Timestamp) -> Result<Method, Refusal> {
+        if self.standby {
+            return Err(Reason::Standby.into());
+        }
         if !self.peers.all.iter().any(|peer| peer.is_at(request.source())) {
             self.require_core(request)?;
         }

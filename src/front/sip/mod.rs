@@ -85,6 +85,7 @@ pub struct Node {
     tags: Tags,
     chores: VecDeque<Chore>,
     draining: bool,
+    standby: bool,
     store_failing: bool,
 }
 
@@ -125,6 +126,7 @@ impl Node {
         settings: Arc<Settings>,
         gms: Arc<Gms>,
         verifier: Arc<Verifier>,
+        observer: Arc<Observer>,
         listeners: Vec<Listener>,
         (store, durable): (&Store, bool),
         now: Timestamp,
@@ -138,8 +140,6 @@ impl Node {
             configure_location: settings.location.configure,
         };
         let peers = Arc::new(settings.peers());
-        let kept = &settings.observe;
-        let observer = Arc::new(Observer::new(kept.decision_bytes, kept.message_bytes));
         let mut node = Self {
             psis: Psis::new(&settings),
             endpoint: Endpoint::new(sip::Options {
@@ -172,6 +172,7 @@ impl Node {
             chores: VecDeque::new(),
             peers,
             draining: false,
+            standby: false,
             store_failing: false,
             settings,
             verifier,
@@ -284,12 +285,23 @@ impl Node {
     /// Whether new work is welcome, or why not.
     pub fn readiness(&self) -> Result<(), Refusal> {
         match (self.draining, self.store_failing) {
+            _ if self.standby => Err(Reason::Standby.into()),
             (true, _) => Err(Reason::ShuttingDown.into()),
             (_, true) => {
                 Err(Reason::StoreFailed.because("the last commit failed; the log has the cause"))
             }
             _ => Ok(()),
         }
+    }
+
+    /// Takes the state of the store, which may change with no commit of ours.
+    pub fn follow_store(&mut self, is_ours: bool, is_failing: bool) {
+        (self.standby, self.store_failing) = (!is_ours, is_failing);
+    }
+
+    /// Has each restored subscription ended in its turn, since its dialog leads to another address.
+    pub fn disown_subscriptions(&mut self) {
+        self.subscriptions.disown();
     }
 
     /// From now on new requests get 503, and what is under way is finished.

@@ -178,6 +178,9 @@ impl Node {
     pub(super) fn deliver(&mut self, id: Token, now: Timestamp) {
         let Some(subscription) = self.subscriptions.get(id) else { return };
         let Subscription { notifier, delivery, reserved, .. } = subscription;
+        if delivery.is_disowned && notifier.ending().is_none() && delivery.not_before <= now {
+            return self.end(id, Ending::Deactivated, "it was made at another address", now);
+        }
         let ready = subscription.is_due()
             && !notifier.in_flight()
             && delivery.saving == 0

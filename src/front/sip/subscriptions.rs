@@ -94,6 +94,8 @@ pub struct Delivery {
     pub upstream: Option<Token>,
     /// Whether the watcher has lost the right to see anything more.
     pub is_cut_off: bool,
+    /// Whether the subscriber knows this dialog by the address of another node.
+    pub is_disowned: bool,
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
     /// For each refresh that is being stored, the terms to go back to if that fails.
@@ -268,6 +270,10 @@ impl Subscriptions {
             self.wake_at(id, Some(turn));
             Ok(())
         })
+    }
+
+    pub fn disown(&mut self) {
+        self.by_id.values_mut().for_each(|subscription| subscription.delivery.is_disowned = true);
     }
 
     pub fn insert(&mut self, subscription: Box<Subscription>) {

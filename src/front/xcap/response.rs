@@ -77,7 +77,7 @@ impl Failure {
                 XcapError::PreconditionFailed(_) => StatusCode::PRECONDITION_FAILED,
                 XcapError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
                 XcapError::MediaType(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                XcapError::Store(_) => StatusCode::INTERNAL_SERVER_ERROR,
+                XcapError::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
             },
         }
     }

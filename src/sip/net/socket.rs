@@ -32,6 +32,11 @@ impl Socket {
         Ok(Self { transport, bound, inner })
     }
 
+    /// The same socket again, which stays bound while any copy is open.
+    pub fn try_clone(&self) -> io::Result<Self> {
+        Ok(Self { inner: self.inner.try_clone()?, ..*self })
+    }
+
     /// This socket as the endpoint knows it, under the advertised host and port where given.
     pub fn listener(&self, host: Option<&str>, port: Option<u16>) -> Listener {
         let advertised = match host {

@@ -75,8 +75,8 @@ impl Candidate {
         schema::migrate(&session, &self.url).await?;
 
         let (asked, term) = (Instant::now(), self.term);
-        let row = patiently(session.query_one(SUCCEED, &[&self.node_set, &term.as_secs_f64()]))
-            .await??;
+        let row =
+            patiently(session.query_one(SUCCEED, &[&self.node_set, &term.as_secs_f64()])).await??;
         let rest = Duration::try_from_secs_f64(row.try_get(1)?).unwrap_or_default();
         let lease = Lease::between(Instant::now() + rest, asked + term);
         let (node_set, epoch) = (self.node_set.clone(), row.try_get(0)?);
@@ -98,7 +98,8 @@ impl Place {
         let is_ours_alone = self.lease.is_held() && self.lease.begins <= Instant::now();
         self.lease.revoke();
         if is_ours_alone {
-            let resign = async { self.session.execute(RESIGN, &[&self.node_set, &self.epoch]).await };
+            let resign =
+                async { self.session.execute(RESIGN, &[&self.node_set, &self.epoch]).await };
             _ = wait(async { Ok(timeout(self.term, resign).await) });
         }
         self.session.connection.abort();

@@ -34,7 +34,11 @@ pub struct Postgres {
 
 impl Postgres {
     /// Visits a snapshot of a node set's records, whoever is writing them.
-    pub fn export(url: &PostgresUrl, set: &str, visit: &mut Exporter<'_>) -> Result<(), StoreError> {
+    pub fn export(
+        url: &PostgresUrl,
+        set: &str,
+        visit: &mut Exporter<'_>,
+    ) -> Result<(), StoreError> {
         wait(async {
             let session = Session::open(url).await?;
             let known = "SELECT FROM muster_node_sets WHERE name = $1";

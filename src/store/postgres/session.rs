@@ -28,11 +28,12 @@ impl Session {
     pub async fn open(url: &PostgresUrl) -> Result<Self, StoreError> {
         let refused = |cause| StoreError::Open { store: url.to_string(), cause };
         let tls = Tls::load(url).map_err(|error| refused(error.to_string()))?;
-        let (client, connection) =
-            patiently(url.config.connect(tls)).await?.map_err(|error| match is_passing(&error) {
+        let (client, connection) = patiently(url.config.connect(tls)).await?.map_err(|error| {
+            match is_passing(&error) {
                 true => StoreError::Unreachable(format!("{url}: {}", describe(&error))),
                 false => refused(describe(&error)),
-            })?;
+            }
+        })?;
         let session = Self { client, connection: tokio::spawn(connection).abort_handle() };
         patiently(session.batch_execute(SETTINGS)).await??;
         Ok(session)

@@ -3,12 +3,14 @@
 pub mod browser;
 pub mod dns;
 pub mod http;
+pub mod ledger;
+pub mod postgres;
 mod process;
 mod server;
 pub mod sip;
 pub mod tls;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use process::{Finished, Running, muster, run};
 pub use server::{ADMIN_TOKEN, Server, Setup};
@@ -24,4 +26,14 @@ pub fn id(name: &str) -> String {
 #[track_caller]
 pub fn assert_has(text: &str, expected: &str) {
     assert!(text.contains(expected), "{expected:?} is not in:\n{text}");
+}
+
+/// Waits for what gives no sign of its own.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let began = Instant::now();
+    while !holds() {
+        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
 }

@@ -163,6 +163,11 @@ impl Server {
         http::request(self.address("admin"), method, path, &headers, body)
     }
 
+    #[track_caller]
+    pub fn await_ready(&self) {
+        super::eventually("it is ready", || self.admin("GET", "/readyz", "").status() == 200);
+    }
+
     /// The MCPTT groups to which any client of a lab user is affiliated, by short name, sorted.
     pub fn groups_of(&self, user: &str) -> Vec<String> {
         let user = self.admin("GET", &format!("/api/v1/mcptt/users/{}", id(user)), "").json();

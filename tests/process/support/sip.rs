@@ -110,6 +110,12 @@ impl Peer {
         Self::new("udp", socket.local_addr().unwrap(), Link::Datagrams(socket))
     }
 
+    /// From now on a UDP peer speaks with `to`, and hears only that.
+    pub fn turn_to(&mut self, to: SocketAddr) {
+        let Link::Datagrams(socket) = &self.link else { panic!("a connection cannot move") };
+        socket.connect(to).unwrap();
+    }
+
     pub fn over(
         kind: &'static str,
         local: SocketAddr,

@@ -1,0 +1,164 @@
+//! A server's life: standing by, taking over, and standing by again when the place is lost.
+//!
+//! Each promotion reads the whole store anew. So memory agrees with it even after a commit whose
+//! outcome was never learnt.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use parking_lot::Mutex;
+use tokio::sync::{oneshot, watch};
+use tokio::task::spawn_blocking;
+
+use super::term::{Serving, Stage, Term};
+use super::{StartError, load};
+use crate::config::{Settings, StoreUrl};
+use crate::store::{Candidate, Memory, Sqlite, Store, StoreError};
+
+pub struct Succession {
+    pub xcap: watch::Sender<Router>,
+    pub admin: watch::Sender<Router>,
+    stage: Arc<Stage>,
+    candidate: Option<Arc<Mutex<Candidate>>>,
+    is_standby: bool,
+    node_ended: Option<oneshot::Receiver<()>>,
+    /// Dropped last, which says that all else has let go of the store.
+    pub serving: watch::Sender<Serving>,
+}
+
+/// The store if it is ours now, and the means to claim it if it is shared.
+pub struct Opened(Option<Store>, Option<Candidate>);
+
+/// With `fresh`, the store is emptied, and so must be ours at once.
+pub fn open(settings: &Settings, fresh: bool) -> Result<Opened, StartError> {
+    let mut candidate = None;
+    let store = match &settings.store.url {
+        StoreUrl::Memory => Store::new(Memory::default()),
+        StoreUrl::Sqlite(path) => Sqlite::open(path).and_then(Store::new),
+        StoreUrl::Postgres(url) => {
+            candidate.insert(settings.store.candidate(url)).claim().and_then(Store::new)
+        }
+    };
+    let store = match store {
+        Ok(store) if fresh => store.clear().map(|()| Some(store)),
+        Err(StoreError::InUse(_) | StoreError::Unreachable(_)) if candidate.is_some() && !fresh => {
+            Ok(None)
+        }
+        other => other.map(Some),
+    };
+    Ok(Opened(store.map_err(StartError::new)?, candidate))
+}
+
+impl Succession {
+    /// Starts the first term. It blocks.
+    pub fn begin(stage: Stage, Opened(store, candidate): Opened) -> Result<Self, StartError> {
+        let is_standby = store.is_none();
+        let term = match store {
+            Some(store) => stage.active(store, Err)?,
+            None => load::check_documents(&stage.settings).and_then(|_| stage.standby())?,
+        };
+        Ok(Self {
+            serving: watch::Sender::new(term.serving.clone()),
+            xcap: watch::Sender::new(term.xcap.clone()),
+            admin: watch::Sender::new(term.admin.clone()),
+            node_ended: Some(stage.start(term)?),
+            stage: stage.into(),
+            candidate: candidate.map(|candidate| Arc::new(candidate.into())),
+            is_standby,
+        })
+    }
+
+    /// Ends on `stopping`, or when a node fails.
+    pub async fn run(mut self, mut stopping: watch::Receiver<bool>) {
+        loop {
+            let node = self.serving.borrow().node.clone();
+            let next = tokio::select! {
+                next = self.next_term() => next,
+                () = node.closed() => break,
+                _ = stopping.changed() => break,
+            };
+            if let Err(error) = async { self.hand_over(next?).await }.await {
+                tracing::error!(%error, "no node could be started");
+                break;
+            }
+        }
+        retire(&self.serving.borrow());
+        self.node_gone().await;
+    }
+
+    async fn next_term(&self) -> Result<Term, StartError> {
+        let Some(candidate) = &self.candidate else { return std::future::pending().await };
+        if self.is_standby {
+            return self.campaign(candidate).await;
+        }
+        let lease = self.serving.borrow().lease.clone();
+        lease.lost().await;
+        tracing::error!("no longer the active node");
+        self.stage.standby()
+    }
+
+    /// Resolves when this node has won the place and loaded the store.
+    async fn campaign(&self, candidate: &Arc<Mutex<Candidate>>) -> Result<Term, StartError> {
+        let mut logged = String::new();
+        loop {
+            let (stage, candidate) = (self.stage.clone(), candidate.clone());
+            let attempt = spawn_blocking(move || {
+                let store = candidate.lock().claim().and_then(Store::new)?;
+                Ok(stage.active(store, |error| {
+                    tracing::error!(error = error.to_string(), "taking over without the files");
+                    Ok(())
+                }))
+            });
+            let (cause, pause) = match attempt.await.map_err(StartError::new)? {
+                Ok(Ok(term)) => return Ok(term),
+                Err(StoreError::InUse(_)) => ("another node is active".into(), POLL),
+                Err(error @ StoreError::Unreachable(_)) => (error.to_string(), POLL),
+                Err(error) => (error.to_string(), AFTER_FAULT),
+                Ok(Err(error)) => (error.to_string(), AFTER_FAULT),
+            };
+            if cause != logged {
+                tracing::warn!(cause, "standing by");
+                logged = cause;
+            }
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// HTTP moves first, so that `/healthz` waits for the new node and never meets a stopped one.
+    async fn hand_over(&mut self, term: Term) -> Result<(), StartError> {
+        self.xcap.send_replace(term.xcap.clone());
+        self.admin.send_replace(term.admin.clone());
+        let former = self.serving.send_replace(term.serving.clone());
+        retire(&former);
+        self.node_gone().await;
+        // The last hold on a large store is slow to drop.
+        spawn_blocking(|| drop(former));
+        self.node_ended = Some(self.stage.start(term)?);
+        self.is_standby = !self.is_standby;
+        if !self.is_standby {
+            tracing::warn!("took over as the active node");
+        }
+        Ok(())
+    }
+
+    async fn node_gone(&mut self) {
+        if let Some(ended) = self.node_ended.take() {
+            _ = ended.await;
+        }
+    }
+}
+
+impl Drop for Succession {
+    fn drop(&mut self) {
+        retire(&self.serving.borrow());
+    }
+}
+
+fn retire(serving: &Serving) {
+    serving.node.tell(|node, _| node.drain());
+}
+
+const POLL: Duration = Duration::from_millis(200);
+/// Long enough for another standby to have its turn.
+const AFTER_FAULT: Duration = Duration::from_secs(2);

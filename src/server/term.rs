@@ -1,0 +1,149 @@
+//! One node on one store, from its loading to its end. A standby is a node on an empty store
+//! that holds no lease.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::http::StatusCode;
+use axum::response::IntoResponse;
+use tokio::sync::{mpsc, oneshot};
+
+use super::{StartError, driver, http, load};
+use crate::auth::{Secret, Verifier};
+use crate::config::{Settings, StoreUrl};
+use crate::front::admin::{self, Admin, Problem};
+use crate::front::sip::Node;
+use crate::front::{Errand, Handle, xcap};
+use crate::gms::Gms;
+use crate::observe::Observer;
+use crate::policy::{Reason, Refusal};
+use crate::sip::Listener;
+use crate::sip::net::{Socket, Tls};
+use crate::store::{self, Kind, Lease, Memory, Store, StoreError, Write};
+use crate::time::Timestamp;
+
+/// What lasts from one term to the next.
+pub struct Stage {
+    pub settings: Arc<Settings>,
+    pub sockets: Vec<Socket>,
+    pub listeners: Vec<Listener>,
+    pub tls: Tls,
+    pub verifier: Arc<Verifier>,
+    pub observer: Arc<Observer>,
+    pub token: Option<Secret>,
+}
+
+/// A node that is loaded, and has no thread yet.
+pub struct Term {
+    pub serving: Serving,
+    pub xcap: Router,
+    pub admin: Router,
+    node: Node,
+    store: Arc<Store>,
+    errands: mpsc::UnboundedReceiver<Errand>,
+}
+
+/// How other threads reach the node of a term.
+#[derive(Clone)]
+pub struct Serving {
+    pub node: Handle,
+    pub gms: Arc<Gms>,
+    pub lease: Lease,
+}
+
+impl Stage {
+    /// Returns when the node may serve. `bad_files` decides whether a fault in `provision.dir` stops it.
+    pub fn active(
+        &self,
+        store: Store,
+        bad_files: fn(StartError) -> Result<(), StartError>,
+    ) -> Result<Term, StartError> {
+        let (lease, store) = (store.lease().clone(), Arc::new(store));
+        let gms = Gms::open(self.settings.clone(), store.clone()).map_err(StartError::new)?;
+        load::provision(&self.settings, &gms).map(drop).or_else(bad_files)?;
+        let mut term = self.term(store, gms, lease)?;
+        if self.has_moved(&term.store).map_err(StartError::new)? {
+            term.node.disown_subscriptions();
+        }
+        let begins = term.serving.lease.begins;
+        std::thread::sleep(begins.saturating_duration_since(std::time::Instant::now()));
+        Ok(term)
+    }
+
+    pub fn standby(&self) -> Result<Term, StartError> {
+        let store = Arc::new(Store::new(Memory::default()).map_err(StartError::new)?);
+        let gms = Gms::open(self.settings.clone(), store.clone()).map_err(StartError::new)?;
+        self.term(store, gms, Lease::lacking())
+    }
+
+    /// Gives the node the SIP sockets and a thread. The receiver resolves when that has ended.
+    pub fn start(&self, term: Term) -> Result<oneshot::Receiver<()>, StartError> {
+        let Term { serving, node, store, errands, .. } = term;
+        let sockets = self.sockets.iter().map(Socket::try_clone).collect::<Result<_, _>>();
+        let sockets = sockets.map_err(StartError::new)?;
+        let options = driver::network_options(&self.settings, self.tls.clone());
+        driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, errands))
+    }
+
+    fn term(&self, store: Arc<Store>, gms: Arc<Gms>, lease: Lease) -> Result<Term, StartError> {
+        let Self { settings, verifier, observer, .. } = self;
+        let node = Node::restore(
+            settings.clone(),
+            gms.clone(),
+            verifier.clone(),
+            observer.clone(),
+            self.listeners.clone(),
+            (&store, !matches!(settings.store.url, StoreUrl::Memory)),
+            Timestamp::wall(),
+        );
+        let node = node.map_err(StartError::new)?;
+        let (handle, errands) = Handle::new();
+        let listener = handle.clone();
+        gms.on_change(move |change| {
+            listener.tell(move |node, now| node.document_changed(&change, now))
+        });
+
+        let xcap = xcap::router(gms.clone(), verifier.clone(), settings.clone());
+        let refusal = || {
+            let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
+            (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
+        };
+        let xcap = http::fenced(xcap, lease.clone(), |_| true, refusal);
+        let xcap = http::counted(xcap, observer.clone());
+        let admin = self.token.clone().map_or_else(Router::new, |token| {
+            admin::router(Admin {
+                token,
+                settings: settings.clone(),
+                peers: settings.peers(),
+                node: handle.clone(),
+                live: node.live().clone(),
+                observer: observer.clone(),
+                gms: gms.clone(),
+            })
+        });
+        let refusal = || Problem::from(Refusal::from(Reason::Standby)).into_response();
+        let admin = http::fenced(admin, lease.clone(), |path| path.starts_with("/api/"), refusal);
+        let serving = Serving { node: handle, gms, lease };
+        Ok(Term { serving, xcap, admin, node, store, errands })
+    }
+
+    /// Records where we are reached, and says whether the last node was reached only elsewhere.
+    fn has_moved(&self, store: &Store) -> Result<bool, StoreError> {
+        // The same wildcard on two machines is two addresses.
+        let host = std::fs::read_to_string("/proc/sys/kernel/hostname").unwrap_or_default();
+        let address = |listener: &Listener| {
+            let local = || format!("{}:{}", host.trim(), listener.bound.port());
+            listener.advertised.clone().unwrap_or_else(local)
+        };
+        let ours: Vec<String> = self.listeners.iter().map(address).collect();
+        let former = store.get(Kind::Node, ADDRESSES)?;
+        let former = former.map(|value| store::from_json::<Vec<String>>(ADDRESSES, &value));
+        let former = former.transpose()?;
+        if former.as_ref() != Some(&ours) {
+            store.commit(vec![Write::json(Kind::Node, ADDRESSES.into(), &ours)])?;
+        }
+        Ok(former.is_some_and(|former| !former.iter().any(|address| ours.contains(address))))
+    }
+}
+
+const ADDRESSES: &str = "addresses";
