@@ -127,8 +127,8 @@ impl Succession {
 
     /// HTTP moves first, so that `/healthz` waits for the new node and never meets a stopped one.
     async fn hand_over(&mut self, term: Term) -> Result<(), StartError> {
-        self.xcap.send_replace(term.xcap.clone());
-        self.admin.send_replace(term.admin.clone());
+        _ = self.xcap.send_replace(term.xcap.clone());
+        _ = self.admin.send_replace(term.admin.clone());
         let former = self.serving.send_replace(term.serving.clone());
         retire(&former);
         self.node_gone().await;
