@@ -7,6 +7,7 @@ mod capture;
 mod client;
 mod console;
 mod crashes;
+mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;
