@@ -4,7 +4,7 @@ use std::fs;
 use std::net::{TcpListener, UdpSocket};
 
 use crate::support::sip::{Message, Peer, accept};
-use crate::support::{Running, Server, Setup, assert_has, http, id, muster};
+use crate::support::{Running, Server, Setup, assert_has, muster};
 
 const FIRE: &str = "documents/groups/fire.xml";
 const ALICE_ENTRY: &str = r#"<entry uri="sip:alice@mc.example.org"/>"#;

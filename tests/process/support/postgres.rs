@@ -6,9 +6,9 @@ use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::Arc;
+use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 use std::thread;
 
 use tempfile::TempDir;
@@ -36,9 +36,7 @@ impl Database {
         let address = TcpListener::bind(own).unwrap().local_addr().unwrap();
         let mut database = Self { address, process: None, dir: tempfile::tempdir().unwrap() };
         give_away(database.dir.path());
-        database.write("password", PASSWORD.as_bytes());
-        let arguments = "-D data -U muster --pwfile password --no-sync --no-locale -E UTF8";
-        Running::spawn(database.command("initdb").args(arguments.split(' '))).wait().success();
+        database.initialise();
 
         // The machine never crashes in a test, so no sync is needed.
         let mut settings = format!(
@@ -84,6 +82,22 @@ impl Database {
         self.process = Some(process);
     }
 
+    /// `initdb` takes seconds, so it runs once and the other instances get a copy of its work.
+    fn initialise(&self) {
+        static TEMPLATE: OnceLock<Vec<u8>> = OnceLock::new();
+        let template = TEMPLATE.get_or_init(|| {
+            self.write("password", PASSWORD.as_bytes());
+            let arguments = "-D data -U muster --pwfile password --no-sync --no-locale -E UTF8";
+            let made = self.command("initdb").args(arguments.split(' ')).output().expect("initdb");
+            assert!(made.status.success(), "{made:?}");
+            self.command("tar").args(["-cf", "-", "data"]).output().unwrap().stdout
+        });
+        let mut tar = self.command("tar");
+        let mut tar = tar.args(["-xf", "-"]).stdin(Stdio::piped()).spawn().unwrap();
+        tar.stdin.take().unwrap().write_all(template).unwrap();
+        assert!(tar.wait().unwrap().success());
+    }
+
     fn write(&self, name: &str, bytes: &[u8]) {
         let path = self.dir.path().join(name);
         fs::write(&path, bytes).unwrap();
@@ -96,8 +110,8 @@ impl Database {
         let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
         let found =
             versions.map(|it| it.path().join("bin")).filter(|it| it.join("initdb").exists());
-        let mut command =
-            Command::new(found.max().map_or(PathBuf::from(program), |it| it.join(program)));
+        let found = found.max().map(|it| it.join(program)).filter(|it| it.exists());
+        let mut command = Command::new(found.unwrap_or(PathBuf::from(program)));
         let owner = fs::metadata(self.dir.path()).unwrap();
         command.current_dir(&self.dir).env("HOME", self.dir.path()).env("LC_ALL", "C");
         command.uid(owner.uid()).gid(owner.gid());
