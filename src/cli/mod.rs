@@ -1,6 +1,7 @@
 //! The commands of `muster`.
 
 mod backup;
+mod bench;
 mod certs;
 mod check;
 mod client;
@@ -40,6 +41,8 @@ enum Command {
     Backup(backup::Backup),
     /// Load a backup into the store of a stopped server
     Restore(backup::Restore),
+    /// Load a server, check every answer, and report rate, latency, CPU and memory
+    Bench(Box<bench::Bench>),
 }
 
 #[derive(Args)]
@@ -61,6 +64,7 @@ pub fn main() -> ExitCode {
         Command::Certs(command) => command.run(),
         Command::Backup(command) => command.run(),
         Command::Restore(command) => command.run(),
+        Command::Bench(command) => command.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
