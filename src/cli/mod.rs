@@ -5,15 +5,19 @@ mod bench;
 mod certs;
 mod check;
 mod client;
+mod conformance;
 mod files;
+mod generate;
+mod ifc;
 mod names;
 mod serve;
 mod token;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, ConfigError};
 
@@ -41,6 +45,14 @@ enum Command {
     Backup(backup::Backup),
     /// Load a backup into the store of a stopped server
     Restore(backup::Restore),
+    /// Write made-up users and groups, a configuration for them, and SIPp injection files
+    Generate(generate::Generate),
+    /// Print the initial filter criteria for an HSS
+    Ifc(ifc::Ifc),
+    /// Test a server with the SIPp scenarios, and give a verdict for each clause
+    Conformance(conformance::Conformance),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
     /// Load a server, check every answer, and report rate, latency, CPU and memory
     Bench(Box<bench::Bench>),
 }
@@ -64,6 +76,10 @@ pub fn main() -> ExitCode {
         Command::Certs(command) => command.run(),
         Command::Backup(command) => command.run(),
         Command::Restore(command) => command.run(),
+        Command::Generate(command) => command.run(),
+        Command::Ifc(command) => command.run(),
+        Command::Conformance(command) => command.run(),
+        Command::Completions { shell } => completions(shell),
         Command::Bench(command) => command.run(),
     };
     match outcome {
@@ -73,6 +89,13 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    // The generator panics if it cannot write, as to a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "muster", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 impl ConfigFile {

@@ -25,6 +25,10 @@ pub struct System {
     /// Further identities of the participating function, for all three services.
     #[serde(default, deserialize_with = "list")]
     pub participating_psis: Vec<PublicId>,
+    /// With `shard`, the groups that this server owns beside other controlling servers.
+    #[serde(default, deserialize_with = "list")]
+    pub groups: Vec<String>,
+    pub shard: Option<crate::auth::Shard>,
 }
 
 fn all_roles() -> Vec<Role> {
@@ -64,6 +68,8 @@ section!(Sip {
     /// What Via and Contact say in place of the bound address.
     advertise: Option<Authority>,
     outbound_proxy: Option<NextHop>,
+    #[serde(deserialize_with = "choice")]
+    reg_event: RegEvent,
     /// RFC 3261 17.1.1.1.
     t1_ms: NonZero<u32> = positive!(500),
     /// RFC 3261 18.1.1.
@@ -76,6 +82,16 @@ section!(Sip {
     #[serde(deserialize_with = "list")]
     dns_servers: Vec<SocketAddr>,
 });
+
+/// Whether to subscribe to the `reg` event, and as whom.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum RegEvent {
+    #[default]
+    Off,
+    Psi,
+    User,
+}
 
 impl Sip {
     pub fn t1(&self) -> Duration {

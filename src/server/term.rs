@@ -96,14 +96,26 @@ impl Stage {
             (&store, !matches!(settings.store.url, StoreUrl::Memory)),
             Timestamp::wall(),
         );
-        let node = node.map_err(StartError::new)?;
+        let mut node = node.map_err(StartError::new)?;
+        let client = |listeners| xcap::Client::new(settings, self.tls.connector.clone(), listeners);
+        let (outward, runtime) = (client(&settings.sip.listen), tokio::runtime::Handle::current());
+        let xcap = match &settings.gateway {
+            Some(gateway) => {
+                let inward = match gateway.inside_listen.is_empty() {
+                    true => outward.clone(),
+                    false => client(&gateway.inside_listen),
+                };
+                xcap::relay::router(settings.clone(), inward, outward.clone())
+            }
+            None => xcap::router(gms.clone(), verifier.clone(), settings.clone()),
+        };
+        node.fetch_with(Arc::new(move |get| runtime.block_on(outward.get(get))));
         let (handle, errands) = Handle::new();
         let listener = handle.clone();
         gms.on_change(move |change| {
             listener.tell(move |node, now| node.document_changed(&change, now))
         });
 
-        let xcap = xcap::router(gms.clone(), verifier.clone(), settings.clone());
         let refusal = || {
             let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
             (StatusCode::SERVICE_UNAVAILABLE, text).into_response()

@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod dns;
 pub mod http;
+pub mod lab;
 pub mod ledger;
 pub mod postgres;
 mod process;
