@@ -1,5 +1,6 @@
 //! The commands of `muster`.
 
+mod backup;
 mod bench;
 mod certs;
 mod check;
@@ -40,6 +41,10 @@ enum Command {
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
     Certs(certs::Certs),
+    /// Save everything in the store to a file, also while the server runs
+    Backup(backup::Backup),
+    /// Load a backup into the store of a stopped server
+    Restore(backup::Restore),
     /// Write made-up users and groups, a configuration for them, and SIPp injection files
     Generate(generate::Generate),
     /// Print the initial filter criteria for an HSS
@@ -69,6 +74,8 @@ pub fn main() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
+        Command::Backup(command) => command.run(),
+        Command::Restore(command) => command.run(),
         Command::Generate(command) => command.run(),
         Command::Ifc(command) => command.run(),
         Command::Conformance(command) => command.run(),

@@ -2,10 +2,12 @@
 
 mod support;
 
+mod backup;
 mod capture;
 mod client;
 mod conformance;
 mod console;
+mod crashes;
 mod dispatch;
 mod http;
 mod kamailio;
@@ -18,5 +20,7 @@ mod partners;
 mod roles;
 mod seeing;
 mod sipp;
+mod stores;
+mod takeover;
 mod tokens;
 mod transport;
