@@ -37,6 +37,7 @@ pub use server::{Server, StartError};
 pub mod internals {
     pub use crate::affiliation::controlling::{GroupCommand, GroupStatus, Update};
     pub use crate::affiliation::participating::Change;
+    pub use crate::auth::Verifier;
     pub use crate::cli::main;
     pub use crate::engine::{GroupKey, Work};
     pub use crate::front::sip::Node;
@@ -49,14 +50,20 @@ pub mod internals {
     pub mod gms {
         pub use crate::gms::*;
     }
+    pub mod identity {
+        pub use crate::identity::*;
+    }
     pub mod policy {
         pub use crate::policy::*;
+    }
+    pub mod sip {
+        pub use crate::sip::*;
     }
     pub mod store {
         pub use crate::store::*;
     }
     pub mod xml {
-        pub use crate::xml::{Document, Element};
+        pub use crate::xml::*;
     }
 
     pub fn settings(config: &crate::Config) -> std::sync::Arc<crate::config::Settings> {

@@ -50,7 +50,9 @@ macro_rules! identity {
                 if text.len() > MAX_LENGTH {
                     return Err(IdError::TooLong);
                 }
-                Ok(Self(Spelt::new(&$key_of(text)?, text)))
+                // Escapes can make the key the longer, and it too must read back.
+                let key = Some($key_of(text)?).filter(|key| key.len() <= MAX_LENGTH);
+                Ok(Self(Spelt::new(&key.ok_or(IdError::TooLong)?, text)))
             }
         }
 
@@ -200,7 +202,7 @@ fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
 
 /// The case of a UUID does not count (RFC 9562 4).
 fn opaque_key(text: &str) -> Result<Cow<'_, str>, IdError> {
-    if text.is_empty() || text.contains(char::is_control) {
+    if text.is_empty() || text.contains(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')) {
         return Err(IdError::NotPrintable(text.into()));
     }
     let uuid = text.get(..9).is_some_and(|head| head.eq_ignore_ascii_case("urn:uuid:"));

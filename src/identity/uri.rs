@@ -103,13 +103,30 @@ pub(super) fn canonical(text: &str) -> Option<Cow<'_, str>> {
     let valid = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
         && scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
         && !rest.is_empty()
-        && !rest.contains(|c: char| c.is_whitespace() || c.is_control() || "<>\"".contains(c));
+        && is_uri_text(rest);
     valid.then_some(())?;
     Some(Cow::Owned(match scheme.as_str() {
         "sip" | "sips" => SipUri::parse(text)?.canonical(),
-        "tel" => canonical_tel(rest),
+        "tel" => canonical_tel(rest)?,
+        _ if rest.starts_with('[') => return None,
         _ => format!("{scheme}:{rest}"),
     }))
+}
+
+/// RFC 3986 2, with the letters of RFC 3987. Nothing else may be written as an `xs:anyURI`.
+fn is_uri_text(text: &str) -> bool {
+    let foreign = |c: char| {
+        c.is_whitespace() || c.is_control() || "<>\"\\^`{|}\u{fffe}\u{ffff}".contains(c)
+    };
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    let is_address =
+        |rest: &str| rest.split_once(']').is_some_and(|(ip, _)| ip.parse::<Ipv6Addr>().is_ok());
+    !text.contains(foreign)
+        && text.split('%').skip(1).all(is_escape)
+        && text.matches('#').count() < 2
+        && text.split('[').skip(1).all(is_address)
+        && text.matches('[').count() == text.matches(']').count()
+        && !text.split_once('@').is_some_and(|(user, _)| user.contains('['))
 }
 
 /// The usual `sip:name@lower.case.host`, which is its own comparison form.
@@ -123,12 +140,13 @@ fn is_plain(text: &str) -> bool {
 }
 
 /// RFC 3966 4: case, visual separators and the order of parameters do not count.
-fn canonical_tel(rest: &str) -> String {
+fn canonical_tel(rest: &str) -> Option<String> {
     let rest = rest.to_ascii_lowercase();
     let mut parts: Vec<&str> = rest.split(';').collect();
     let number = parts.remove(0).replace(['-', '.', '(', ')'], "");
     parts.sort_unstable();
-    parts.iter().fold(format!("tel:{number}"), |key, param| key + ";" + param)
+    let valid = !number.is_empty() && !rest.contains('[');
+    valid.then(|| parts.iter().fold(format!("tel:{number}"), |key, param| key + ";" + param))
 }
 
 /// Decodes the escapes of unreserved characters, and writes all others in one way.
@@ -189,6 +207,16 @@ mod tests {
         let uri = SipUri::parse("sip:+1555;npdi@[::1]:5070;lr?subject=x").unwrap();
         assert_eq!((uri.user, uri.host, uri.port), (Some("+1555;npdi"), "[::1]", Some(5070)));
         assert_eq!(uri.param("LR"), Some(""));
+    }
+
+    // RFC 3986 2
+    #[test]
+    fn what_no_uri_can_hold() {
+        for user in ["[police", "a]", "[::1]", "100%", "%4g", "a#b#c", "a|b", "a\\", "\u{ffff}"] {
+            assert_eq!(canonical(&format!("sip:{user}@h")), None, "{user}");
+        }
+        assert_eq!(canonical("tel:-"), None);
+        assert!(canonical("sip:*21#@[::1];maddr=[::2]").is_some());
     }
 
     #[test]

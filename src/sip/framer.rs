@@ -67,13 +67,15 @@ impl Framer {
 
     fn read_head(&mut self) -> Result<Option<(Message, usize)>, Option<Box<Message>>> {
         let too_large = Fault::TooLarge { limit: self.limit };
-        let Some(end) = end_of_head(&self.buffer, self.searched) else {
-            self.searched = self.buffer.len().saturating_sub(2);
+        // What lies past the limit may or may not have arrived, so it cannot count.
+        let allowed = &self.buffer[..self.buffer.len().min(self.limit)];
+        let Some(end) = end_of_head(allowed, self.searched) else {
+            self.searched = allowed.len().saturating_sub(2);
             if self.buffer.len() <= self.limit {
                 return Ok(None);
             }
             return Err(
-                Message::parse_head(&self.buffer).map(|head| head.with_fault(too_large).into())
+                Message::parse_head(allowed).map(|head| head.with_fault(too_large).into())
             );
         };
         let head = Message::parse_head(&self.buffer[..end]).ok_or(None)?;

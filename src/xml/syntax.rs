@@ -24,6 +24,40 @@ pub fn split_name(name: &str) -> Option<(&str, &str)> {
     }
 }
 
+/// XML 1.0 2.8, from `<?xml` to `?>`.
+pub fn is_declaration(text: &str) -> bool {
+    fn take<'t>(rest: &mut &'t str, name: &str) -> Option<&'t str> {
+        let named = rest.strip_prefix([' ', '\t', '\r', '\n'])?.trim_ascii_start().strip_prefix(name)?;
+        let quoted = named.trim_ascii_start().strip_prefix('=')?.trim_ascii_start();
+        let quote = quoted.chars().next().filter(|c| matches!(c, '"' | '\''))?;
+        let value;
+        (value, *rest) = quoted[1..].split_once(quote)?;
+        Some(value)
+    }
+    let is_label = |label: &str| {
+        label.starts_with(|c: char| c.is_ascii_alphabetic()) && label.is_ascii() && is_ncname(label)
+    };
+    let mut rest = text.strip_prefix("<?xml").unwrap_or(text);
+    let minor = take(&mut rest, "version").and_then(|version| version.strip_prefix("1."));
+    minor.is_some_and(|minor| !minor.is_empty() && minor.bytes().all(|b| b.is_ascii_digit()))
+        && take(&mut rest, "encoding").is_none_or(is_label)
+        && take(&mut rest, "standalone").is_none_or(|value| matches!(value, "yes" | "no"))
+        && rest.trim_ascii_start() == "?>"
+}
+
+/// The name of a processing instruction (XML 1.0 2.6).
+pub fn is_target(name: &str) -> bool {
+    is_ncname(name) && !name.eq_ignore_ascii_case("xml")
+}
+
+/// Namespaces in XML 3: the reserved names, and no prefix for no namespace.
+pub fn may_bind(prefix: &str, namespace: &str) -> bool {
+    (prefix == "xml") == (namespace == super::XML_NAMESPACE)
+        && prefix != "xmlns"
+        && namespace != "http://www.w3.org/2000/xmlns/"
+        && (prefix.is_empty() || !namespace.is_empty())
+}
+
 /// XML 1.0 2.3, without the colon.
 fn is_ncname(name: &str) -> bool {
     let plain = |b: u8| b.is_ascii_alphanumeric() | (b == b'-') | (b == b'_') | (b == b'.');

@@ -226,7 +226,7 @@ impl<'a> Builder<'a> {
                     Ok(())
                 }
                 Event::Text(text) if text.trim_ascii().is_empty() => {
-                    self.space(&text);
+                    self.space(&text.xml10_content());
                     Ok(())
                 }
                 Event::Text(text) if text.contains("]]>") => {
@@ -238,8 +238,14 @@ impl<'a> Builder<'a> {
                     resolve(&reference).and_then(|text| self.text(text))
                 }
                 Event::DocType(_) => Err("a DOCTYPE is not allowed".into()),
-                Event::Decl(_) if !self.document.nodes.is_empty() => {
+                Event::Decl(_) if !source[skipped..start].trim_ascii().is_empty() => {
                     Err("the XML declaration must come first".into())
+                }
+                Event::Decl(_) if !syntax::is_declaration(&source[span]) => {
+                    Err("the XML declaration is malformed".into())
+                }
+                Event::PI(instruction) if !syntax::is_target(instruction.target()) => {
+                    Err("a processing instruction has a bad name".into())
                 }
                 Event::Decl(_) | Event::Comment(_) | Event::PI(_) => Ok(()),
             };
@@ -268,11 +274,7 @@ impl<'a> Builder<'a> {
             self.read_attributes(tag, name_length)?;
         }
         let attributes = first..self.document.attributes.len();
-        for attribute in &self.document.attributes[attributes.clone()] {
-            if !matches!(attribute.prefix, "" | "xmlns") {
-                self.lookup(attribute.prefix)?;
-            }
-        }
+        self.check_prefixed(first)?;
         let namespace = self.lookup(prefix)?;
         self.document.nodes.push(Node {
             name,
@@ -314,10 +316,27 @@ impl<'a> Builder<'a> {
                 ));
             }
             let attribute = Attribute { prefix, name, value };
-            if attribute.declares().is_some() {
+            if let Some(prefix) = attribute.declares() {
+                if !syntax::may_bind(prefix, &attribute.value) {
+                    return Err(format!("{} cannot have this value", Excerpt(raw.key.0)));
+                }
                 self.scope.push(self.document.attributes.len());
             }
             self.document.attributes.push(attribute);
+        }
+        Ok(())
+    }
+
+    /// Two prefixes for one namespace do not make two attributes (Namespaces in XML 6.3).
+    fn check_prefixed(&self, first: usize) -> Result<(), String> {
+        let all = &self.document.attributes;
+        let mut seen = Vec::new();
+        for attribute in all[first..].iter().filter(|a| !matches!(a.prefix, "" | "xmlns")) {
+            let expanded = (attribute.name, self.lookup(attribute.prefix)?.map(|at| &all[at].value));
+            if seen.contains(&expanded) {
+                return Err(format!("attribute {} is repeated", Excerpt(attribute.name)));
+            }
+            seen.push(expanded);
         }
         Ok(())
     }
@@ -424,6 +443,12 @@ mod tests {
             ("<a>&nbsp;</a>", "nbsp"),
             ("<a>\0</a>", "control character"),
             ("<1/>", "not an XML name"),
+            ("<!-- c --><?xml version='1.0'?><a/>", "must come first"),
+            ("<?xml encoding='UTF-8'?><a/>", "declaration is malformed"),
+            ("<?XML version='1.0'?><a/>", "bad name"),
+            ("<a xmlns:x=''/>", "cannot have this value"),
+            ("<a xmlns:xml='u'/>", "cannot have this value"),
+            ("<a xmlns:x='u' xmlns:y='u' x:b='1' y:b='2'/>", "repeated"),
         ] {
             let error = Document::parse(source, 2).err().expect(source);
             assert!(error.fault.contains(fault), "{source}: {error}");
