@@ -133,6 +133,10 @@ impl<K: Ord + Clone> Deadlines<K> {
         }
         self.by_time.pop_first().map(|(_, key)| key)
     }
+
+    pub fn entries(&self) -> usize {
+        self.by_time.len()
+    }
 }
 
 impl<K> Default for Deadlines<K> {

@@ -29,4 +29,8 @@ impl Bindings {
             self.0.remove(&key);
         }
     }
+
+    pub fn entries(&self) -> usize {
+        self.0.len()
+    }
 }

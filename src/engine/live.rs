@@ -122,6 +122,15 @@ impl Live {
             self.rosters.remove(key);
         }
     }
+
+    pub fn census(&self) -> [(&'static str, usize); 4] {
+        [
+            ("users", self.users.kept.len()),
+            ("visitors", self.visitors.kept.len()),
+            ("groups", self.groups.kept.len()),
+            ("rosters", self.rosters.len()),
+        ]
+    }
 }
 
 impl AffiliationStatus for Live {

@@ -278,6 +278,14 @@ impl<T> Engine<T> {
     fn answer(&mut self, ticket: Option<T>, result: Result<Reply, Refusal>) {
         self.outputs.extend(ticket.map(|ticket| Output::Done(ticket, result)));
     }
+
+    pub fn census(&self) -> [(&'static str, usize); 3] {
+        [
+            ("bindings", self.bindings.entries()),
+            ("jobs", self.busy.len() + self.waiting + self.retries.len()),
+            ("deadlines", self.deadlines.entries()),
+        ]
+    }
 }
 
 impl Staged {

@@ -202,7 +202,9 @@ fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
 
 /// The case of a UUID does not count (RFC 9562 4).
 fn opaque_key(text: &str) -> Result<Cow<'_, str>, IdError> {
-    if text.is_empty() || text.contains(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}')) {
+    if text.is_empty()
+        || text.contains(|c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}'))
+    {
         return Err(IdError::NotPrintable(text.into()));
     }
     let uuid = text.get(..9).is_some_and(|head| head.eq_ignore_ascii_case("urn:uuid:"));

@@ -115,9 +115,8 @@ pub(super) fn canonical(text: &str) -> Option<Cow<'_, str>> {
 
 /// RFC 3986 2, with the letters of RFC 3987. Nothing else may be written as an `xs:anyURI`.
 fn is_uri_text(text: &str) -> bool {
-    let foreign = |c: char| {
-        c.is_whitespace() || c.is_control() || "<>\"\\^`{|}\u{fffe}\u{ffff}".contains(c)
-    };
+    let foreign =
+        |c: char| c.is_whitespace() || c.is_control() || "<>\"\\^`{|}\u{fffe}\u{ffff}".contains(c);
     let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
     let is_address =
         |rest: &str| rest.split_once(']').is_some_and(|(ip, _)| ip.parse::<Ipv6Addr>().is_ok());

@@ -26,13 +26,18 @@ struct Driver {
     errands: mpsc::UnboundedReceiver<Errand>,
 }
 
-pub fn network_options(Settings { sip, limits, .. }: &Settings, tls: Tls) -> NetworkOptions {
+pub fn network_options(settings: &Settings, connections: usize, tls: Tls) -> NetworkOptions {
+    let Settings { sip, limits, .. } = settings;
+    let (core, peers) = (sip.trusted.clone(), settings.peers());
     NetworkOptions {
         datagram_limit: limits.udp_message_bytes.get(),
         stream_limit: limits.stream_message_bytes.get(),
         patience: seconds(limits.incomplete_message_seconds.get()),
         keepalive: (sip.keepalive_seconds > 0).then(|| seconds(sip.keepalive_seconds)),
-        connections: limits.connections.get(),
+        connections,
+        trusts: Box::new(move |ip| {
+            core.contains(ip) || peers.all.iter().any(|peer| peer.trusted.contains(ip))
+        }),
         dns_servers: sip.dns_servers.clone(),
         tls,
     }

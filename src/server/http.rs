@@ -21,24 +21,25 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::config::Limits;
 use crate::observe::Observer;
-use crate::sip::net::accept;
+use crate::sip::net::{Seat, Seats, Standing, accept};
 use crate::time::seconds;
 
 pub struct Site {
     router: Router,
     tls: Option<TlsAcceptor>,
     patience: Duration,
-    connections: usize,
+    seats: Arc<Seats>,
 }
 
 impl Site {
-    pub fn new(router: Router, tls: Option<TlsAcceptor>, limits: &Limits) -> Self {
-        Self {
-            router,
-            tls,
-            patience: seconds(limits.incomplete_message_seconds.get()),
-            connections: limits.connections.get(),
-        }
+    pub fn new(
+        router: Router,
+        tls: Option<TlsAcceptor>,
+        limits: &Limits,
+        connections: usize,
+    ) -> Self {
+        let patience = seconds(limits.incomplete_message_seconds.get());
+        Self { router, tls, patience, seats: Seats::new(connections, patience) }
     }
 
     /// Serves until `stopping`, then lets the requests under way finish.
@@ -47,10 +48,14 @@ impl Site {
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
-                (socket, peer) = accept(&listener) => match connections.len() < site.connections {
-                    true => _ = connections.spawn(site.clone().connection(socket, peer, stopping.clone())),
-                    false => tracing::warn!(%peer, "refused a connection: limits.connections is reached"),
-                },
+                (socket, peer) = accept(&listener) => {
+                    // Who a client is shows only in its requests, so all stand alike.
+                    let Some(seat) = site.seats.take(Standing::Stranger).await else { continue };
+                    let (site, stopping) = (site.clone(), stopping.clone());
+                    connections.spawn(async move {
+                        seat.keep_for(site.connection(socket, peer, &seat, stopping)).await
+                    });
+                }
                 Some(_) = connections.join_next() => {}
                 _ = stopping.changed() => break,
             }
@@ -64,14 +69,17 @@ impl Site {
         self: Arc<Self>,
         socket: TcpStream,
         peer: SocketAddr,
+        seat: &Seat,
         stopping: watch::Receiver<bool>,
     ) {
-        let Some(acceptor) = &self.tls else { return self.requests(socket, peer, stopping).await };
+        let Some(acceptor) = &self.tls else {
+            return self.requests(socket, peer, seat, stopping).await;
+        };
         match timeout(self.patience, acceptor.accept(socket))
             .await
             .unwrap_or_else(|elapsed| Err(elapsed.into()))
         {
-            Ok(stream) => self.requests(stream, peer, stopping).await,
+            Ok(stream) => self.requests(stream, peer, seat, stopping).await,
             Err(cause) => tracing::info!(%peer, %cause, "TLS handshake failed"),
         }
     }
@@ -80,10 +88,12 @@ impl Site {
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: SocketAddr,
+        seat: &Seat,
         mut stopping: watch::Receiver<bool>,
     ) {
         let router = TowerToHyperService::new(self.router.clone());
         let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+            seat.used(Standing::Stranger);
             request.extensions_mut().insert(peer);
             router.call(request)
         });
@@ -91,6 +101,7 @@ impl Site {
         builder
             .timer(TokioTimer::new())
             .header_read_timeout(self.patience)
+            .max_buf_size(MOST_BUFFERED)
             .title_case_headers(true);
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
         tokio::select! {
@@ -113,4 +124,6 @@ pub fn counted(router: Router, observer: Arc<Observer>) -> Router {
     }))
 }
 
+/// Bounds a request's head, and so what a connection can hold before it is authenticated.
+const MOST_BUFFERED: usize = 128 << 10;
 const GRACE: Duration = Duration::from_secs(2);

@@ -2,6 +2,7 @@
 
 mod admin_token;
 mod capture;
+mod descriptors;
 mod driver;
 mod http;
 mod load;
@@ -146,7 +147,8 @@ impl Server {
         gms.on_change(move |change| {
             listener.tell(move |node, now| node.document_changed(&change, now))
         });
-        let options = driver::network_options(&settings, tls.sip);
+        let connections = descriptors::connections_each(&settings);
+        let options = driver::network_options(&settings, connections, tls.sip);
         let node_ended =
             driver::spawn(node, sockets.sip, options, store, (handle.clone(), errands))?;
 
@@ -172,6 +174,7 @@ impl Server {
                 router,
                 tls.https.clone().filter(|_| listen.is_secure()),
                 &settings.limits,
+                connections,
             );
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
             listeners

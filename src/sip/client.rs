@@ -340,6 +340,10 @@ impl<T> ClientTransactions<T> {
         ]);
         request.finish(head).into()
     }
+
+    pub fn entries(&self) -> usize {
+        self.active.len()
+    }
 }
 
 const MAGIC_COOKIE: &str = "z9hG4bK";

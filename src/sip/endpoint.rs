@@ -274,4 +274,8 @@ impl<T> Endpoint<T> {
         self.client.observer.sent(transmit.flow, &transmit.bytes, Trace::default());
         self.client.outputs.push_back(Output::Transmit(transmit));
     }
+
+    pub fn entries(&self) -> usize {
+        self.server.entries() + self.client.entries()
+    }
 }

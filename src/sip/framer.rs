@@ -31,9 +31,9 @@ impl Framer {
 
     /// Where to put bytes as they arrive.
     pub fn buffer(&mut self) -> &mut BytesMut {
-        if self.buffer.is_empty() && self.buffer.try_reclaim(16 * READ_SIZE) {
-            // An idle connection does not keep the room of one large message.
-            self.buffer = BytesMut::new();
+        if self.buffer.len() < READ_SIZE && self.buffer.try_reclaim(16 * READ_SIZE) {
+            // A connection does not keep the room of one large message.
+            self.buffer = BytesMut::from(&self.buffer[..]);
         }
         self.buffer.reserve(READ_SIZE);
         &mut self.buffer
@@ -42,6 +42,11 @@ impl Framer {
     /// Whether a message has begun and not ended.
     pub fn is_mid_message(&self) -> bool {
         self.waiting.is_some() || !self.buffer.is_empty()
+    }
+
+    /// The memory that the unfinished message takes.
+    pub fn held(&self) -> usize {
+        self.buffer.len() + self.waiting.as_ref().map_or(0, |(head, _)| head.weight())
     }
 
     pub fn next_frame(&mut self) -> Option<Frame> {
@@ -74,9 +79,7 @@ impl Framer {
             if self.buffer.len() <= self.limit {
                 return Ok(None);
             }
-            return Err(
-                Message::parse_head(allowed).map(|head| head.with_fault(too_large).into())
-            );
+            return Err(Message::parse_head(allowed).map(|head| head.with_fault(too_large).into()));
         };
         let head = Message::parse_head(&self.buffer[..end]).ok_or(None)?;
         self.buffer.advance(end);

@@ -146,6 +146,11 @@ impl Message {
         &self.body
     }
 
+    /// About how much memory it takes.
+    pub(super) fn weight(&self) -> usize {
+        self.head.len() + size_of_val(&self.fields[..]) + self.body.len()
+    }
+
     /// The value of each line with this name.
     pub fn headers(&self, name: Name) -> impl Iterator<Item = &str> {
         let fields = self.fields.iter().filter(move |(other, _)| *other == name);

@@ -190,6 +190,10 @@ impl ServerTransactions {
         );
         (self.hashers[0].hash_one(parts), self.hashers[1].hash_one(parts))
     }
+
+    pub fn entries(&self) -> usize {
+        self.pending.len() + self.completed.len() + self.timer_j.len()
+    }
 }
 
 fn trying(Pending { message, flow, .. }: &Pending) -> Option<Transmit> {

@@ -27,7 +27,8 @@ pub fn split_name(name: &str) -> Option<(&str, &str)> {
 /// XML 1.0 2.8, from `<?xml` to `?>`.
 pub fn is_declaration(text: &str) -> bool {
     fn take<'t>(rest: &mut &'t str, name: &str) -> Option<&'t str> {
-        let named = rest.strip_prefix([' ', '\t', '\r', '\n'])?.trim_ascii_start().strip_prefix(name)?;
+        let named =
+            rest.strip_prefix([' ', '\t', '\r', '\n'])?.trim_ascii_start().strip_prefix(name)?;
         let quoted = named.trim_ascii_start().strip_prefix('=')?.trim_ascii_start();
         let quote = quoted.chars().next().filter(|c| matches!(c, '"' | '\''))?;
         let value;

@@ -332,7 +332,8 @@ impl<'a> Builder<'a> {
         let all = &self.document.attributes;
         let mut seen = Vec::new();
         for attribute in all[first..].iter().filter(|a| !matches!(a.prefix, "" | "xmlns")) {
-            let expanded = (attribute.name, self.lookup(attribute.prefix)?.map(|at| &all[at].value));
+            let expanded =
+                (attribute.name, self.lookup(attribute.prefix)?.map(|at| &all[at].value));
             if seen.contains(&expanded) {
                 return Err(format!("attribute {} is repeated", Excerpt(attribute.name)));
             }

@@ -12,7 +12,12 @@ use super::script::{self, Site};
 pub type Check = fn(&[u8]);
 
 pub const TARGETS: [(&str, Check); 6] = [
-    ("sip", sip), ("framing", framing), ("uri", uri), ("multipart", parts), ("xml", xml), ("xcap", xcap),
+    ("sip", sip),
+    ("framing", framing),
+    ("uri", uri),
+    ("multipart", parts),
+    ("xml", xml),
+    ("xcap", xcap),
 ];
 
 /// Whatever a node is sent, what it sends is well-formed.
@@ -54,7 +59,10 @@ fn check_head(head: &str, body_length: usize) {
     }
     if is_request {
         let is_uri = |uri: &str| uri.contains(':') && !uri.contains(['<', '>', '"', '\t']);
-        assert!(matches!(start[..], [_, uri, "SIP/2.0"] if is_uri(uri)), "a bad request line\n{head}");
+        assert!(
+            matches!(start[..], [_, uri, "SIP/2.0"] if is_uri(uri)),
+            "a bad request line\n{head}"
+        );
     }
 }
 
@@ -62,10 +70,14 @@ fn check_bodies(message: &Message, text: &str) {
     let parts = multipart::parts(message, LIMITS).expect("a body that reads back");
     for part in parts.iter().filter(|part| part.media_type().ends_with("+xml")) {
         let body = str::from_utf8(part.content).expect("a body in UTF-8");
-        let document = independent(body.trim_start()).unwrap_or_else(|error| panic!("a body is not XML\n{error}\n{text}"));
+        let document = independent(body.trim_start())
+            .unwrap_or_else(|error| panic!("a body is not XML\n{error}\n{text}"));
         // The seeds have this element only as escaped text. A location report is passed on whole.
         let escaped = document.get_elements_by_tag_name("escaped");
-        assert!(escaped.is_empty() || part.media_type().contains("location"), "text became markup\n{text}");
+        assert!(
+            escaped.is_empty() || part.media_type().contains("location"),
+            "text became markup\n{text}"
+        );
     }
 }
 
@@ -115,9 +127,12 @@ fn uri(input: &[u8]) {
         assert_eq!(written(form), form, "XML cannot hold an identity");
         assert!(!form.contains(|c| c <= ' ' || "<>\"\\^`{|}".contains(c)), "a delimiter\n{form}");
         assert!(form.matches('#').count() < 2, "two fragments\n{form}");
-        let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+        let is_escape =
+            |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
         assert!(form.split('%').skip(1).all(is_escape), "a broken escape\n{form}");
-        let is_address = |rest: &str| rest.split_once(']').is_some_and(|(ip, _)| ip.parse::<std::net::Ipv6Addr>().is_ok());
+        let is_address = |rest: &str| {
+            rest.split_once(']').is_some_and(|(ip, _)| ip.parse::<std::net::Ipv6Addr>().is_ok())
+        };
         let paired = form.matches('[').count() == form.matches(']').count();
         assert!(paired && form.split('[').skip(1).all(is_address), "a stray bracket\n{form}");
     }
@@ -125,7 +140,8 @@ fn uri(input: &[u8]) {
 
 /// Parts stay within their limit, and any bytes come back from a multipart as they went in.
 fn parts(input: &[u8]) {
-    let message = |rest: &[u8]| Message::parse(&[b"MESSAGE sip:h SIP/2.0\r\nc: ", rest].concat()).unwrap();
+    let message =
+        |rest: &[u8]| Message::parse(&[b"MESSAGE sip:h SIP/2.0\r\nc: ", rest].concat()).unwrap();
     if let Ok(parts) = multipart::parts(&message(input), LIMITS) {
         assert!(parts.len() <= LIMITS.parts);
         assert!(parts.iter().all(|part| part.is(part.media_type())), "a part is not of its type");
@@ -146,7 +162,9 @@ fn xml(input: &[u8]) {
     assert_eq!(written(short), short.replace(|c| !is_xml_char(c), "\u{fffd}"));
 
     // Clients put white space before the declaration, and we let them.
-    let theirs = independent(text.trim_start_matches('\u{feff}').trim_start_matches([' ', '\t', '\r', '\n']));
+    let theirs = independent(
+        text.trim_start_matches('\u{feff}').trim_start_matches([' ', '\t', '\r', '\n']),
+    );
     match (&ours, theirs) {
         (Ok(ours), Ok(theirs)) => {
             same_tree(ours.root(), &theirs, theirs.document_element().unwrap());
@@ -169,7 +187,8 @@ fn same_tree(ours: Element<'_>, document: &uppsala::Document, node: uppsala::Nod
     }
     let values = theirs.attributes.iter().map(|attribute| &*attribute.value);
     assert!(ours.attributes().map(|(.., value)| value).eq(values), "attributes differ");
-    let (elements, others): (Vec<_>, Vec<_>) = document.children(node).into_iter().partition(|child| document.element(*child).is_some());
+    let (elements, others): (Vec<_>, Vec<_>) =
+        document.children(node).into_iter().partition(|child| document.element(*child).is_some());
     let text: String = others.iter().map(|child| document.text_content_deep(*child)).collect();
     assert_eq!(ours.text(), text.trim_ascii());
     assert_eq!(ours.children().count(), elements.len());
@@ -179,7 +198,11 @@ fn same_tree(ours: Element<'_>, document: &uppsala::Document, node: uppsala::Nod
 fn codecs(source: &str, root: Element<'_>) {
     use xml::{command::CommandList, filter::Filter, info::Info, pidf, settings};
     /// Writing what was read from our own text gives that text again.
-    fn stable<T, E>(root: Element<'_>, read: impl Fn(Element<'_>) -> Result<T, E>, write: impl Fn(T) -> String) {
+    fn stable<T, E>(
+        root: Element<'_>,
+        read: impl Fn(Element<'_>) -> Result<T, E>,
+        write: impl Fn(T) -> String,
+    ) {
         let Ok(first) = read(root).map(&write) else { return };
         assert!(independent(&first).is_ok(), "we wrote what is not XML\n{first}");
         let again = read(Document::parse(&first, 32).unwrap().root()).map(&write).ok();
@@ -204,7 +227,10 @@ fn codecs(source: &str, root: Element<'_>) {
 /// back, one that fails changes nothing, and all that is served is XML (RFC 4825 7.4, 8.2).
 fn xcap(input: &[u8]) {
     static SITE: LazyLock<Site> = LazyLock::new(|| Site::new(""));
-    let Some((line, body)) = str::from_utf8(input).ok().and_then(|text| text.split_once('\n')) else { return };
+    let Some((line, body)) = str::from_utf8(input).ok().and_then(|text| text.split_once('\n'))
+    else {
+        return;
+    };
     let (method, uri) = match line.split_at_checked(1) {
         Some(("P", uri)) => (Method::Put, uri),
         Some(("D", uri)) => (Method::Delete, uri),
@@ -231,11 +257,14 @@ fn xcap(input: &[u8]) {
         None => SITE.xcap(Method::Delete, document, "", b""),
     };
     if let Some((_, text)) = after {
-        independent(&text).unwrap_or_else(|error| panic!("we serve what is not XML\n{error}\n{text}"));
+        independent(&text)
+            .unwrap_or_else(|error| panic!("we serve what is not XML\n{error}\n{text}"));
     }
     match (method, node) {
         (Method::Put, None) => panic!("what was put is not there"),
-        (Method::Put, Some(("application/xcap-el+xml", text))) => assert!(body.contains(&*text), "another element is there"),
+        (Method::Put, Some(("application/xcap-el+xml", text))) => {
+            assert!(body.contains(&*text), "another element is there")
+        }
         (Method::Delete, Some(_)) => assert!(!uri.contains("/~~/"), "what was deleted is there"),
         _ => {}
     }
@@ -263,7 +292,8 @@ fn is_xml_char(c: char) -> bool {
 /// An error's plain words first, so that the fuzzer counts its variants as one finding.
 fn reason(error: &str) -> String {
     let is_plain = |word: &&str| word.len() > 3 && word.bytes().all(|b| b.is_ascii_alphabetic());
-    let words: Vec<_> = error.split(' ').filter(is_plain).filter(|word| *word != "error").take(3).collect();
+    let words: Vec<_> =
+        error.split(' ').filter(is_plain).filter(|word| *word != "error").take(3).collect();
     format!("{}\n{error}", words.join(" "))
 }
 

@@ -30,18 +30,35 @@ impl Site {
 
     fn shared_with_partner(self) -> Self {
         for (path, ours, theirs) in [
-            ("org.openmobilealliance.groups/global/byGroupID/sip:fire@mc.example.org", "dave", "alice"),
-            ("org.3gpp.mcptt.user-profile/users/sip:alice@mc.example.org/mcptt-user-profile-1.xml", "rescue", "fire"),
+            (
+                "org.openmobilealliance.groups/global/byGroupID/sip:fire@mc.example.org",
+                "dave",
+                "alice",
+            ),
+            (
+                "org.3gpp.mcptt.user-profile/users/sip:alice@mc.example.org/mcptt-user-profile-1.xml",
+                "rescue",
+                "fire",
+            ),
         ] {
             let (kind, text) = self.xcap(gms::Method::Get, path, "", b"").unwrap().body.unwrap();
-            let text = text.replace(&format!("{ours}@mc.example.org"), &format!("{theirs}@partner.example.net"));
+            let text = text.replace(
+                &format!("{ours}@mc.example.org"),
+                &format!("{theirs}@partner.example.net"),
+            );
             self.xcap(gms::Method::Put, path, kind, text.as_bytes()).unwrap();
         }
         self
     }
 
     /// A request of the administrator.
-    pub fn xcap(&self, method: gms::Method, uri: &str, kind: &str, body: &[u8]) -> Result<gms::Reply, gms::XcapError> {
+    pub fn xcap(
+        &self,
+        method: gms::Method,
+        uri: &str,
+        kind: &str,
+        body: &[u8],
+    ) -> Result<gms::Reply, gms::XcapError> {
         self.gms.serve(&gms::Request {
             reader: gms::Reader::user("sip:admin@mc.example.org".parse().unwrap()),
             method,
@@ -81,10 +98,18 @@ struct Player {
 impl Player {
     fn new(Site { config, gms, store }: &Site) -> Self {
         let (bound, now) = (NODE.parse().unwrap(), Timestamp::from_secs(1_800_000_000));
-        let listener = |transport| Listener { transport, bound, advertised: Some(NODE.into()), inside: false };
+        let listener =
+            |transport| Listener { transport, bound, advertised: Some(NODE.into()), inside: false };
         let listeners = [Transport::Udp, Transport::Tcp].map(listener).to_vec();
         let verifier = Verifier::load(&[], None, false).unwrap().into();
-        let node = Node::restore(internals::settings(config), gms.clone(), verifier, listeners, (store, true), now);
+        let node = Node::restore(
+            internals::settings(config),
+            gms.clone(),
+            verifier,
+            listeners,
+            (store, true),
+            now,
+        );
         Self { node: node.unwrap(), now, sent: Vec::new(), unanswered: Vec::new() }
     }
 
@@ -97,7 +122,8 @@ impl Player {
             b's' => (Transport::Udp, "203.0.113.99:5060"),
             _ => (Transport::Udp, "198.51.100.1:5060"),
         };
-        let flow = Flow { transport, local: NODE.parse().unwrap(), remote: remote.parse().unwrap() };
+        let flow =
+            Flow { transport, local: NODE.parse().unwrap(), remote: remote.parse().unwrap() };
         self.deliver(flow, &self.fill(text));
     }
 
@@ -107,7 +133,9 @@ impl Player {
             found.map_or(String::new(), |sent| copy(sent, names))
         };
         let lines = text.split_inclusive(|byte| *byte == b'\n').map(|line| match line {
-            b"$ANSWER\n" => self.unanswered.last().map_or(Vec::new(), |(_, sent)| copy(sent, &ECHOED).into()),
+            b"$ANSWER\n" => {
+                self.unanswered.last().map_or(Vec::new(), |(_, sent)| copy(sent, &ECHOED).into())
+            }
             b"$DIALOG\n" => last("SIP/2.0 200", &ECHOED[1..4]).into(),
             b"$ETAG\n" => last("SIP/2.0 200", &[("SIP-ETag", "SIP-If-Match")]).into(),
             b"$SUBSCRIBER\n" => last("SUBSCRIBE", &[("From", "To"), ("Call-ID", "Call-ID")]).into(),
@@ -118,7 +146,10 @@ impl Player {
 
     fn answer(&mut self) {
         for (flow, request) in std::mem::take(&mut self.unanswered) {
-            self.deliver(flow, format!("SIP/2.0 200 OK\r\n{}\r\n", copy(&request, &ECHOED)).as_bytes());
+            self.deliver(
+                flow,
+                format!("SIP/2.0 200 OK\r\n{}\r\n", copy(&request, &ECHOED)).as_bytes(),
+            );
         }
     }
 
@@ -166,14 +197,16 @@ impl Player {
 /// Header lines of a message, each under a new name.
 fn copy(message: &[u8], names: &[(&str, &str)]) -> String {
     let text = String::from_utf8_lossy(message);
-    let fields = text.lines().take_while(|line| !line.is_empty()).filter_map(|line| line.split_once(": "));
+    let fields =
+        text.lines().take_while(|line| !line.is_empty()).filter_map(|line| line.split_once(": "));
     let renamed = fields.filter_map(|(name, value)| {
         names.iter().find(|(old, _)| *old == name).map(|(_, new)| format!("{new}: {value}\r\n"))
     });
     renamed.collect()
 }
 
-const ECHOED: [(&str, &str); 5] = [("Via", "Via"), ("From", "From"), ("To", "To"), ("Call-ID", "Call-ID"), ("CSeq", "CSeq")];
+const ECHOED: [(&str, &str); 5] =
+    [("Via", "Via"), ("From", "From"), ("To", "To"), ("Call-ID", "Call-ID"), ("CSeq", "CSeq")];
 const NODE: &str = "192.0.2.1:5060";
 const SETTINGS: &str = "\
 system.domain = 'mc.example.org'

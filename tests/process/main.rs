@@ -2,11 +2,14 @@
 
 mod support;
 
+mod caps;
 mod client;
 mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
 mod sipp;
+mod soak;
+mod starvation;
 mod tokens;
 mod transport;

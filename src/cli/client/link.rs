@@ -53,6 +53,7 @@ impl Link {
             source_for: net::source_for,
         });
         let limits = NetworkOptions {
+            trusts: Box::new(|_| true),
             datagram_limit: usize::MAX,
             stream_limit: 64 << 20,
             patience: T1 * 64,

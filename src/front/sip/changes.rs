@@ -109,6 +109,13 @@ impl Changes {
         }
         remarks
     }
+
+    /// Without the history, which is bounded and meant to stay.
+    pub fn entries(&self) -> usize {
+        self.orders.len().saturating_sub(self.history.len())
+            + self.callers.len()
+            + self.pending.len()
+    }
 }
 
 impl Order {

@@ -25,6 +25,12 @@ pub struct Feeds {
     pub timers: Timers<GroupKey>,
 }
 
+impl Feeds {
+    pub fn entries(&self) -> usize {
+        self.groups.len()
+    }
+}
+
 /// Exists from a change until an interval has passed without one.
 #[derive(Default)]
 struct Feed {

@@ -6,6 +6,7 @@
 mod announce;
 mod bodies;
 mod call;
+mod census;
 mod changes;
 mod dispatch;
 mod documents;

@@ -342,6 +342,10 @@ impl Subscriptions {
         self.wake_at(id, None);
         Some(id)
     }
+
+    pub fn entries(&self) -> usize {
+        self.by_id.len() + self.by_subject.len() + self.documents.entries()
+    }
 }
 
 const QUEUED: usize = 8;

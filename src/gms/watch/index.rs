@@ -33,6 +33,10 @@ impl<Id: Clone + Eq + Hash> WatchIndex<Id> {
     pub fn find(&self, key: &Key) -> HashSet<Id> {
         key.lineage().filter_map(|key| self.0.get(key)).flatten().cloned().collect()
     }
+
+    pub fn entries(&self) -> usize {
+        self.0.len()
+    }
 }
 
 fn keys(watch: &Watch) -> impl Iterator<Item = Key> {

@@ -38,9 +38,9 @@ impl Backlog {
     }
 }
 
-fn size(input: &Input) -> usize {
+pub fn size(input: &Input) -> usize {
     match input {
-        Input::Message { message, .. } => OVERHEAD + message.head().len() + message.body().len(),
+        Input::Message { message, .. } => OVERHEAD + message.weight(),
         _ => OVERHEAD,
     }
 }
@@ -48,4 +48,4 @@ fn size(input: &Input) -> usize {
 /// A wait in a queue this short is a pause of the machine, and no sign of overload.
 const SHORT: usize = 64;
 const CAPACITY: usize = 64 << 20;
-const OVERHEAD: usize = 640;
+const OVERHEAD: usize = 384;

@@ -4,13 +4,16 @@
 //! runtime of the caller's choice, so that a TLS handshake delays no datagram.
 
 mod backlog;
+mod budget;
+mod connection;
 mod dns;
 mod outbox;
+mod seats;
 mod socket;
 mod stream;
 
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
@@ -20,12 +23,13 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
+pub use seats::{Seat, Seats, Standing};
 pub use socket::{Socket, listen, source_for};
 pub use stream::{Tls, accept};
 
 use self::backlog::Backlog;
 use self::dns::Dns;
-use self::stream::Streams;
+use self::stream::{Arrival, Streams};
 use super::endpoint::{Input, Output, Transmit};
 use super::message::{Fault, Message};
 use crate::identity::{Flow, Transport};
@@ -36,7 +40,7 @@ pub struct Network {
     datagram_limit: usize,
     streams: Arc<Streams>,
     dns: Arc<Dns>,
-    from_tasks: mpsc::Receiver<(Instant, Input)>,
+    from_tasks: mpsc::Receiver<Arrival>,
     backlog: Backlog,
     runtime: Handle,
     /// Ended when the network is dropped.
@@ -51,6 +55,8 @@ pub struct NetworkOptions {
     /// How long a connection of ours may be idle before a ping.
     pub keepalive: Option<Duration>,
     pub connections: usize,
+    /// The connections of other addresses give way to these, and have little memory.
+    pub trusts: Box<dyn Fn(IpAddr) -> bool + Send + Sync>,
     pub dns_servers: Vec<SocketAddr>,
     pub tls: Tls,
 }
@@ -110,7 +116,9 @@ impl Network {
         }
         for _ in 0..READ_AHEAD {
             match (!self.backlog.is_full()).then(|| self.from_tasks.poll_recv(cx)) {
-                Some(Poll::Ready(Some((arrived, input)))) => self.backlog.push(arrived, input),
+                Some(Poll::Ready(Some((arrived, input, _room)))) => {
+                    self.backlog.push(arrived, input)
+                }
                 _ => break,
             }
         }

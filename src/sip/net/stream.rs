@@ -1,25 +1,27 @@
 //! TCP and TLS connections: one task each, found again by their flow.
 
+use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use bytes::Bytes;
 use dashmap::DashMap;
 use rustls::pki_types::{CertificateDer, ServerName};
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
-use tokio::sync::{Semaphore, mpsc, watch};
-use tokio::time::{sleep, timeout, timeout_at};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
+use tokio::time::{sleep, timeout};
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
-use super::NetworkOptions;
+use super::budget::Budget;
+use super::connection::Connection;
 use super::outbox::{Outbox, Queue, Queued};
+use super::{NetworkOptions, Seat, Seats, Standing, backlog};
 use crate::identity::{Flow, Transport};
+use crate::sip::Input;
 use crate::sip::endpoint::{Dial, Transmit};
-use crate::sip::{Frame, Framer, Input, Message, Method};
 
 #[derive(Clone, Default)]
 pub struct Tls {
@@ -28,15 +30,17 @@ pub struct Tls {
 }
 
 pub struct Streams {
-    open: DashMap<Flow, Outbox>,
-    /// One permit for each connection that may exist.
-    slots: Arc<Semaphore>,
-    to_network: mpsc::Sender<(Instant, Input)>,
-    options: NetworkOptions,
+    pub open: DashMap<Flow, Outbox>,
+    seats: Arc<Seats>,
+    /// Of strangers, and of trusted peers.
+    budgets: [Budget; 2],
+    /// The bytes in `to_network`.
+    in_transit: Arc<Semaphore>,
+    to_network: mpsc::Sender<Arrival>,
+    pub options: NetworkOptions,
 }
 
-/// How many of the requests read from a connection have no final response yet.
-type Owed = watch::Sender<usize>;
+pub type Arrival = (Instant, Input, OwnedSemaphorePermit);
 
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
     /// The peer's certificate, which the handshake has verified.
@@ -45,7 +49,7 @@ trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
     }
 }
 
-type Certificate = Arc<CertificateDer<'static>>;
+pub type Certificate = Arc<CertificateDer<'static>>;
 
 impl Stream for TcpStream {}
 
@@ -56,9 +60,16 @@ impl Stream for TlsStream<TcpStream> {
 }
 
 impl Streams {
-    pub fn new(options: NetworkOptions, to_network: mpsc::Sender<(Instant, Input)>) -> Self {
-        let slots = Arc::new(Semaphore::new(options.connections.min(u32::MAX as usize >> 3)));
-        Self { open: DashMap::new(), slots, to_network, options }
+    pub fn new(options: NetworkOptions, to_network: mpsc::Sender<Arrival>) -> Self {
+        Self {
+            open: DashMap::new(),
+            seats: Seats::new(options.connections, options.patience),
+            budgets: [STRANGERS_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
+                .map(Budget::new),
+            in_transit: Arc::new(Semaphore::new(IN_TRANSIT)),
+            to_network,
+            options,
+        }
     }
 
     pub async fn serve(
@@ -70,7 +81,9 @@ impl Streams {
         loop {
             let (socket, remote) = accept(&listener).await;
             let flow = Flow { transport, local, remote };
-            let Ok(slot) = self.slots.clone().try_acquire_owned() else {
+            let trusted = (self.options.trusts)(remote.ip());
+            let standing = if trusted { Standing::Silent } else { Standing::Stranger };
+            let Some(seat) = self.seats.take(standing).await else {
                 tracing::warn!(from = %flow, "refused a connection: limits.connections is reached");
                 continue;
             };
@@ -78,11 +91,15 @@ impl Streams {
             tokio::spawn(async move {
                 let handshake =
                     timeout(streams.options.patience, streams.secure_inbound(socket, transport));
-                match handshake.await.unwrap_or_else(|elapsed| Err(elapsed.into())) {
-                    Ok(stream) => streams.run(flow, Ok(stream), streams.register(flow), None).await,
+                let Some(secured) = seat.keep_for(handshake).await else { return };
+                match secured.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+                    Ok(stream) => {
+                        let trusted = trusted || stream.certificate().is_some();
+                        let queue = streams.register(flow, trusted);
+                        streams.run(flow, Ok((stream, seat)), queue, trusted, None).await
+                    }
                     Err(cause) => tracing::info!(from = %flow, %cause, "TLS handshake failed"),
                 }
-                drop(slot);
             });
         }
     }
@@ -103,22 +120,31 @@ impl Streams {
             Dial::Connect { name, within } => (name, within),
             Dial::Instead(_) => (None, self.options.patience),
         };
-        let slot = self.slots.clone().try_acquire_owned();
-        let slot = slot.map_err(|_| io::Error::other("limits.connections is reached"))?;
-        let queue = self.register(flow);
+        let queue = self.register(flow, true);
         let queued = self.open.get(&flow).map_or(Ok(()), |outbox| outbox.push(bytes, transaction));
         let streams = self.clone();
         runtime.spawn(async move {
-            let stream = timeout(within, streams.connect(flow, name)).await;
-            let stream = stream.unwrap_or_else(|elapsed| Err(elapsed.into()));
-            streams.run(flow, stream, queue, streams.options.keepalive).await;
-            drop(slot);
+            let open = async {
+                let seat = streams.seats.take(Standing::Silent).await.ok_or_else(full)?;
+                let stream =
+                    seat.keep_for(streams.connect(flow, name)).await.ok_or_else(full)??;
+                Ok((stream, seat))
+            };
+            let opened = timeout(within, open).await.unwrap_or_else(|elapsed| Err(elapsed.into()));
+            streams.run(flow, opened, queue, true, streams.options.keepalive).await;
         });
         queued
     }
 
     pub async fn report(&self, input: Input) {
-        _ = self.to_network.send((Instant::now(), input)).await;
+        let size = backlog::size(&input).min(IN_TRANSIT) as u32;
+        if let Ok(room) = self.in_transit.clone().acquire_many_owned(size).await {
+            _ = self.to_network.send((Instant::now(), input, room)).await;
+        }
+    }
+
+    pub fn budget(&self, trusted: bool) -> &Budget {
+        &self.budgets[usize::from(trusted)]
     }
 
     pub fn close_all(&self) {
@@ -127,12 +153,11 @@ impl Streams {
 
     /// Waits a moment for every connection to end.
     pub async fn closed(&self) {
-        let all = self.options.connections.min(u32::MAX as usize >> 3) as u32;
-        _ = timeout(LINGER, self.slots.acquire_many(all)).await;
+        _ = timeout(LINGER, self.seats.emptied()).await;
     }
 
-    fn register(&self, flow: Flow) -> Queue {
-        let (outbox, queue) = Outbox::new();
+    fn register(&self, flow: Flow, trusted: bool) -> Queue {
+        let (outbox, queue) = Outbox::new(self.budget(trusted).clone());
         self.open.insert(flow, outbox);
         queue
     }
@@ -169,25 +194,31 @@ impl Streams {
         Ok(Box::new(TlsStream::from(connector.connect(name, socket).await?)))
     }
 
-    /// Carries a connection to its end, then reports what was never written.
+    /// Carries a connection to its end, then reports the requests that cannot have arrived.
     async fn run(
         &self,
         flow: Flow,
-        stream: io::Result<Box<dyn Stream>>,
+        opened: io::Result<(Box<dyn Stream>, Seat)>,
         mut queue: Queue,
+        trusted: bool,
         keepalive: Option<Duration>,
     ) {
-        let ended = match stream {
-            Ok(stream) => {
-                let certificate = stream.certificate();
-                let (mut reader, mut writer) = tokio::io::split(stream);
-                let owed = Owed::new(0);
-                let ended = tokio::select! {
-                    ended = self.read(flow, certificate, &mut reader, &owed) => ended,
-                    ended = self.write(&mut writer, &mut queue, keepalive, &owed) => ended,
+        let mut doubtful = VecDeque::new();
+        let ended = match opened {
+            Ok((stream, seat)) => {
+                let (certificate, owed) = (stream.certificate(), Default::default());
+                let connection = Connection {
+                    streams: self,
+                    flow,
+                    trusted,
+                    seat: &seat,
+                    certificate,
+                    keepalive,
+                    owed,
                 };
-                _ = timeout(LINGER, writer.shutdown()).await;
-                ended
+                let ended =
+                    seat.keep_for(connection.carry(stream, &mut queue, &mut doubtful)).await;
+                ended.unwrap_or_else(|| Err(full()))
             }
             Err(cause) => Err(cause),
         };
@@ -197,100 +228,16 @@ impl Streams {
             ended.map_or_else(|cause| cause.to_string(), |()| "the connection is closed".into());
         tracing::debug!(peer = %flow, cause, "connection ended");
         while let Some(Queued { transaction, .. }) = queue.recv().await {
-            if let Some(id) = transaction {
-                self.report(Input::Unsent(id, format!("{flow}: {cause}"))).await;
-            }
+            doubtful.extend(transaction);
+        }
+        for id in doubtful {
+            self.report(Input::Unsent(id, format!("{flow}: {cause}"))).await;
         }
     }
+}
 
-    async fn read(
-        &self,
-        flow: Flow,
-        certificate: Option<Certificate>,
-        reader: &mut (impl AsyncRead + Unpin),
-        owed: &Owed,
-    ) -> io::Result<()> {
-        let mut framer = Framer::new(self.options.stream_limit);
-        let mut deadline = None;
-        let deliver = |message: Message| {
-            if message.status().is_none() && message.method() != Some(Method::Ack) {
-                owed.send_modify(|count| *count += 1);
-            }
-            let message = message.with_certificate(certificate.clone());
-            self.report(Input::Message { message, flow, waited: Duration::ZERO })
-        };
-        let answered = || async {
-            _ = timeout(LAST_ANSWERS, owed.subscribe().wait_for(|count| *count == 0)).await
-        };
-        loop {
-            let read = reader.read_buf(framer.buffer());
-            let length = match deadline {
-                Some(deadline) => timeout_at(deadline, read).await.map_err(|_| {
-                    tracing::info!(from = %flow, "closed a connection: limits.incomplete_message_seconds passed");
-                    io::Error::other("a message stayed incomplete")
-                })??,
-                None => read.await?,
-            };
-            if length == 0 {
-                // A peer that closes only its own half still gets its answers.
-                answered().await;
-                return Ok(());
-            }
-            while let Some(frame) = framer.next_frame() {
-                deadline = None;
-                match frame {
-                    Frame::Message(message) => deliver(message).await,
-                    Frame::Ping => {
-                        _ = self
-                            .open
-                            .get(&flow)
-                            .map(|outbox| outbox.push(Bytes::from("\r\n"), None))
-                    }
-                    Frame::Broken(None) => return Err(io::Error::other("what arrived is not SIP")),
-                    Frame::Broken(Some(message)) => {
-                        deliver(message).await;
-                        answered().await;
-                        // Closing with unread bytes would reset the connection and lose the refusal.
-                        _ = timeout(LINGER, tokio::io::copy(reader, &mut tokio::io::sink())).await;
-                        return Err(io::Error::other("a message could not be framed"));
-                    }
-                }
-            }
-            if framer.is_mid_message() {
-                deadline.get_or_insert_with(|| tokio::time::Instant::now() + self.options.patience);
-            }
-        }
-    }
-
-    async fn write(
-        &self,
-        writer: &mut (impl AsyncWrite + Unpin),
-        queue: &mut Queue,
-        keepalive: Option<Duration>,
-        owed: &Owed,
-    ) -> io::Result<()> {
-        let mut batch = Vec::new();
-        loop {
-            let next = queue.recv_many(&mut batch, 64);
-            let count = match keepalive {
-                Some(idle) => timeout(idle, next).await.ok(),
-                None => Some(next.await),
-            };
-            let bytes = match count {
-                Some(0) => return Ok(()),
-                Some(1) => batch[0].bytes.clone(),
-                Some(_) => {
-                    batch.iter().map(|queued| &queued.bytes[..]).collect::<Vec<_>>().concat().into()
-                }
-                // RFC 5626 3.5.1
-                None => Bytes::from("\r\n\r\n"),
-            };
-            let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
-            timeout(self.options.patience, flushed).await??;
-            let answers = batch.drain(..).filter(Queued::is_final_response).count();
-            owed.send_modify(|count| *count = count.saturating_sub(answers));
-        }
-    }
+fn full() -> io::Error {
+    io::Error::other("limits.connections is reached")
 }
 
 /// The next connection. An error, such as running out of descriptors, is waited out.
@@ -312,6 +259,7 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-/// The longest that a connection which brings nothing more is kept for the answers it is owed.
-const LAST_ANSWERS: Duration = Duration::from_secs(10);
-const LINGER: Duration = Duration::from_millis(500);
+const STRANGERS_BUDGET: usize = 8 << 20;
+const LEAST_BUDGET: usize = 128 << 20;
+const IN_TRANSIT: usize = 16 << 20;
+pub const LINGER: Duration = Duration::from_millis(500);

@@ -17,6 +17,16 @@ pub fn muster(dir: &Path) -> Command {
     command
 }
 
+/// The same command behind a shell's `ulimit`, once for each of `caps`, such as `-n 64`.
+pub fn capped(command: &Command, caps: &[&str]) -> Command {
+    let caps: String = caps.iter().map(|cap| format!("ulimit {cap} && ")).collect();
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("{caps}exec \"$@\""), "sh"]).arg(command.get_program());
+    shell.args(command.get_args()).current_dir(command.get_current_dir().unwrap());
+    command.get_envs().for_each(|(name, _)| _ = shell.env_remove(name));
+    shell
+}
+
 /// Runs `muster` to its end. The arguments are split at spaces.
 pub fn run(dir: &Path, arguments: &str) -> Finished {
     Running::spawn(muster(dir).args(arguments.split_whitespace())).wait()
@@ -44,6 +54,17 @@ impl Running {
         let stdout = Capture::of(child.stdout.take().unwrap());
         let stderr = Capture::of(child.stderr.take().unwrap());
         Self { child, stdout, stderr }
+    }
+
+    /// A figure of `/proc/PID/status`, such as `VmRSS`, in bytes.
+    pub fn memory(&self, name: &str) -> usize {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap();
+        let line = status.lines().find(|line| line.starts_with(name)).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap() << 10
+    }
+
+    pub fn descriptors(&self) -> usize {
+        std::fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap().count()
     }
 
     /// Sends a signal such as `HUP`.

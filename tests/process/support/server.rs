@@ -17,6 +17,7 @@ pub struct Setup {
     dir: TempDir,
     keys: BTreeMap<String, Value>,
     tables: String,
+    caps: &'static [&'static str],
 }
 
 impl Setup {
@@ -33,7 +34,7 @@ impl Setup {
             let to = dir.path().join(from.strip_prefix(&lab).unwrap());
             if from.is_dir() { fs::create_dir(to) } else { fs::copy(from, to).map(drop) }.unwrap();
         }
-        Self { dir, keys: BTreeMap::new(), tables: String::new() }
+        Self { dir, keys: BTreeMap::new(), tables: String::new(), caps: &[] }
             .set("system.domain", "mc.example.org")
             .set("sip.listen", [format!("udp://{host}:0"), format!("tcp://{host}:0")])
             .set("sip.trusted", ["127.0.0.1/32"])
@@ -50,6 +51,11 @@ impl Setup {
     pub fn set(mut self, key: &str, value: impl serde::Serialize) -> Self {
         self.keys.insert(key.into(), json!(value));
         self
+    }
+
+    /// Serves under these arguments of `ulimit`.
+    pub fn capped(self, caps: &'static [&'static str]) -> Self {
+        Self { caps, ..self }
     }
 
     /// Adds TOML tables, such as `[[partner]]`.
@@ -108,7 +114,9 @@ impl Setup {
 
     fn launch(&self) -> (Running, Vec<(String, SocketAddr)>) {
         self.write();
-        let process = Running::spawn(muster(self.dir.path()).args(["serve", "-c", "muster.toml"]));
+        let mut serve = muster(self.dir.path());
+        serve.args(["serve", "-c", "muster.toml"]);
+        let process = Running::spawn(&mut super::process::capped(&serve, self.caps));
         let listener = |line: &str| {
             let (scheme, rest) = line.split_whitespace().nth(1)?.split_once("://")?;
             let kind = if line.starts_with("Admin") { "admin" } else { scheme };

@@ -2,6 +2,7 @@
 
 mod affiliation;
 mod alerts;
+mod churn;
 mod faults;
 mod gateway;
 mod remote_change;

@@ -29,6 +29,12 @@ pub struct Links {
     pub deadlines: Deadlines<LinkKey>,
 }
 
+impl Links {
+    pub fn entries(&self) -> usize {
+        self.by_key.len()
+    }
+}
+
 #[derive(Default)]
 struct Link {
     subscription: Option<Token>,

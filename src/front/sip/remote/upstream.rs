@@ -78,6 +78,12 @@ pub struct Upstreams {
     pub deadlines: Deadlines<Token>,
 }
 
+impl Upstreams {
+    pub fn entries(&self) -> usize {
+        self.by_id.len()
+    }
+}
+
 struct Upstream {
     subscriber: Subscriber,
     offer: Offer,

@@ -1,0 +1,159 @@
+//! Reads and writes one open TCP or TLS connection.
+
+use std::collections::VecDeque;
+use std::io::{self, ErrorKind};
+use std::time::Duration;
+
+use bytes::Bytes;
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::watch;
+use tokio::time::{Instant, timeout, timeout_at};
+
+use super::budget::{Budget, Share};
+use super::outbox::{Queue, Queued};
+use super::stream::{Certificate, LINGER, Streams};
+use super::{Seat, Standing};
+use crate::identity::Flow;
+use crate::sip::{Frame, Framer, Input, Message, Method, Token};
+
+pub struct Connection<'a> {
+    pub streams: &'a Streams,
+    pub flow: Flow,
+    pub trusted: bool,
+    pub seat: &'a Seat,
+    pub certificate: Option<Certificate>,
+    pub keepalive: Option<Duration>,
+    /// How many of the requests that were read have no final response yet.
+    pub owed: watch::Sender<usize>,
+}
+
+impl Connection<'_> {
+    /// Leaves in `doubtful` the requests whose write failed (RFC 3261 17.1.4).
+    pub async fn carry(
+        &self,
+        stream: impl AsyncRead + AsyncWrite,
+        queue: &mut Queue,
+        doubtful: &mut VecDeque<Token>,
+    ) -> io::Result<()> {
+        let (mut reader, mut writer) = tokio::io::split(stream);
+        let mut sent = 0;
+        let ended = tokio::select! {
+            ended = self.read(&mut reader) => ended,
+            ended = self.write(&mut writer, queue, doubtful, &mut sent) => ended,
+        };
+        // A write to a peer that is gone succeeds, and only the reset that follows tells.
+        let is_reset = |error: &io::Error| {
+            matches!(error.kind(), ErrorKind::ConnectionReset | ErrorKind::BrokenPipe)
+        };
+        if !ended.as_ref().is_err_and(is_reset) {
+            doubtful.drain(..sent);
+        }
+        _ = timeout(LINGER, writer.shutdown()).await;
+        ended
+    }
+
+    fn used(&self) {
+        self.seat.used(if self.trusted { Standing::Active } else { Standing::Stranger });
+    }
+
+    async fn read(&self, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
+        let Self { streams, flow, trusted, ref owed, .. } = *self;
+        let mut framer = Framer::new(self.streams.options.stream_limit);
+        // A stranger gets its refusals, but cannot stay for nothing.
+        let idle_deadline = || (!trusted).then(|| Instant::now() + streams.options.patience);
+        let (mut deadline, mut share) = (idle_deadline(), Share::default());
+        let deliver = |message: Message| {
+            if message.status().is_none() && message.method() != Some(Method::Ack) {
+                owed.send_modify(|count| *count += 1);
+            }
+            let message = message.with_certificate(self.certificate.clone());
+            streams.report(Input::Message { message, flow, waited: Duration::ZERO })
+        };
+        let answered = || async {
+            _ = timeout(LAST_ANSWERS, owed.subscribe().wait_for(|count| *count == 0)).await
+        };
+        loop {
+            let read = reader.read_buf(framer.buffer());
+            let length = match deadline {
+                Some(deadline) => timeout_at(deadline, read).await.map_err(|_| {
+                    tracing::info!(from = %flow, "closed a connection: limits.incomplete_message_seconds passed");
+                    io::Error::other("a message stayed incomplete")
+                })??,
+                None => read.await?,
+            };
+            if length == 0 {
+                // A peer that closes only its own half still gets its answers.
+                answered().await;
+                return Ok(());
+            }
+            while let Some(frame) = framer.next_frame() {
+                deadline = idle_deadline();
+                self.used();
+                match frame {
+                    Frame::Message(message) => deliver(message).await,
+                    Frame::Ping => {
+                        _ = streams
+                            .open
+                            .get(&flow)
+                            .map(|outbox| outbox.push(Bytes::from("\r\n"), None))
+                    }
+                    Frame::Broken(None) => return Err(io::Error::other("what arrived is not SIP")),
+                    Frame::Broken(Some(message)) => {
+                        deliver(message).await;
+                        answered().await;
+                        // Closing with unread bytes would reset the connection and lose the refusal.
+                        _ = timeout(LINGER, tokio::io::copy(reader, &mut tokio::io::sink())).await;
+                        return Err(io::Error::other("a message could not be framed"));
+                    }
+                }
+            }
+            let held = framer.held().saturating_sub(Budget::FREE);
+            streams.budget(trusted).resize(&mut share, held).inspect_err(|cause| {
+                tracing::warn!(from = %flow, %cause, "closed a connection");
+            })?;
+            if framer.is_mid_message() {
+                deadline.get_or_insert_with(|| Instant::now() + self.streams.options.patience);
+            }
+        }
+    }
+
+    async fn write(
+        &self,
+        writer: &mut (impl AsyncWrite + Unpin),
+        queue: &mut Queue,
+        doubtful: &mut VecDeque<Token>,
+        sent: &mut usize,
+    ) -> io::Result<()> {
+        let mut batch = Vec::new();
+        loop {
+            let next = queue.recv_many(&mut batch, 64);
+            let count = match self.keepalive {
+                Some(idle) => timeout(idle, next).await.ok(),
+                None => Some(next.await),
+            };
+            let bytes = match count {
+                Some(0) => return Ok(()),
+                Some(1) => batch[0].bytes.clone(),
+                Some(_) => {
+                    batch.iter().map(|queued| &queued.bytes[..]).collect::<Vec<_>>().concat().into()
+                }
+                // RFC 5626 3.5.1
+                None => Bytes::from("\r\n\r\n"),
+            };
+            doubtful.drain(..doubtful.len().saturating_sub(REMEMBERED));
+            *sent = doubtful.len();
+            doubtful.extend(batch.iter().filter_map(|queued| queued.transaction));
+            let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
+            timeout(self.streams.options.patience, flushed).await??;
+            *sent = doubtful.len();
+            self.used();
+            let answers = batch.drain(..).filter(Queued::is_final_response).count();
+            self.owed.send_modify(|count| *count = count.saturating_sub(answers));
+        }
+    }
+}
+
+/// The longest that a connection which brings nothing more is kept for the answers it is owed.
+const LAST_ANSWERS: Duration = Duration::from_secs(10);
+/// How many written requests a reset can fail at once. Earlier ones wait for Timer F.
+const REMEMBERED: usize = 256;
