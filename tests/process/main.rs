@@ -3,11 +3,14 @@
 mod support;
 
 mod caps;
+mod capture;
 mod client;
+mod console;
 mod http;
 mod keys;
 mod lifecycle;
 mod outbound;
+mod seeing;
 mod sipp;
 mod soak;
 mod starvation;
