@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use muster::internals::gms::{Method, XcapError};
 use muster::internals::identity::{ClientId, Service, SipUri, UserId};
-use muster::internals::sip::{Frame, Framer, Message, Name, multipart};
+use muster::internals::sip::{Frame, Framer, Message, multipart};
 use muster::internals::xml::{self, Document, Element, Writer};
 
 use super::script::{self, Site};
@@ -44,7 +44,7 @@ fn check_head(head: &str, body_length: usize) {
     let start: Vec<_> = lines.next().unwrap().split(' ').collect();
     let fields: Vec<_> = lines.map(|line| line.split_once(": ").expect("a header")).collect();
     let values = |name| fields.iter().filter(move |field| field.0 == name).map(|field| field.1);
-    assert!(fields.iter().all(|(name, _)| Name::parse(name).is_some()), "a foreign header\n{head}");
+    assert!(fields.iter().all(|(name, _)| HEADERS.split(' ').any(|known| known == *name)), "a foreign header\n{head}");
     assert!(values("Content-Length").eq([&*body_length.to_string()]), "a wrong length\n{head}");
     for warning in values("Warning") {
         let quoted = warning.split_once('"').and_then(|(_, rest)| rest.strip_suffix('"'));
@@ -172,7 +172,11 @@ fn xml(input: &[u8]) {
         }
         (Ok(_), Err(error)) => panic!("only we accept: {}", reason(&error.to_string())),
         (Err(error), Ok(_)) => {
-            let excused = STRICTER.iter().any(|words| error.fault.contains(words));
+            // The other parser does not check the characters or the colons of an attribute.
+            let colon = error.fault.contains("not an XML name") && error.fault.contains(':');
+            let excused = colon
+                || !text.chars().all(is_xml_char)
+                || STRICTER.iter().any(|words| error.fault.contains(words));
             assert!(excused, "only we refuse: {}", reason(&error.fault));
         }
         (Err(_), Err(_)) => {}
@@ -180,13 +184,15 @@ fn xml(input: &[u8]) {
 }
 
 fn same_tree(ours: Element<'_>, document: &uppsala::Document, node: uppsala::NodeId) {
+    // Nor does it normalise the white space in an attribute (XML 1.0 3.3.3).
+    let bare = |value: &str| value.replace([' ', '\t', '\r', '\n'], "");
     let theirs = document.element(node).unwrap();
     assert_eq!(ours.name(), theirs.name.local_name);
     if !ours.qualified_name().starts_with("xml:") {
-        assert_eq!(ours.namespace(), theirs.name.namespace_uri.as_deref().unwrap_or(""));
+        assert_eq!(bare(ours.namespace()), bare(theirs.name.namespace_uri.as_deref().unwrap_or("")));
     }
-    let values = theirs.attributes.iter().map(|attribute| &*attribute.value);
-    assert!(ours.attributes().map(|(.., value)| value).eq(values), "attributes differ");
+    let values = theirs.attributes.iter().map(|attribute| bare(&attribute.value));
+    assert!(ours.attributes().map(|(.., value)| bare(value)).eq(values), "attributes differ");
     let (elements, others): (Vec<_>, Vec<_>) =
         document.children(node).into_iter().partition(|child| document.element(*child).is_some());
     let text: String = others.iter().map(|child| document.text_content_deep(*child)).collect();
@@ -300,3 +306,8 @@ fn reason(error: &str) -> String {
 const LIMITS: multipart::Limits = multipart::Limits { parts: 16, depth: 3 };
 /// Our limits, which the other parser does not have.
 const STRICTER: [&str; 2] = ["limits.xml_depth", "attributes or namespaces apply"];
+const HEADERS: &str = "\
+    Via From To Call-ID CSeq Max-Forwards Content-Length Content-Type Content-Encoding Contact \
+    Event Expires Min-Expires Accept Accept-Encoding Accept-Contact Allow Allow-Events Require \
+    Unsupported Route Record-Route Retry-After SIP-ETag SIP-If-Match Subscription-State \
+    Warning P-Asserted-Identity P-Asserted-Service P-Preferred-Service";
