@@ -87,5 +87,5 @@ fn request_on_a_connection_that_is_reset_fails_before_timer_f() {
     }
     socket2::SockRef::from(&socket).set_linger(Some(Duration::ZERO)).unwrap();
     drop((peer, socket));
-    server.process.stderr.wait_for("reset by peer");
+    server.process.stderr.wait_for("its NOTIFY failed");
 }

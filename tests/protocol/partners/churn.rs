@@ -17,7 +17,7 @@ fn every_table_returns_to_empty() {
                 .part(info("mcptt", &[("client-id", &alice.client)]))
                 .expect(200);
             let watching = alice.subscribe().set("Expires", 60).expect(200);
-            alice.publish(&[FIRE, "ems"]).set("Expires", 60).expect(200);
+            alice.affiliate(&[FIRE, "ems"]);
             for group in ["fire", FIRE] {
                 dispatch.subscribe_to(group).set("Expires", 60).part(members_filter()).post();
             }
