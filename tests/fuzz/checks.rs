@@ -44,7 +44,10 @@ fn check_head(head: &str, body_length: usize) {
     let start: Vec<_> = lines.next().unwrap().split(' ').collect();
     let fields: Vec<_> = lines.map(|line| line.split_once(": ").expect("a header")).collect();
     let values = |name| fields.iter().filter(move |field| field.0 == name).map(|field| field.1);
-    assert!(fields.iter().all(|(name, _)| HEADERS.split(' ').any(|known| known == *name)), "a foreign header\n{head}");
+    assert!(
+        fields.iter().all(|(name, _)| HEADERS.split(' ').any(|known| known == *name)),
+        "a foreign header\n{head}"
+    );
     assert!(values("Content-Length").eq([&*body_length.to_string()]), "a wrong length\n{head}");
     for warning in values("Warning") {
         let quoted = warning.split_once('"').and_then(|(_, rest)| rest.strip_suffix('"'));
@@ -189,7 +192,10 @@ fn same_tree(ours: Element<'_>, document: &uppsala::Document, node: uppsala::Nod
     let theirs = document.element(node).unwrap();
     assert_eq!(ours.name(), theirs.name.local_name);
     if !ours.qualified_name().starts_with("xml:") {
-        assert_eq!(bare(ours.namespace()), bare(theirs.name.namespace_uri.as_deref().unwrap_or("")));
+        assert_eq!(
+            bare(ours.namespace()),
+            bare(theirs.name.namespace_uri.as_deref().unwrap_or(""))
+        );
     }
     let values = theirs.attributes.iter().map(|attribute| bare(&attribute.value));
     assert!(ours.attributes().map(|(.., value)| bare(value)).eq(values), "attributes differ");

@@ -6,6 +6,7 @@ mod caps;
 mod capture;
 mod client;
 mod console;
+mod dispatch;
 mod http;
 mod keys;
 mod lifecycle;
