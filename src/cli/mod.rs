@@ -4,15 +4,19 @@ mod bench;
 mod certs;
 mod check;
 mod client;
+mod conformance;
 mod files;
+mod generate;
+mod ifc;
 mod names;
 mod serve;
 mod token;
 
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use crate::config::{Config, ConfigError};
 
@@ -36,6 +40,14 @@ enum Command {
     Token(token::Token),
     /// Make a lab CA, and certificates for a server and a client
     Certs(certs::Certs),
+    /// Write made-up users and groups, a configuration for them, and SIPp injection files
+    Generate(generate::Generate),
+    /// Print the initial filter criteria for an HSS
+    Ifc(ifc::Ifc),
+    /// Test a server with the SIPp scenarios, and give a verdict for each clause
+    Conformance(conformance::Conformance),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
     /// Load a server, check every answer, and report rate, latency, CPU and memory
     Bench(Box<bench::Bench>),
 }
@@ -57,6 +69,10 @@ pub fn main() -> ExitCode {
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),
         Command::Certs(command) => command.run(),
+        Command::Generate(command) => command.run(),
+        Command::Ifc(command) => command.run(),
+        Command::Conformance(command) => command.run(),
+        Command::Completions { shell } => completions(shell),
         Command::Bench(command) => command.run(),
     };
     match outcome {
@@ -66,6 +82,13 @@ pub fn main() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Outcome {
+    // The generator panics if it cannot write, as to a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "muster", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 impl ConfigFile {

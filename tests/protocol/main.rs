@@ -15,6 +15,7 @@ mod dynamic_data;
 mod edits;
 mod fuzz;
 mod group_status;
+mod isc;
 mod limits;
 mod location;
 mod loss;

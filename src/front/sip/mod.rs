@@ -45,7 +45,10 @@ use self::negotiate::Asking;
 pub use self::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
-use self::remote::{Audit, LinkKey, Links, Relay, RemoteOrder, Tags, Upstreams};
+use self::remote::{
+    Audit, LinkKey, Links, Mirror, Parked, Registrations, Relay, RemoteOrder, Rosters, Tags,
+    Upstreams,
+};
 use self::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
@@ -78,6 +81,7 @@ pub struct Node {
     changes: Changes,
     asking: HashMap<Place, Asking>,
     upstreams: Upstreams,
+    registrations: Registrations,
     links: Links,
     /// The SUBSCRIBEs that wait for another server's answer, with the time that they are granted.
     bridging: HashMap<Token, (Call, u32)>,
@@ -86,6 +90,9 @@ pub struct Node {
     remote_conditions: HashMap<GroupKey, Condition>,
     audit: Audit,
     tags: Tags,
+    mirror: Mirror,
+    parked: Parked,
+    rosters: Rosters,
     chores: VecDeque<Chore>,
     draining: bool,
     store_failing: bool,
@@ -152,6 +159,7 @@ impl Node {
                 listeners,
                 source_for: sip::net::source_for,
             })
+            .in_network(&settings.system.domain)
             .observed_by(observer.clone()),
             engine: Engine::new(
                 gms.policies().clone(),
@@ -166,12 +174,16 @@ impl Node {
             changes: Changes::default(),
             asking: HashMap::default(),
             upstreams: Upstreams::default(),
+            registrations: Registrations::default(),
             links: Links::default(),
             bridging: HashMap::default(),
             remote_orders: HashMap::default(),
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
+            mirror: Mirror::default(),
+            parked: Parked::default(),
+            rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
             draining: false,
@@ -181,11 +193,13 @@ impl Node {
             gms,
             observer,
         };
-        node.gms.follow_affiliations(node.live().clone());
+        node.follow_rosters(now);
+        node.resume_mirror(now);
         node.audit.next = (!node.peers.all.is_empty()).then_some(now);
         node.engine.restore(store, now)?;
         node.settle(now);
         node.subscriptions.restore(store, now)?;
+        node.resume_registrations(now);
         Ok(node)
     }
 
@@ -205,6 +219,9 @@ impl Node {
         match change {
             Change::Document(key) => self.document_edited(key, now),
             Change::Policy(change) => {
+                if let PolicyChange::Group(group) = change {
+                    self.follow_roster(group, now);
+                }
                 self.reauthorise_after(change, now);
                 self.engine.policy_changed(change, now);
             }
@@ -232,8 +249,11 @@ impl Node {
         self.engine.expire(now);
         let parts = [
             Self::expire_upstreams,
+            Self::expire_registrations,
             Self::expire_links,
             Self::expire_audit,
+            Self::expire_mirror,
+            Self::expire_rosters,
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
@@ -252,6 +272,9 @@ impl Node {
             self.upstreams.deadlines.next(),
             self.links.deadlines.next(),
             self.audit.next,
+            self.registrations.next,
+            self.mirror.deadlines.next(),
+            self.rosters.deadlines.next(),
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
@@ -352,6 +375,7 @@ impl Node {
                 self.report(&Subject::Status(user), report, None, now);
             }
             Bindings(user) => {
+                self.follow_registrations(&user, now);
                 self.changed(&Subject::Settings(user.clone()), now);
                 self.reauthorise(&Subject::Watcher(user), now);
             }

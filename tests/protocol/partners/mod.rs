@@ -168,7 +168,7 @@ fn alert(phone: &Phone, group: &str, flags: &[(&str, &str)]) -> Request {
 }
 
 /// The MESSAGE that asks a user to join a group.
-fn proposal(phone: &Phone, target: &str, group: &str) -> Request {
+pub fn proposal(phone: &Phone, target: &str, group: &str) -> Request {
     let command = format!(
         "<command-list xmlns='urn:3gpp:ns:affiliationCommand:1.0'><affiliate><group>{}</group></affiliate></command-list>",
         uri(group)
