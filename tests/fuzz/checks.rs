@@ -316,4 +316,5 @@ const HEADERS: &str = "\
     Via From To Call-ID CSeq Max-Forwards Content-Length Content-Type Content-Encoding Contact \
     Event Expires Min-Expires Accept Accept-Encoding Accept-Contact Allow Allow-Events Require \
     Unsupported Route Record-Route Retry-After SIP-ETag SIP-If-Match Subscription-State \
-    Warning P-Asserted-Identity P-Asserted-Service P-Preferred-Service";
+    Warning P-Asserted-Identity P-Asserted-Service P-Charging-Vector P-Served-User \
+    P-Preferred-Service";
