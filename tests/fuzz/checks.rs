@@ -231,8 +231,10 @@ fn codecs(source: &str, root: Element<'_>) {
     _ = (pidf::GroupPresence::read(root, 4), pidf::is_per_group(root, None));
     _ = (xml::location::read_report(root), xml::diff::read_resources(root), xml::area::read(root));
     _ = (xml::group::read(root), xml::gmop::read(root));
-    let redacted = xml::redact::without_addresses(source, root);
+    let redacted = xml::redact::without_addresses(source, root, "http://h/");
     assert!(Document::parse(&redacted, 32).is_ok(), "redaction broke a document\n{redacted}");
+    let alice = "sip:alice@mc.example.org".parse().unwrap();
+    _ = xml::reginfo::ended(&Document::parse(source, 32).unwrap(), &alice);
 }
 
 /// The input is a method's initial, a URI, a line feed and a body. A write that succeeds reads
