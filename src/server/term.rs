@@ -27,6 +27,7 @@ pub struct Stage {
     pub settings: Arc<Settings>,
     pub sockets: Vec<Socket>,
     pub listeners: Vec<Listener>,
+    pub connections: usize,
     pub tls: Tls,
     pub verifier: Arc<Verifier>,
     pub observer: Arc<Observer>,
@@ -81,7 +82,7 @@ impl Stage {
         let Term { serving, node, store, errands, .. } = term;
         let sockets = self.sockets.iter().map(Socket::try_clone).collect::<Result<_, _>>();
         let sockets = sockets.map_err(StartError::new)?;
-        let options = driver::network_options(&self.settings, self.tls.clone());
+        let options = driver::network_options(&self.settings, self.connections, self.tls.clone());
         driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, errands))
     }
 
