@@ -42,6 +42,7 @@ pub mod internals {
     pub use crate::engine::{GroupKey, UserKey, Work};
     pub use crate::front::sip::Node;
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
+    pub use crate::observe::Observer;
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
     pub use crate::store::{Memory, Store, StoreError, Write};

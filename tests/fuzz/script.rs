@@ -106,6 +106,7 @@ impl Player {
             internals::settings(config),
             gms.clone(),
             verifier,
+            Observer::new(1 << 20, 1 << 20).into(),
             listeners,
             (store, true),
             now,
