@@ -37,10 +37,12 @@ pub use server::{Server, StartError};
 pub mod internals {
     pub use crate::affiliation::controlling::{Aliases, GroupCommand, GroupStatus, Update};
     pub use crate::affiliation::participating::Change;
+    pub use crate::auth::Verifier;
     pub use crate::cli::main;
     pub use crate::engine::{GroupKey, UserKey, Work};
     pub use crate::front::sip::Node;
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
+    pub use crate::observe::Observer;
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
     pub use crate::store::{Memory, Store, StoreError, Write};
@@ -49,14 +51,20 @@ pub mod internals {
     pub mod gms {
         pub use crate::gms::*;
     }
+    pub mod identity {
+        pub use crate::identity::*;
+    }
     pub mod policy {
         pub use crate::policy::*;
+    }
+    pub mod sip {
+        pub use crate::sip::*;
     }
     pub mod store {
         pub use crate::store::*;
     }
     pub mod xml {
-        pub use crate::xml::{Document, Element};
+        pub use crate::xml::*;
     }
 
     pub fn settings(config: &crate::Config) -> std::sync::Arc<crate::config::Settings> {

@@ -2,6 +2,7 @@
 
 mod admin_token;
 mod capture;
+mod descriptors;
 mod driver;
 mod http;
 mod load;
@@ -131,7 +132,9 @@ impl Server {
         let token =
             settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;
         let capture = capture::start(&settings, &observer)?;
+        let connections = descriptors::connections_each(&settings);
         let stage = Stage {
+            connections,
             settings: settings.clone(),
             sockets: sockets.sip,
             listeners: sip_listeners,
@@ -147,7 +150,7 @@ impl Server {
             let router =
                 if listen.scheme == "admin" { &succession.admin } else { &succession.xcap };
             let tls = tls.https.clone().filter(|_| listen.is_secure());
-            let site = http::Site::new(router.subscribe(), tls, &settings.limits);
+            let site = http::Site::new(router.subscribe(), tls, &settings.limits, connections);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
             listeners
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });

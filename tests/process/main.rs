@@ -3,6 +3,7 @@
 mod support;
 
 mod backup;
+mod caps;
 mod capture;
 mod client;
 mod conformance;
@@ -20,6 +21,8 @@ mod partners;
 mod roles;
 mod seeing;
 mod sipp;
+mod soak;
+mod starvation;
 mod stores;
 mod takeover;
 mod tokens;

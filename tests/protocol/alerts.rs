@@ -186,7 +186,7 @@ fn alert_that_cannot_be_stored_is_refused() {
     let world = World::lab();
     let [alice, carol] = ["alice", "carol"].map(|user| world.phone(user).ready(&["fire"]));
     world.commits(Commits::Fail);
-    alice.alert("fire").expect(500);
+    alice.alert("fire").expect(503);
     assert_eq!([alice.told(), carol.told()], [NOTHING; 2]);
 }
 
