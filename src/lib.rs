@@ -40,6 +40,7 @@ pub mod internals {
     pub use crate::cli::main;
     pub use crate::engine::{GroupKey, UserKey, Work};
     pub use crate::front::sip::Node;
+    pub use crate::front::xcap::{Fetched, Get};
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};

@@ -10,7 +10,7 @@ fn alert_crosses_both_ways_and_is_cancelled() {
             let alice = systems.home.phone("alice").on(service).ready(&[]);
             let members = [&systems.home, &systems.away]
                 .map(|world| world.phone("bob").on(service).ready(&[FIRE]));
-            alert(&alice, FIRE, &[("alert-ind", "true")]).expect(200);
+            alice.signal(FIRE, &[("alert-ind", "true")]).expect(200);
             assert_eq!(alice.outcome(), JOINED);
             assert_eq!(
                 alice
@@ -20,7 +20,7 @@ fn alert_crosses_both_ways_and_is_cancelled() {
                     .collect::<Vec<_>>(),
                 ["true"]
             );
-            alert(&alice, FIRE, &[("alert-ind", "false")]).expect(200);
+            alice.signal(FIRE, &[("alert-ind", "false")]).expect(200);
             for bob in &members {
                 let told = bob.requests("MESSAGE");
                 assert_eq!(
@@ -44,7 +44,7 @@ fn refused_alert_leaves_no_affiliation() {
     );
     let alice = systems.home.phone("alice").ready(&[]);
     assert_eq!(
-        alert(&alice, FIRE, &[("alert-ind", "true")]).expect(403).texts("alert-ind"),
+        alice.signal(FIRE, &[("alert-ind", "true")]).expect(403).texts("alert-ind"),
         ["false"]
     );
     assert_eq!((alice.outcome(), systems.owners_roster("mcptt")), (String::new(), vec![]));
@@ -54,7 +54,12 @@ fn refused_alert_leaves_no_affiliation() {
 #[test]
 fn late_joiner_learns_of_the_emergency_and_of_its_end() {
     for systems in Systems::both() {
-        set_emergency(&systems.away, FIRE, "bob@partner.example.net");
+        systems.away.set_status(
+            "mcptt",
+            FIRE,
+            muster::internals::GroupStatus::Emergency,
+            "bob@partner.example.net",
+        );
         let alice = systems.home.phone("alice").ready(&[]);
         alice.affiliate(&[FIRE]);
         assert_eq!(alice.outcome(), format!("{JOINED}:emergency:bob@partner.example.net"));
@@ -67,8 +72,8 @@ fn late_joiner_learns_of_the_emergency_and_of_its_end() {
         };
         assert_eq!(flags(), ["true"]);
 
-        alert(&alice, FIRE, &[("emergency-ind", "false")]).expect(403);
-        alert(&systems.away.phone("dispatch"), FIRE, &[("emergency-ind", "false")]).expect(200);
+        alice.signal(FIRE, &[("emergency-ind", "false")]).expect(403);
+        systems.away.phone("dispatch").signal(FIRE, &[("emergency-ind", "false")]).expect(200);
         assert_eq!((flags(), alice.status()), (vec!["false".into()], JOINED.into()));
     }
 }

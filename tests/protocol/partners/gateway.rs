@@ -14,7 +14,7 @@ fn nothing_from_inside_shows_outside() {
     dispatch.subscribe_to(FIRE).expect(200);
     dispatch.subscribe_to("bob@partner.example.net").expect(200);
     dispatch.publish_for(&bob, &[FIRE, "ems@partner.example.net"]).expect(200);
-    alert(&alice, FIRE, &[("alert-ind", "true")]).expect(200);
+    alice.signal(FIRE, &[("alert-ind", "true")]).expect(200);
     alice.affiliate(&[POLICE, GHOST]);
     systems.home.on_packet(|packet| {
         if packet.to.ip().to_string() == "10.2.0.1" { Fate::Lose } else { Fate::Deliver }
@@ -78,7 +78,7 @@ fn routing_loop_ends() {
     world.add("203.0.113.1:5060", &toml, &[]);
     let dispatch = home.phone("dispatch");
     dispatch.subscribe_to(FIRE).part(members_filter()).expect(483);
-    proposal(&dispatch, "bob@partner.example.net", FIRE).expect(483);
+    dispatch.propose("bob@partner.example.net", &[FIRE], &[]).expect(483);
 }
 
 // RFC 3903 4.3

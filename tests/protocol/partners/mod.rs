@@ -4,6 +4,7 @@ mod affiliation;
 mod alerts;
 mod faults;
 mod gateway;
+mod policy;
 mod remote_change;
 mod simulation;
 mod wire;
@@ -156,29 +157,6 @@ fn documents(own: &str, other: &str) -> Vec<String> {
     files.map(|file| adapt(&file.unwrap().path())).collect()
 }
 
-/// The MESSAGE that raises or cancels an alert in a group.
-fn alert(phone: &Phone, group: &str, flags: &[(&str, &str)]) -> Request {
-    let fields = [&[("request-uri", group)], flags, &[("client-id", &phone.client)]].concat();
-    let icsi = format!(
-        "*;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.{}\";require;explicit",
-        phone.service
-    );
-    phone.request("MESSAGE").also("Accept-Contact", icsi).part(info(phone.service, &fields))
-}
-
-/// The MESSAGE that asks a user to join a group.
-pub fn proposal(phone: &Phone, target: &str, group: &str) -> Request {
-    let command = format!(
-        "<command-list xmlns='urn:3gpp:ns:affiliationCommand:1.0'><affiliate><group>{}</group></affiliate></command-list>",
-        uri(group)
-    );
-    let media_type = format!("application/vnd.3gpp.{}-affiliation-command+xml", phone.service);
-    phone
-        .request("MESSAGE")
-        .part(info(phone.service, &[("request-uri", target)]))
-        .part((media_type, command))
-}
-
 fn members_filter() -> Part {
     filter(&[
         "//pidf:presence/pidf:tuple/pidf:status/pidf:affiliation/@pidf:client [@pidf:status=\"affiliated\"]",
@@ -199,18 +177,4 @@ fn partition(world: &World) {
 
 fn heal(world: &World) {
     world.on_packet(|_| Fate::Deliver);
-}
-
-fn set_emergency(world: &World, group: &str, by: &str) {
-    use muster::internals::{GroupCommand, GroupKey, GroupStatus, Service, Update, Work};
-    let update = Update {
-        status: Some(GroupStatus::Emergency),
-        modified_by: Some(uri(by).parse().ok()),
-        ..Update::default()
-    };
-    let work = Work::Group(
-        GroupKey { service: Service::Mcptt, id: uri(group).parse().unwrap() },
-        GroupCommand::Update(update.into()),
-    );
-    world.run(|node, now| node.command(work, tokio::sync::oneshot::channel().0, now));
 }

@@ -83,14 +83,14 @@ fn negotiated_change_for_a_user_served_elsewhere() {
         let (dispatch, bob) =
             (systems.home.phone("dispatch"), systems.away.phone("bob").ready(&[]));
         dispatch.subscribe_to(THEIR_BOB).expect(200);
-        proposal(&dispatch, THEIR_BOB, THEIR_EMS).expect(200);
+        dispatch.propose(THEIR_BOB, &[THEIR_EMS], &[]).expect(200);
         assert_eq!(bob.requests("MESSAGE")[0].texts("mcptt-calling-user-id"), [uri("dispatch")]);
         bob.affiliate(&[THEIR_EMS]);
         assert_eq!(
             dispatch.outcome(),
             format!("{THEIR_EMS}:affiliated change-result:{THEIR_EMS}:accepted")
         );
-        proposal(&dispatch, THEIR_BOB, POLICE).expect(403);
+        dispatch.propose(THEIR_BOB, &[POLICE], &[]).expect(403);
     }
 }
 
@@ -116,6 +116,6 @@ fn a_system_may_keep_its_users_to_itself() {
     let (dispatch, bob) = (systems.home.phone("dispatch"), systems.away.phone("bob").ready(&[]));
     dispatch.publish_for(&bob, &[THEIR_EMS]).expect(403);
     dispatch.subscribe_to(THEIR_BOB).expect(403);
-    proposal(&dispatch, THEIR_BOB, THEIR_EMS).expect(403);
+    dispatch.propose(THEIR_BOB, &[THEIR_EMS], &[]).expect(403);
     assert_eq!(bob.received().len(), 0);
 }

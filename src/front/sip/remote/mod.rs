@@ -2,6 +2,7 @@
 
 mod audit;
 mod bridge;
+mod fetch;
 mod gateway;
 mod orders;
 mod owners;

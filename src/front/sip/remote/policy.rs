@@ -3,36 +3,31 @@
 //!
 //! The copies are stored. They stay in force while their GMS is silent, and over a restart.
 
-use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::http::StatusCode;
 use foldhash::HashMap;
 
+use super::fetch::{Fetcher, Fetches, Versions};
 use super::parking::Waiter;
 use super::upstream::{News, Offer, Purpose};
 use crate::auth::{Peer, Role};
 use crate::front::sip::Node;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::subscriptions::Package;
-use crate::front::xcap::{Fetched, Get};
-use crate::gms::{Gms, Key, Original, Watch};
+use crate::gms::{Original, Watch};
 use crate::identity::Service;
 use crate::sip::{Message, Token};
 use crate::time::{Deadlines, Timestamp};
 use crate::xml::diff;
 
-/// Reads a document, blocking for a bounded time.
-pub type Fetcher = Arc<dyn Fn(&Get) -> Result<Fetched, String> + Send + Sync>;
-
 #[derive(Default)]
 pub struct Mirror {
-    followed: HashMap<Original, Followed>,
+    pub(super) followed: HashMap<Original, Followed>,
     /// How many of those have no copy here. Anyone can name such a one.
     missing: usize,
     /// By server, so that a slow one delays no other.
-    fetches: HashMap<String, Fetches>,
+    pub(super) fetches: HashMap<String, Fetches>,
     pub deadlines: Deadlines<Original>,
     pub fetcher: Option<Fetcher>,
 }
@@ -45,32 +40,23 @@ pub enum Standing {
     Unavailable,
 }
 
-struct Followed {
-    source: Arc<Peer>,
+pub(super) struct Followed {
+    pub(super) source: Arc<Peer>,
     standing: Standing,
     missing: bool,
     subscription: Option<Token>,
     /// The GMS's entity tag of each copy.
-    versions: Versions,
+    pub(super) versions: Versions,
     /// What is still to be fetched, with the tag that was announced for it.
-    stale: Versions,
-    fetching: bool,
+    pub(super) stale: Versions,
+    pub(super) fetching: bool,
     failures: u32,
     waiters: Vec<Waiter>,
     timer: Option<Timestamp>,
 }
 
-type Versions = BTreeMap<Key, Option<String>>;
-
-#[derive(Default)]
-struct Fetches {
-    running: usize,
-    queue: VecDeque<Original>,
-}
-
 const MOST_MISSING: usize = 10_000;
 const MOST_DOCUMENTS: usize = 3 * 256;
-const FETCHES_PER_SERVER: usize = 8;
 /// How long it is remembered that the GMS has no such document, or gave none.
 const MISS_LIFE: Duration = Duration::from_secs(30);
 
@@ -204,7 +190,7 @@ impl Node {
     }
 
     /// The function in whose name we ask, and a service that we share with `source`.
-    fn asking_as(&self, source: &Peer) -> (String, Service) {
+    pub(super) fn asking_as(&self, source: &Peer) -> (String, Service) {
         let service = Service::ALL
             .into_iter()
             .find(|service| source.services.contains(*service))
@@ -281,79 +267,13 @@ impl Node {
         self.fetch_stale(original, now);
     }
 
-    fn fetch_stale(&mut self, original: Original, now: Timestamp) {
-        let Some(followed) =
-            self.mirror.followed.get_mut(&original).filter(|followed| !followed.fetching)
-        else {
-            return;
-        };
-        if followed.stale.is_empty() {
-            return self.end_attempt(&original, Ok(()), now);
-        }
-        followed.fetching = true;
-        let source = followed.source.clone();
-        self.mirror.fetches.entry(source.name.clone()).or_default().queue.push_back(original);
-        self.start_fetches(&source);
-    }
-
-    fn start_fetches(&mut self, source: &Arc<Peer>) {
-        let (asserted, _) = self.asking_as(source);
-        let Mirror { fetches, followed, fetcher, .. } = &mut self.mirror;
-        let Some(fetches) = fetches.get_mut(&source.name) else { return };
-        while fetches.running < FETCHES_PER_SERVER
-            && let Some(original) = fetches.queue.pop_front()
-        {
-            let Some(followed) = followed.get_mut(&original) else { continue };
-            fetches.running += 1;
-            let stale = std::mem::take(&mut followed.stale);
-            let (gms, fetcher, source, asserted) =
-                (self.gms.clone(), fetcher.clone(), source.clone(), asserted.clone());
-            self.chores.push_back(Box::new(move || {
-                let get = |key: &Key| {
-                    let url = format!("{}/{key}", source.xcap_root.as_deref().unwrap_or_default());
-                    fetcher.as_ref().ok_or("there is no XCAP client")?(&Get {
-                        url,
-                        asserted: asserted.clone(),
-                    })
-                };
-                let outcome = fetch(&gms, &original, &stale, source.role.is_none(), get);
-                Box::new(move |node, now| {
-                    node.fetched(original, &source, outcome.map(|()| stale), now)
-                })
-            }));
-        }
-    }
-
-    fn fetched(
+    /// Ends an attempt, plans the next, and lets those who waited go on.
+    pub(super) fn end_attempt(
         &mut self,
-        original: Original,
-        source: &Arc<Peer>,
-        outcome: Result<Versions, String>,
+        original: &Original,
+        outcome: Result<(), String>,
         now: Timestamp,
     ) {
-        if let Some(fetches) = self.mirror.fetches.get_mut(&source.name) {
-            fetches.running -= 1;
-        }
-        self.start_fetches(source);
-        let copies = self.gms.copies(&original);
-        let Some(followed) = self.mirror.followed.get_mut(&original) else { return };
-        followed.fetching = false;
-        match outcome {
-            Ok(versions) => {
-                followed.versions.extend(versions);
-                followed.versions.retain(|key, _| copies.contains(key));
-                followed
-                    .stale
-                    .retain(|key, etag| etag.is_none() || followed.versions.get(key) != Some(etag));
-                self.fetch_stale(original, now);
-            }
-            Err(cause) => self.end_attempt(&original, Err(cause), now),
-        }
-        self.settle(now);
-    }
-
-    /// Ends an attempt, plans the next, and lets those who waited go on.
-    fn end_attempt(&mut self, original: &Original, outcome: Result<(), String>, now: Timestamp) {
         let missing = self.gms.copies(original).is_empty();
         let Some(followed) = self.mirror.followed.get_mut(original) else { return };
         self.mirror.missing =
@@ -399,26 +319,4 @@ impl Followed {
             timer: None,
         }
     }
-}
-
-/// A partner's 403 withdraws a group. That of our own GMS is a fault, and deletes nothing.
-fn fetch(
-    gms: &Gms,
-    original: &Original,
-    stale: &Versions,
-    of_partner: bool,
-    get: impl Fn(&Key) -> Result<Fetched, String>,
-) -> Result<(), String> {
-    let mut bodies = Vec::new();
-    for key in stale.keys() {
-        let Fetched { status, body, .. } = get(key)?;
-        bodies.push(match status {
-            StatusCode::OK => Some(body),
-            StatusCode::NOT_FOUND => None,
-            StatusCode::FORBIDDEN if of_partner => None,
-            _ => return Err(format!("GET {key}: {status}")),
-        });
-    }
-    let fetched: Vec<_> = stale.keys().cloned().zip(bodies.iter().map(Option::as_deref)).collect();
-    gms.copy(original, &fetched)
 }
