@@ -41,6 +41,7 @@ pub mod internals {
     pub use crate::cli::main;
     pub use crate::engine::{GroupKey, UserKey, Work};
     pub use crate::front::sip::Node;
+    pub use crate::front::xcap::{Fetched, Get};
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::observe::Observer;
     pub use crate::server::assemble;
