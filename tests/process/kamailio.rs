@@ -2,9 +2,8 @@
 
 use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::process::Command;
-use std::time::{Duration, Instant};
 
-use crate::support::{PATIENCE, Running, Server, Setup, assert_has, id};
+use crate::support::{Running, Server, Setup, assert_has, eventually, id};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -26,7 +25,7 @@ impl Kamailio {
             command.args(["-A", &format!("{name}=\"sip:{at};transport={kind}\"")]);
         }
         let kamailio = Self { process: Running::spawn(&mut command), address };
-        eventually(|| TcpStream::connect(address).is_ok());
+        eventually("Kamailio listens", || TcpStream::connect(address).is_ok());
         kamailio
     }
 }
@@ -36,15 +35,6 @@ impl Drop for Kamailio {
     fn drop(&mut self) {
         self.process.signal("TERM");
         self.process.wait();
-    }
-}
-
-#[track_caller]
-fn eventually(holds: impl Fn() -> bool) {
-    let start = Instant::now();
-    while !holds() {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting");
-        std::thread::sleep(Duration::from_millis(50));
     }
 }
 
@@ -74,9 +64,9 @@ fn through_kamailio(kind: &str, host: &str, handset: &str) {
         Running::spawn(&mut sipp).wait().success();
     };
     register("600");
-    eventually(|| server.groups_of("bob") == ["fire"]);
+    eventually("bob is authorised", || server.groups_of("bob") == ["fire"]);
     register("0");
-    eventually(|| server.groups_of("bob").is_empty());
+    eventually("bob is logged off", || server.groups_of("bob").is_empty());
 }
 
 // TS 24.229 5.4.1.7, 5.7.2

@@ -4,7 +4,8 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-use crate::support::lab::{Lab, eventually};
+use crate::support::eventually;
+use crate::support::lab::Lab;
 use crate::support::{PATIENCE, assert_has};
 
 const ANN: &str = "ann@north.example.org";

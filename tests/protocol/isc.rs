@@ -74,7 +74,7 @@ fn our_request_goes_through_the_scscf_with_a_new_charging_vector() {
     let (alice, core) = behind_core("");
     let dispatcher = alice.world.phone("dispatch").ready(&[]);
     for group in ["fire", "ems"] {
-        crate::partners::proposal(&dispatcher, &alice.user, group).post();
+        dispatcher.propose(&alice.user, &[group], &[]).post();
     }
     let messages = core.requests("MESSAGE");
     assert_eq!(messages[0].uri(), alice.identity);

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::emergency::Emergency;
-use super::negotiate::Proposal;
+use super::messaging::emergency::Emergency;
+use super::messaging::negotiate::Proposal;
 use super::remote::{Heard, Relay};
-use super::subscribe::{Opening, Refreshed};
+use super::watch::subscribe::{Opening, Refreshed};
 use super::{Node, Ticket};
 use crate::affiliation::participating::{Command, EntityTag, Reply};
 use crate::engine::{Job, UserKey, Work};

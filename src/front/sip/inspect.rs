@@ -5,7 +5,7 @@ use std::ops::Range;
 use compact_str::CompactString;
 
 use super::Node;
-use super::subscriptions::{Subscription, Topic};
+use super::watch::subscriptions::{Subscription, Topic};
 use crate::engine::UserKey;
 use crate::identity::Flow;
 use crate::time::Timestamp;

@@ -3,30 +3,19 @@
 //! A request passes [`dispatch`], is read into a command by the file named for its procedure, and
 //! waits in the engine as a [`Ticket`] until its change is stored.
 
-mod announce;
 mod bodies;
 mod call;
 mod census;
-mod changes;
 mod dispatch;
-mod documents;
-mod emergency;
-mod feed;
 mod inspect;
-mod message;
-mod negotiate;
-mod notify;
-mod post;
+mod messaging;
 mod psi;
 mod publish;
 mod register;
 mod remote;
 mod sender;
 mod settings;
-mod status;
-mod subscribe;
-mod subscriptions;
-mod topics;
+mod watch;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -37,19 +26,19 @@ use tokio::sync::oneshot;
 
 pub use self::bodies::Bodies;
 use self::call::{Call, Then};
-pub use self::changes::Order;
-use self::changes::{Changes, Place};
-use self::feed::Feeds;
 pub use self::inspect::Watching;
-use self::negotiate::Asking;
-pub use self::post::with_accept_contact;
+pub use self::messaging::changes::Order;
+use self::messaging::changes::{Changes, Place};
+use self::messaging::negotiate::Asking;
+pub use self::messaging::post::with_accept_contact;
 use self::psi::Psis;
 use self::register::Registering;
 use self::remote::{
     Audit, LinkKey, Links, Mirror, Parked, Registrations, Relay, RemoteOrder, Rosters, Tags,
     Upstreams,
 };
-use self::subscriptions::{Subject, Subscriptions};
+use self::watch::feed::Feeds;
+use self::watch::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
 use crate::auth::{Peers, Verifier};
@@ -107,7 +96,7 @@ pub type Errand = Box<dyn FnOnce(&mut Node, Timestamp) + Send>;
 pub type Chore = Box<dyn FnOnce() -> Errand + Send>;
 
 /// Who waits for the engine.
-enum Ticket {
+pub(crate) enum Ticket {
     Request(Box<(Call, Then)>),
     /// A REGISTER, for one of its users.
     Registration(Token, UserKey),

@@ -5,7 +5,6 @@ use std::fs;
 use std::net::{SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -134,15 +133,5 @@ impl Lab {
 
     pub fn address(&self, host: u8, port: u16) -> SocketAddr {
         SocketAddr::new(self.host(host).parse().unwrap(), port)
-    }
-}
-
-/// Waits for what the servers bring about by themselves, and tell nobody.
-#[track_caller]
-pub fn eventually(what: &str, holds: impl Fn() -> bool) {
-    let began = Instant::now();
-    while !holds() {
-        assert!(began.elapsed() < PATIENCE * 2, "gave up waiting until {what}");
-        std::thread::sleep(Duration::from_millis(100));
     }
 }

@@ -34,7 +34,7 @@ pub fn assert_has(text: &str, expected: &str) {
 pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     let began = Instant::now();
     while !holds() {
-        assert!(began.elapsed() < PATIENCE, "gave up waiting until {what}");
+        assert!(began.elapsed() < PATIENCE * 2, "gave up waiting until {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
 }

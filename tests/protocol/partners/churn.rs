@@ -22,7 +22,7 @@ fn every_table_returns_to_empty() {
                 dispatch.subscribe_to(group).set("Expires", 60).part(members_filter()).post();
             }
             alice.answer_with((round % 3 == 0).then_some(200));
-            proposal(&dispatch, "alice", "fire").post();
+            dispatch.propose("alice", &["fire"], &[]).post();
             seen.extend(nodes.into_iter().flat_map(census).map(|(table, _)| table));
             if round % 2 == 0 {
                 alice.affiliate(&[]);

@@ -9,7 +9,7 @@ use crate::auth::Role;
 use crate::front::sip::Node;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::call::Call;
-use crate::front::sip::subscriptions::{Subscription, Topic};
+use crate::front::sip::watch::subscriptions::{Subscription, Topic};
 use crate::policy::Refusal;
 use crate::sip::{Ending, Incoming, Message, Name, Token, multipart};
 use crate::time::Timestamp;

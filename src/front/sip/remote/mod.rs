@@ -27,7 +27,7 @@ pub use relay::Relay;
 pub use rosters::Rosters;
 pub use upstream::{Heard, Offer, Upstreams};
 
-use super::post::Content;
+use super::messaging::post::Content;
 use super::{Node, Sent};
 use crate::auth::{Peer, Role, Source};
 use crate::engine::UserKey;

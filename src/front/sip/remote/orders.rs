@@ -12,7 +12,7 @@ use crate::affiliation::participating::{Change, Outcome, Status};
 use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
 use crate::front::sip::bodies::Bodies;
-use crate::front::sip::changes::Place;
+use crate::front::sip::messaging::changes::Place;
 use crate::front::sip::{Node, Sent};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Failure, Message, Method, Name, Token, multipart};

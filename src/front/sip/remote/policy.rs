@@ -14,7 +14,7 @@ use super::upstream::{News, Offer, Purpose};
 use crate::auth::{Peer, Role};
 use crate::front::sip::Node;
 use crate::front::sip::bodies::Bodies;
-use crate::front::sip::subscriptions::Package;
+use crate::front::sip::watch::subscriptions::Package;
 use crate::gms::{Original, Watch};
 use crate::identity::Service;
 use crate::sip::{Message, Token};

@@ -3,18 +3,18 @@
 use compact_str::{CompactString, ToCompactString};
 use foldhash::HashSet;
 
-use super::Node;
 use super::subscriptions::{Subscription, Topic};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{Client, Outcome, Remark, Report, Status, User};
 use crate::engine::GroupKey;
+use crate::front::sip::Node;
 use crate::identity::{ClientId, GroupId, UserId};
 use crate::xml::Writer;
 use crate::xml::pidf::PresenceWriter;
 use crate::xml::settings::{self, Entity};
 
 impl Node {
-    pub(super) fn render_status(
+    pub(crate) fn render_status(
         &self,
         subscription: &Subscription,
         Report { state, p_id, remarks }: &Report,

@@ -8,11 +8,12 @@ use std::collections::VecDeque;
 use foldhash::HashMap;
 use tokio::sync::oneshot;
 
-use super::subscriptions::Subject;
-use super::{Node, Ticket, negotiate};
+use super::negotiate;
 use crate::affiliation::negotiation::{Request, Seen};
 use crate::affiliation::participating::{Change, Command, Outcome, Remark, Reply, Report};
 use crate::engine::{Job, UserKey, Work};
+use crate::front::sip::watch::subscriptions::Subject;
+use crate::front::sip::{Node, Ticket};
 use crate::identity::{Service, UserId};
 use crate::observe::{Decision, Trace};
 use crate::policy::{Reason, Refusal, UserRight};
@@ -92,7 +93,7 @@ impl Changes {
     }
 
     /// Lets `step` settle some of a request.
-    pub(super) fn advance(
+    pub(crate) fn advance(
         &mut self,
         place: Place,
         step: impl FnOnce(&mut Request) -> Vec<Remark>,
@@ -180,7 +181,7 @@ impl Node {
     }
 
     /// A target's procedure has run, or the whole of its change was refused.
-    pub(super) fn changed_for(
+    pub(crate) fn changed_for(
         &mut self,
         place: Place,
         user: &UserKey,
@@ -224,7 +225,7 @@ impl Node {
     }
 
     /// Records how a target stands, and follows what is pending until it is decided or too late.
-    pub(super) fn track(&mut self, place: Place, request: Request, now: Timestamp) {
+    pub(crate) fn track(&mut self, place: Place, request: Request, now: Timestamp) {
         let Changes { orders, callers, pending, deadlines, .. } = &mut self.changes;
         let Some(order) = orders.get_mut(&place.id) else { return };
         if request.is_pending() {
@@ -247,7 +248,7 @@ impl Node {
     }
 
     /// Adds to a report on a user the ends of the negotiations that it decides.
-    pub(super) fn follow_changes(&mut self, user: &UserKey, report: &mut Report) {
+    pub(crate) fn follow_changes(&mut self, user: &UserKey, report: &mut Report) {
         for place in self.changes.pending.get(user).cloned().unwrap_or_default() {
             let seen = Seen::of(&report.state, &report.remarks);
             let remarks = self.changes.advance(place, |request| request.observe(&seen));
@@ -256,7 +257,7 @@ impl Node {
     }
 
     /// Ends what is pending for a target, and tells the requester's subscriptions to it.
-    pub(super) fn conclude(&mut self, place: Place, outcome: Outcome, now: Timestamp) {
+    pub(crate) fn conclude(&mut self, place: Place, outcome: Outcome, now: Timestamp) {
         let Some((service, request)) = self.changes.request(place) else { return };
         let (user, requester) = (UserKey::new(service, &request.user), request.requester.clone());
         for item in request.items.iter().filter(|item| item.outcome == Outcome::Pending) {
@@ -279,7 +280,7 @@ impl Node {
         }
     }
 
-    pub(super) fn expire_changes(&mut self, now: Timestamp) {
+    pub(crate) fn expire_changes(&mut self, now: Timestamp) {
         while let Some((place, trace)) = self.changes.deadlines.pop_due(now) {
             self.observer.follow(trace);
             self.conclude(place, Outcome::TimedOut, now);

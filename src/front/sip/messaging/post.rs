@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::subscriptions::Subject;
-use super::{Node, Sent};
 use crate::affiliation::participating::{Client, Command, Letter};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
+use crate::front::sip::watch::subscriptions::Subject;
+use crate::front::sip::{Node, Sent};
 use crate::identity::{ClientId, Flow, PublicId, Service, SipUri};
 use crate::sip::{Failure, Message, Method, Name, Request, Target, Token, multipart};
 use crate::time::Timestamp;
@@ -31,7 +31,7 @@ struct Way {
 
 impl Node {
     /// Sends to the chosen clients of a user, and says how many requests that took.
-    pub(super) fn post(
+    pub(crate) fn post(
         &mut self,
         user: &UserKey,
         chosen: impl Fn(Option<&ClientId>) -> bool,
@@ -78,7 +78,7 @@ impl Node {
     }
 
     /// Sends a user's procedure's letter to the client that it is for.
-    pub(super) fn post_letter(
+    pub(crate) fn post_letter(
         &mut self,
         user: &UserKey,
         client: Option<&ClientId>,
@@ -119,7 +119,7 @@ impl Node {
         asked
     }
 
-    pub(super) fn message_answered(
+    pub(crate) fn message_answered(
         &mut self,
         then: Option<Box<Work>>,
         outcome: &Result<Message, Failure>,
@@ -141,13 +141,13 @@ impl Node {
     }
 
     /// Whether a user has a client, or in open mode at least a subscription.
-    pub(super) fn is_reachable(&self, user: &UserKey) -> bool {
+    pub(crate) fn is_reachable(&self, user: &UserKey) -> bool {
         !self.live().user(user).clients().is_empty()
             || self.is_open() && self.way_by_subscription(user).is_some()
     }
 
     /// A request outside a dialog, from one of our functions.
-    pub(super) fn own_request(
+    pub(crate) fn own_request(
         &self,
         method: Method,
         uri: &str,

@@ -2,16 +2,16 @@
 
 use std::sync::Arc;
 
-use super::Node;
-use super::call::{About, Action, Call, Then};
 use super::message::{Located, Posted};
 use super::post::{Content, is_addressee};
-use super::sender::Actor;
 use crate::affiliation::Device;
 use crate::affiliation::controlling::{self, Alert, GroupCommand, GroupStatus, VisitorCommand};
 use crate::affiliation::participating::{Alerting, Change, Command, Reply};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, UserKey, Work};
+use crate::front::sip::Node;
+use crate::front::sip::call::{About, Action, Call, Then};
+use crate::front::sip::sender::Actor;
 use crate::identity::{ClientId, Service, UserId};
 use crate::policy::{AlertGroup, Policies, Reason, Refusal, UserRight};
 use crate::sip::{Message, Method, Name, Parameterised, Request, Response};
@@ -31,7 +31,7 @@ pub struct Emergency {
 }
 
 impl Node {
-    pub(super) fn emergency(
+    pub(crate) fn emergency(
         &mut self,
         posted: &Posted<'_>,
         about: &mut About,
@@ -128,7 +128,7 @@ impl Node {
     }
 
     /// The sender is affiliated, or need not be. The group's owner comes next.
-    pub(super) fn take_to_owner(
+    pub(crate) fn take_to_owner(
         &mut self,
         mut emergency: Box<Emergency>,
         reply: Reply,
@@ -155,7 +155,7 @@ impl Node {
     }
 
     /// The members have been told. The 200 alone does not finish it for the sender; the receipt does.
-    pub(super) fn acknowledge_emergency(
+    pub(crate) fn acknowledge_emergency(
         &mut self,
         call: Call,
         emergency: Emergency,

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::Node;
 use super::subscriptions::Subject;
 use crate::affiliation::controlling::{Aliases, Condition, GroupState, Member, StayReport};
 use crate::engine::GroupKey;
+use crate::front::sip::Node;
 use crate::identity::{Service, UserId};
 use crate::observe::Trace;
 use crate::policy::{GroupPolicy, Policies};
@@ -44,7 +44,7 @@ struct Feed {
 }
 
 impl Node {
-    pub(super) fn group_changed(&mut self, group: GroupKey, of_members: bool, now: Timestamp) {
+    pub(crate) fn group_changed(&mut self, group: GroupKey, of_members: bool, now: Timestamp) {
         let feed = self.feeds.groups.entry(group).or_insert_with_key(|group| {
             self.feeds.timers.set(now, group.clone());
             Feed::default()
@@ -53,7 +53,7 @@ impl Node {
         feed.trace = self.observer.trace();
     }
 
-    pub(super) fn expire_feeds(&mut self, now: Timestamp) {
+    pub(crate) fn expire_feeds(&mut self, now: Timestamp) {
         while let Some(group) = self.feeds.timers.pop_due(now) {
             if let Some(feed) = self.feeds.groups.remove(&group).filter(|feed| feed.changed) {
                 self.feeds.groups.insert(group.clone(), Feed::default());
@@ -69,12 +69,12 @@ impl Node {
         }
     }
 
-    pub(super) fn group_interval(&self) -> Duration {
+    pub(crate) fn group_interval(&self) -> Duration {
         Duration::from_millis(self.settings.affiliation.group_notify_ms.into())
     }
 
     /// Unless it must be `fresh`, it may be as of the last interval, since another then follows.
-    pub(super) fn dynamic_data(
+    pub(crate) fn dynamic_data(
         &mut self,
         group: &GroupKey,
         filter: &Filter,
@@ -96,7 +96,7 @@ impl Node {
     }
 
     /// One user in a group, for that user's server (TS 24.379 9.2.2.3.5).
-    pub(super) fn render_stay(
+    pub(crate) fn render_stay(
         &self,
         group: &GroupKey,
         user: &UserId,

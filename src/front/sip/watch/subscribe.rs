@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use super::bodies::Bodies;
-use super::call::{About, Action, Call, Then};
 use super::subscriptions::{Delivery, Subject, Subscription, Topic};
-use super::{Node, Ticket};
 use crate::affiliation::participating::Reply;
 use crate::auth::Peer;
 use crate::engine::UserKey;
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::call::{About, Action, Call, Then};
+use crate::front::sip::{Node, Ticket};
 use crate::identity::PublicId;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Dialog, DialogError, Incoming, Message, Name, Notifier, Parameterised, Token};
@@ -57,7 +57,7 @@ impl Opening {
 }
 
 impl Node {
-    pub(super) fn open(
+    pub(crate) fn open(
         &mut self,
         call: Call,
         Opening { mut subscription, expires }: Opening,
@@ -81,7 +81,7 @@ impl Node {
     }
 
     /// Stores a new subscription, after which it is answered.
-    pub(super) fn confirm(&mut self, call: Call, id: Token, expires: u32, now: Timestamp) {
+    pub(crate) fn confirm(&mut self, call: Call, id: Token, expires: u32, now: Timestamp) {
         self.subscriptions.get(id).inspect(|subscription| {
             subscription.log(
                 &self.observer,
@@ -94,7 +94,7 @@ impl Node {
     }
 
     /// A SUBSCRIBE within a dialog. A new filter or list replaces the old one.
-    pub(super) fn resubscribe(
+    pub(crate) fn resubscribe(
         &mut self,
         request: &Incoming,
         about: &mut About,
@@ -130,7 +130,7 @@ impl Node {
         Ok(Action::Proceed(Then::Refresh(Refreshed { notifier, topic, expires }.into())))
     }
 
-    pub(super) fn store_refresh(
+    pub(crate) fn store_refresh(
         &mut self,
         call: Call,
         mut refreshed: Box<Refreshed>,
@@ -149,7 +149,7 @@ impl Node {
     }
 
     /// The 200 leaves first, then the NOTIFY that it held back.
-    pub(super) fn subscribed(
+    pub(crate) fn subscribed(
         &mut self,
         call: Call,
         id: Token,
@@ -182,7 +182,7 @@ impl Node {
     }
 
     /// Never more than was asked for (RFC 6665 4.2.1.1).
-    pub(super) fn grant(&self, request: &Message) -> Result<u32, Refusal> {
+    pub(crate) fn grant(&self, request: &Message) -> Result<u32, Refusal> {
         Ok(request
             .expires()?
             .unwrap_or(u32::MAX)

@@ -1,14 +1,14 @@
 //! Negotiated mode: a change that its target must agree to (TS 24.379 9.2.2.2.8).
 
-use super::call::{About, Action, Call, Then};
 use super::changes::Place;
 use super::message::Posted;
 use super::post::Content;
-use super::{Node, Sent};
 use crate::affiliation::negotiation::{Request, Seen};
 use crate::affiliation::participating::{Change, Command, Outcome};
 use crate::auth::Role;
 use crate::engine::UserKey;
+use crate::front::sip::call::{About, Action, Call, Then};
+use crate::front::sip::{Node, Sent};
 use crate::identity::Service;
 use crate::policy::{Reason, Refusal, UserRight};
 use crate::sip::{Failure, Message, Method, Response};
@@ -36,7 +36,7 @@ pub struct Asking {
 pub const RIGHTS: [UserRight; 2] = [UserRight::RecommendToOthers, UserRight::ChangeOthers];
 
 impl Node {
-    pub(super) fn negotiate(
+    pub(crate) fn negotiate(
         &mut self,
         posted: &Posted<'_>,
         about: &mut About,
@@ -94,7 +94,7 @@ impl Node {
     }
 
     /// Checks a change as if it were mandatory. What it would change is pending.
-    pub(super) fn propose(
+    pub(crate) fn propose(
         &self,
         user: &UserKey,
         change: Change,
@@ -117,7 +117,7 @@ impl Node {
         Ok(Request::new(&user.id, &change, true, outcomes, &Seen::of(&self.live().user(user), &[])))
     }
 
-    pub(super) fn relay_proposal(
+    pub(crate) fn relay_proposal(
         &mut self,
         call: Call,
         Proposal { service, request, command }: Proposal,
@@ -130,7 +130,7 @@ impl Node {
     }
 
     /// Sends the command for what is pending, which is `command` if that came ready made.
-    pub(super) fn ask_target(
+    pub(crate) fn ask_target(
         &mut self,
         place: Place,
         call: Option<Call>,
@@ -190,7 +190,7 @@ impl Node {
     }
 
     /// A 2xx means only that a client has the command. Errors from all of them reject it.
-    pub(super) fn proposal_answered(
+    pub(crate) fn proposal_answered(
         &mut self,
         place: Place,
         outcome: &Result<Message, Failure>,

@@ -1,11 +1,11 @@
 //! MESSAGE: tells a command, an emergency and a location report apart by their bodies.
 
-use super::Node;
-use super::bodies::Bodies;
-use super::call::{About, Action, Then};
-use super::psi::Psi;
 use crate::affiliation::participating::Command;
 use crate::engine::{UserKey, Work};
+use crate::front::sip::Node;
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::call::{About, Action, Then};
+use crate::front::sip::psi::Psi;
 use crate::identity::{Service, UserId};
 use crate::policy::{Point, Reason, Refusal};
 use crate::sip::Incoming;
@@ -23,7 +23,7 @@ pub struct Posted<'a> {
 }
 
 impl Node {
-    pub(super) fn message(
+    pub(crate) fn message(
         &mut self,
         request: &Incoming,
         psi: Psi,

@@ -9,11 +9,11 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use super::remote::Offer;
 use super::subscribe::Refreshed;
 use crate::affiliation::controlling::StayReport;
 use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
+use crate::front::sip::remote::Offer;
 use crate::gms::{Watch, WatchIndex};
 use crate::identity::{ClientId, GroupId, PublicId, UserId};
 use crate::observe::{Decision, Observer, Trace};

@@ -1,13 +1,13 @@
 //! Telling affiliated members of alerts and of a group's status (TS 24.379 6.3.3.1.11, 12.1.2.2).
 
-use super::call::{About, Action};
 use super::message::Posted;
 use super::post::{Content, is_addressee};
-use super::subscriptions::Subject;
-use super::{Node, Sent};
 use crate::affiliation::controlling::{Condition, GroupStatus, Notice};
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
+use crate::front::sip::call::{About, Action};
+use crate::front::sip::watch::subscriptions::Subject;
+use crate::front::sip::{Node, Sent};
 use crate::identity::{ClientId, GroupId};
 use crate::policy::{Reason, Refusal};
 use crate::sip::Response;
@@ -16,7 +16,7 @@ use crate::xml::info::Info;
 
 impl Node {
     /// An alert goes to all but its sender, who gets a receipt. A status goes to everybody.
-    pub(super) fn announce(&mut self, group: &GroupKey, notice: &Notice, now: Timestamp) {
+    pub(crate) fn announce(&mut self, group: &GroupKey, notice: &Notice, now: Timestamp) {
         let of_status = notice.began.or(notice.ended).is_some();
         let skipped = notice.by.as_ref().filter(|_| notice.by_message);
         for (id, member) in self.live().members(group) {
@@ -34,7 +34,7 @@ impl Node {
     }
 
     /// Tells clients that have just affiliated what they missed (TS 24.379 12.1.3.4).
-    pub(super) fn welcome(
+    pub(crate) fn welcome(
         &mut self,
         group: &GroupKey,
         user: &UserKey,
@@ -52,7 +52,7 @@ impl Node {
     }
 
     /// From the owner to a member's clients, or to the member's own server.
-    pub(super) fn tell(
+    pub(crate) fn tell(
         &mut self,
         user: &UserKey,
         chosen: impl Fn(Option<&ClientId>) -> bool,
@@ -74,7 +74,7 @@ impl Node {
     }
 
     /// A notification or a receipt from the owner of a group on another server.
-    pub(super) fn pass_on_notice(
+    pub(crate) fn pass_on_notice(
         &mut self,
         posted: &Posted<'_>,
         about: &mut About,
@@ -127,7 +127,7 @@ impl Node {
         }
     }
 
-    pub(super) fn note_condition(&mut self, group: GroupKey, condition: Condition) {
+    pub(crate) fn note_condition(&mut self, group: GroupKey, condition: Condition) {
         match condition.abnormal() {
             Some(_) => self.remote_conditions.insert(group, condition),
             None => self.remote_conditions.remove(&group),

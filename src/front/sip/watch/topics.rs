@@ -3,18 +3,18 @@
 
 use std::sync::Arc;
 
-use super::bodies::Bodies;
-use super::call::{About, Action, Then};
-use super::psi::Psi;
-use super::remote::Offer;
-use super::sender::Actor;
 use super::subscribe::Opening;
 use super::subscriptions::{Subscription, Topic};
-use super::{Node, dispatch};
 use crate::affiliation::controlling;
 use crate::affiliation::participating::Command;
 use crate::auth::{Peer, Role};
 use crate::engine::{UserKey, Work};
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::call::{About, Action, Then};
+use crate::front::sip::psi::Psi;
+use crate::front::sip::remote::Offer;
+use crate::front::sip::sender::Actor;
+use crate::front::sip::{Node, dispatch};
 use crate::identity::{GroupId, PublicId, Service, UserId};
 use crate::policy::{GroupRight, Policies, Reason, Refusal, UserRight};
 use crate::sip::Incoming;
@@ -23,7 +23,7 @@ use crate::xml::filter::{self, Filter};
 use crate::xml::info::Info;
 
 impl Node {
-    pub(super) fn subscribe(
+    pub(crate) fn subscribe(
         &mut self,
         request: &Incoming,
         psi: Psi,
@@ -143,7 +143,7 @@ impl Node {
     }
 
     /// Whether the watcher may see the topic, today.
-    pub(super) fn may_watch(&self, subscription: &Subscription) -> Result<(), Refusal> {
+    pub(crate) fn may_watch(&self, subscription: &Subscription) -> Result<(), Refusal> {
         let Subscription { watcher, identity, topic, .. } = subscription;
         let gone =
             || Reason::NotAuthorised.because("the server that subscribed is no longer configured");
@@ -181,7 +181,7 @@ impl Node {
     }
 
     /// The rule of TS 24.379 9.2.2.3.3 step 1, for all that is addressed to a group.
-    pub(super) fn require_forever(&self, request: &Incoming) -> Result<(), Refusal> {
+    pub(crate) fn require_forever(&self, request: &Incoming) -> Result<(), Refusal> {
         let fits = matches!(request.expires()?, Some(0 | u32::MAX))
             || !self.settings.affiliation.strict_expires;
         fits.then_some(()).ok_or(Reason::IntervalTooBrief.into())
@@ -246,7 +246,7 @@ impl Node {
     }
 
     /// An ID is a group's if we know it as one, or if the filter or the PSI says so.
-    pub(super) fn means_group(&self, id: &GroupId, psi: Psi, filter: Option<&Filter>) -> bool {
+    pub(crate) fn means_group(&self, id: &GroupId, psi: Psi, filter: Option<&Filter>) -> bool {
         let joined_abroad =
             || self.peers.partner_of(id.key()).is_some() && self.live().is_occupied(id);
         matches!(psi, Psi::Controlling(_))

@@ -4,12 +4,13 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::status;
 use super::subscriptions::{Subject, Subscription, Topic};
-use super::{Node, Sent, Ticket, status};
 use crate::affiliation::controlling::StayReport;
 use crate::affiliation::participating::Report;
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
+use crate::front::sip::{Node, Sent, Ticket};
 use crate::identity::UserId;
 use crate::sip::{Ending, Failure, Message, Token};
 use crate::time::Timestamp;
@@ -23,7 +24,7 @@ enum Body {
 
 impl Node {
     /// Queues a report for each subscriber to a user's status, or for those of `only` one watcher.
-    pub(super) fn report(
+    pub(crate) fn report(
         &mut self,
         subject: &Subject,
         report: Report,
@@ -44,7 +45,7 @@ impl Node {
     }
 
     /// Tells a visitor's server what became of it in one group.
-    pub(super) fn report_stay(&mut self, user: UserKey, mut report: StayReport, now: Timestamp) {
+    pub(crate) fn report_stay(&mut self, user: UserKey, mut report: StayReport, now: Timestamp) {
         for id in self
             .subscriptions
             .find(&Subject::Member(GroupKey::new(user.service, &report.group), user.id))
@@ -60,11 +61,11 @@ impl Node {
     }
 
     /// Has each subscriber to a subject sent its state, as it will be when the NOTIFY can leave.
-    pub(super) fn changed(&mut self, subject: &Subject, now: Timestamp) {
+    pub(crate) fn changed(&mut self, subject: &Subject, now: Timestamp) {
         self.subscriptions.find(subject).into_iter().for_each(|id| self.make_stale(id, now));
     }
 
-    pub(super) fn make_stale(&mut self, id: Token, now: Timestamp) {
+    pub(crate) fn make_stale(&mut self, id: Token, now: Timestamp) {
         if let Some(subscription) = self.subscriptions.get_mut(id) {
             subscription.delivery.stale = true;
             subscription.delivery.trace = self.observer.trace();
@@ -73,7 +74,7 @@ impl Node {
     }
 
     /// Ends those of a subject's subscriptions that would not be granted today.
-    pub(super) fn reauthorise(&mut self, subject: &Subject, now: Timestamp) {
+    pub(crate) fn reauthorise(&mut self, subject: &Subject, now: Timestamp) {
         for id in self.subscriptions.find(subject) {
             self.check_right(id, now);
             self.deliver(id, now);
@@ -81,7 +82,7 @@ impl Node {
     }
 
     /// Owes a subscriber the whole state, after whatever it is owed already.
-    pub(super) fn owe_state(&mut self, id: Token) {
+    pub(crate) fn owe_state(&mut self, id: Token) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         subscription.delivery.trace = self.observer.trace();
         match &subscription.topic {
@@ -99,14 +100,14 @@ impl Node {
     }
 
     /// Writes a subscription's record, with a new block of CSeq numbers. No NOTIFY leaves meanwhile.
-    pub(super) fn save(&mut self, id: Token, ticket: Ticket, now: Timestamp) {
+    pub(crate) fn save(&mut self, id: Token, ticket: Ticket, now: Timestamp) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         subscription.reserved = subscription.notifier.dialog.local_cseq.saturating_add(CSEQ_BLOCK);
         subscription.delivery.saving += 1;
         self.engine.save(|| subscription.record(), Some(ticket), now);
     }
 
-    pub(super) fn saved(&mut self, id: Token, stored: bool, now: Timestamp) {
+    pub(crate) fn saved(&mut self, id: Token, stored: bool, now: Timestamp) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         subscription.delivery.saving = subscription.delivery.saving.saturating_sub(1);
         if !stored {
@@ -116,7 +117,7 @@ impl Node {
         self.deliver(id, now);
     }
 
-    pub(super) fn notify_answered(
+    pub(crate) fn notify_answered(
         &mut self,
         id: Token,
         outcome: &Result<Message, Failure>,
@@ -138,7 +139,7 @@ impl Node {
         self.forget(id, now);
     }
 
-    pub(super) fn expire_subscriptions(&mut self, now: Timestamp) {
+    pub(crate) fn expire_subscriptions(&mut self, now: Timestamp) {
         while let Some(id) = self.subscriptions.pop_due(now) {
             if self
                 .subscriptions
@@ -154,7 +155,7 @@ impl Node {
     }
 
     /// The last NOTIFY waits for the deletion, and so shows whatever else ran out with it.
-    pub(super) fn end(&mut self, id: Token, reason: Ending, cause: &str, now: Timestamp) {
+    pub(crate) fn end(&mut self, id: Token, reason: Ending, cause: &str, now: Timestamp) {
         let Some(subscription) =
             self.subscriptions.get_mut(id).filter(|found| found.notifier.ending().is_none())
         else {
@@ -166,7 +167,7 @@ impl Node {
         self.save(id, Ticket::Reservation(id), now);
     }
 
-    pub(super) fn forget(&mut self, id: Token, now: Timestamp) {
+    pub(crate) fn forget(&mut self, id: Token, now: Timestamp) {
         if let Some(upstream) =
             self.subscriptions.remove(id).and_then(|subscription| subscription.delivery.upstream)
         {
@@ -175,7 +176,7 @@ impl Node {
     }
 
     /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.
-    pub(super) fn deliver(&mut self, id: Token, now: Timestamp) {
+    pub(crate) fn deliver(&mut self, id: Token, now: Timestamp) {
         let Some(subscription) = self.subscriptions.get(id) else { return };
         let Subscription { notifier, delivery, reserved, .. } = subscription;
         if delivery.is_disowned && notifier.ending().is_none() && delivery.not_before <= now {
@@ -198,7 +199,7 @@ impl Node {
     }
 
     /// The user part of our Contact.
-    pub(super) fn notifier_name(&self, subscription: &Subscription) -> &'static str {
+    pub(crate) fn notifier_name(&self, subscription: &Subscription) -> &'static str {
         let role = match subscription.topic {
             _ if self.peers.has_role(Role::Gateway) => Role::Gateway,
             Topic::Documents(_) => Role::Gms,
@@ -245,7 +246,11 @@ impl Node {
             subscription.delivery.reports.is_empty() && subscription.delivery.bodies.is_empty();
         let mut request = subscription.notifier.notify(&contact.unwrap_or_default(), last, now);
         if let Some(asserted) = asserted {
-            request = super::post::with_service(request, &asserted, subscription.watcher.service);
+            request = crate::front::sip::messaging::post::with_service(
+                request,
+                &asserted,
+                subscription.watcher.service,
+            );
         }
         if let Body::Text(body) = body {
             request = request.body(subscription.topic.media_type(), body);
@@ -321,7 +326,7 @@ impl Node {
     }
 
     /// Whether a body differs from the last that a subscriber was given, which it now is.
-    pub(super) fn is_news(&mut self, id: Token, body: &[u8]) -> bool {
+    pub(crate) fn is_news(&mut self, id: Token, body: &[u8]) -> bool {
         let digest = foldhash::quality::FixedState::default().hash_one(body);
         self.subscriptions
             .get_mut(id)

@@ -1,13 +1,13 @@
 //! Subscriptions to changes in documents (RFC 5875, TS 24.481 6.3.13, TS 24.484 6.3.13).
 
-use super::bodies::Bodies;
-use super::call::{About, Action, Then};
-use super::psi::Psi;
 use super::subscribe::Opening;
 use super::subscriptions::Topic;
-use super::{Chore, Node};
 use crate::auth::{Role, Secret};
 use crate::engine::UserKey;
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::call::{About, Action, Then};
+use crate::front::sip::psi::Psi;
+use crate::front::sip::{Chore, Node};
 use crate::gms::{Key, Reader, Watch};
 use crate::identity::{PublicId, Service};
 use crate::policy::{Reason, Refusal};
@@ -16,7 +16,7 @@ use crate::time::Timestamp;
 use crate::xml::info::Info;
 
 impl Node {
-    pub(super) fn watch_documents(
+    pub(crate) fn watch_documents(
         &mut self,
         request: &Incoming,
         psi: Psi,
@@ -72,7 +72,7 @@ impl Node {
     }
 
     /// A refresh with a list replaces the list, and one with a token the reader (RFC 5875 4.4).
-    pub(super) fn rewatch(
+    pub(crate) fn rewatch(
         &self,
         watch: &Watch,
         bodies: &Bodies<'_>,
@@ -91,14 +91,14 @@ impl Node {
         bodies.part(Watch::LIST_TYPE).map(|list| Watch::new(&self.gms, reader, list)).transpose()
     }
 
-    pub(super) fn document_edited(&mut self, key: &Key, now: Timestamp) {
+    pub(crate) fn document_edited(&mut self, key: &Key, now: Timestamp) {
         for id in self.subscriptions.documents.find(key) {
             self.make_stale(id, now);
         }
     }
 
     /// A report on nodes may parse a large document, which is no work for this thread.
-    pub(super) fn report_in_background(&mut self, id: Token, mut watch: Box<Watch>, full: bool) {
+    pub(crate) fn report_in_background(&mut self, id: Token, mut watch: Box<Watch>, full: bool) {
         let gms = self.gms.clone();
         let chore: Chore = Box::new(move || {
             let body = watch.report(&gms, full);
