@@ -62,6 +62,8 @@ pub struct Peers {
     /// The groups that this server owns, if it has the controlling role.
     pub share: Share,
     pub all: Vec<Arc<Peer>>,
+    /// At a gateway: what the inner servers assert, besides the default PSIs.
+    pub inner_identities: Vec<PublicId>,
 }
 
 impl Peers {
@@ -127,11 +129,11 @@ impl Peers {
         self.owner_of(group).is_some_and(|owner| owner.name == peer.name)
     }
 
-    /// Whether an identity is the default PSI of a function of our own system.
+    /// Whether an identity is that of a function of our own system.
     pub fn is_own_function(&self, id: &PublicId) -> bool {
         SipUri::parse(id.key()).is_some_and(|uri| {
             uri.host == self.domain && uri.user.and_then(Role::of_user).is_some()
-        })
+        }) || self.inner_identities.contains(id)
     }
 
     fn is_identity_of(&self, peer: &Peer, asserted: &PublicId) -> bool {
@@ -155,6 +157,11 @@ impl Peers {
 }
 
 impl Peer {
+    /// Whether documents are copied from it. Our own GMS says where in its reports.
+    pub fn gives_policy(&self) -> bool {
+        self.xcap_root.is_some() || self.role == Some(Role::Gms)
+    }
+
     pub fn is_at(&self, source: Source<'_>) -> bool {
         let proves = |(certificate, name): (&CertificateDer<'_>, &str)| {
             let (certificate, name) =

@@ -53,7 +53,10 @@ pub struct Gateway {
     /// With these, `sip.listen` faces outward only.
     #[serde(default, deserialize_with = "list")]
     pub inside_listen: Vec<Listen>,
-    /// That of the inner GMS.
+    /// Further identities that the inner servers assert.
+    #[serde(default, deserialize_with = "list")]
+    pub identities: Vec<PublicId>,
+    /// That of the inner GMS. Absent: what its reports say.
     pub xcap_root: Option<XcapRoot>,
 }
 
@@ -117,6 +120,11 @@ impl Settings {
             roles: self.system.roles.clone(),
             share: Share { patterns: self.system.groups.clone(), shard: self.system.shard },
             all: partners.chain(own).map(Into::into).collect(),
+            inner_identities: self
+                .gateway
+                .iter()
+                .flat_map(|gateway| gateway.identities.clone())
+                .collect(),
         }
     }
 
@@ -169,9 +177,6 @@ impl Settings {
         for (at, peer) in peers.all.iter().enumerate() {
             let secure = peer.xcap_root.as_ref().is_some_and(|root| root.starts_with("https"));
             let fault = match peer.role {
-                Some(Role::Gms) if peer.xcap_root.is_none() && !peers.has_role(Role::Gms) => {
-                    "the gms needs an xcap_root"
-                }
                 Some(role) if role != Role::Gms && peer.xcap_root.is_some() => {
                     "only a gms has an xcap_root"
                 }
@@ -191,10 +196,6 @@ impl Settings {
             && self.peer.iter().any(|peer| peer.role == Role::Controlling);
         if peers.share.has_rule() && !shared {
             return Err("system.groups and system.shard need the controlling role, and a controlling [[peer]] for the other groups".into());
-        }
-        let keeps_none = !peers.has_role(Role::Gms) && !peers.has_role(Role::Gateway);
-        if keeps_none && peers.in_place_of(Role::Gms).is_some() && !self.xcap.listen.is_empty() {
-            return Err("xcap.listen: a server without the gms role serves no XCAP".into());
         }
         Ok(())
     }

@@ -28,7 +28,7 @@ use self::users::UserChange;
 use self::visitors::VisitorChange;
 use self::work::Lane;
 use crate::affiliation::controlling::{GroupCommand, VisitorCommand};
-use crate::affiliation::participating::{Command, Options, Reply};
+use crate::affiliation::participating::{Command, EntityTag, Options, Reply};
 use crate::auth::Peers;
 use crate::gms::{PolicyCache, PolicyChange};
 use crate::identity::{GroupId, PublicId, Service, UserId};
@@ -45,6 +45,8 @@ pub struct Engine<T> {
     observer: Arc<Observer>,
     options: Options,
     bindings: Bindings,
+    /// Those of other servers, which may refresh or remove one by its tag alone.
+    publications: HashMap<EntityTag, (UserKey, GroupId)>,
     /// The lanes whose change is not yet stored, each with the jobs that wait for it.
     busy: HashMap<Lane, VecDeque<(Job<T>, Trace)>>,
     waiting: usize,
@@ -88,6 +90,7 @@ impl<T> Engine<T> {
             observer,
             options,
             bindings,
+            publications: HashMap::default(),
             busy,
             waiting: 0,
             journal: Journal::new(durable),
@@ -279,8 +282,9 @@ impl<T> Engine<T> {
         self.outputs.extend(ticket.map(|ticket| Output::Done(ticket, result)));
     }
 
-    pub fn census(&self) -> [(&'static str, usize); 3] {
+    pub fn census(&self) -> [(&'static str, usize); 4] {
         [
+            ("publications", self.publications.len()),
             ("bindings", self.bindings.entries()),
             ("jobs", self.busy.len() + self.waiting + self.retries.len()),
             ("deadlines", self.deadlines.entries()),

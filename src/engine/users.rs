@@ -21,7 +21,7 @@ pub(super) struct UserChange {
     new: Arc<User>,
     effects: Effects,
     reply: Reply,
-    /// For owners on other servers.
+    /// For the owners that answer later.
     requests: Vec<OwnerRequest>,
     /// The identity that an authorisation announced to the index.
     pub announced: Option<PublicId>,
@@ -112,7 +112,7 @@ impl<T> Engine<T> {
             && !due.is_empty()
         {
             for request in due {
-                if is_remote(&request.group) {
+                if context.answers_later(&request.group) {
                     requests.push(request);
                     continue;
                 }

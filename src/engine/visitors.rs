@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{Engine, GroupKey, Lane, Origin, Output, Staged, UserKey, Work};
 use crate::affiliation::controlling::{StayReport, Visitor, VisitorCommand, VisitorContext};
-use crate::affiliation::participating::{Reply, Ruling, Verdict};
+use crate::affiliation::participating::{EntityTag, Outcome, Reply, Ruling, Verdict};
+use crate::identity::GroupId;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
 
@@ -14,6 +15,7 @@ pub(super) struct VisitorChange {
     key: UserKey,
     new: Arc<Visitor>,
     reports: Vec<StayReport>,
+    reply: Reply,
     /// Of the policy that the procedure saw.
     generation: u64,
 }
@@ -25,6 +27,11 @@ struct Record {
 }
 
 impl<T> Engine<T> {
+    /// The visitor and the group of the publication that has this tag.
+    pub fn publication(&self, tag: EntityTag) -> Option<&(UserKey, GroupId)> {
+        self.publications.get(&tag)
+    }
+
     pub(super) fn restore_visitors(
         &mut self,
         store: &Store,
@@ -32,7 +39,7 @@ impl<T> Engine<T> {
     ) -> Result<(), StoreError> {
         store.scan(Kind::Visitor, |row, value| {
             let Record { user, state } = store::from_json(row, value)?;
-            self.live.set_visitor(&user, &state);
+            self.set_visitor(&user, &state);
             for group in state.groups() {
                 self.enrol(
                     GroupKey::new(user.service, group),
@@ -65,13 +72,28 @@ impl<T> Engine<T> {
         };
         let old = self.live.visitor(&key);
         let mut new = Visitor::clone(&old);
+        let asked = match &command {
+            VisitorCommand::Evict { groups, .. } => groups.clone(),
+            _ => Vec::new(),
+        };
         let reports = match new.apply(command, &context) {
             Ok(reports) => reports,
             Err(refusal) => return self.answer(origin.ticket, Err(refusal)),
         };
+        let outcome = |group: GroupId| match old.devices(&group) == new.devices(&group) {
+            true => (group, Outcome::Unchanged),
+            false => (group, Outcome::Deaffiliated),
+        };
+        let reply =
+            Reply { outcomes: asked.into_iter().map(outcome).collect(), ..Reply::default() };
         let record = Record { user: key.clone(), state: new.into() };
-        let staged =
-            Staged::Visitor(VisitorChange { key, new: record.state.clone(), reports, generation });
+        let staged = Staged::Visitor(VisitorChange {
+            key,
+            new: record.state.clone(),
+            reports,
+            reply,
+            generation,
+        });
         let write = (record.state != old).then_some(move || {
             let row = format!("{} {}", record.user.service, record.user.id.key());
             Write::json_unless(record.state.is_empty(), Kind::Visitor, row, &record)
@@ -85,11 +107,11 @@ impl<T> Engine<T> {
         origin: Origin<T>,
         now: Timestamp,
     ) {
-        let VisitorChange { key, new, reports, generation } = change;
+        let VisitorChange { key, new, reports, reply, generation } = change;
         let old = self.live.visitor(&key);
-        self.live.set_visitor(&key, &new);
+        self.set_visitor(&key, &new);
         let (call_id, changed) = (origin.call_id, old != new);
-        self.answer(origin.ticket, Ok(Reply::default()));
+        self.answer(origin.ticket, Ok(reply));
         for report in reports {
             let devices = (old.devices(&report.group), new.devices(&report.group));
             let lost = report.removed.map_or(Verdict::Deaffiliated, Verdict::Removed);
@@ -115,6 +137,13 @@ impl<T> Engine<T> {
         if changed && generation != self.policies.generation() {
             self.own_work(Work::Visitor(key, VisitorCommand::Review), now);
         }
+    }
+
+    fn set_visitor(&mut self, key: &UserKey, new: &Arc<Visitor>) {
+        self.live.visitor(key).tags().for_each(|(tag, _)| _ = self.publications.remove(&tag));
+        self.publications
+            .extend(new.tags().map(|(tag, group)| (tag, (key.clone(), group.clone()))));
+        self.live.set_visitor(key, new);
     }
 }
 

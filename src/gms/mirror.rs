@@ -19,6 +19,21 @@ pub enum Original {
 }
 
 impl Original {
+    pub fn as_str(&self) -> &str {
+        match self {
+            Self::Group(id) => id.as_str(),
+            Self::Profiles(user) => user.as_str(),
+        }
+    }
+
+    /// The one document that it is, if that can be known without a report.
+    pub fn key(&self) -> Option<Key> {
+        match self {
+            Self::Group(id) => Some(Address::of_group(&GROUPS, id).key()),
+            Self::Profiles(_) => None,
+        }
+    }
+
     /// The paths to subscribe to, below the XCAP root.
     pub fn resources(&self) -> Vec<String> {
         match self {
@@ -78,6 +93,15 @@ impl Gms {
         original.resources().iter().flat_map(held).collect()
     }
 
+    /// Whether a file gave one of its documents, which then stands whatever the other GMS has.
+    pub fn is_provisioned(&self, original: &Original) -> bool {
+        let provisioned = self.provisioned.read();
+        let from_file = |key: &Key| {
+            self.catalogue.get(key).is_some_and(|document| provisioned.contains(&document.key))
+        };
+        !provisioned.is_empty() && self.copies(original).iter().any(from_file)
+    }
+
     /// Stores what the other GMS has at each key, or that it has nothing, as one change. It blocks.
     /// A document that cannot be read leaves every copy as it was.
     pub fn copy(
@@ -85,6 +109,9 @@ impl Gms {
         original: &Original,
         fetched: &[(Key, Option<&[u8]>)],
     ) -> Result<(), String> {
+        if self.is_provisioned(original) {
+            return Ok(());
+        }
         let mut edits = Vec::new();
         for (key, bytes) in fetched {
             let failed = |cause: &dyn std::fmt::Display| format!("{key}: {cause}");

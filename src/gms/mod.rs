@@ -28,6 +28,7 @@ mod write;
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use parking_lot::RwLock;
 
 pub use access::Reader;
@@ -51,6 +52,8 @@ pub struct Gms {
     settings: Arc<Settings>,
     catalogue: Catalogue,
     locks: Locks,
+    /// The documents that files gave. Kept only where the others are copies.
+    provisioned: RwLock<HashSet<Key>>,
     affiliations: RwLock<Option<Arc<dyn AffiliationStatus>>>,
 }
 
@@ -62,6 +65,7 @@ impl Gms {
             settings,
             catalogue,
             locks: Locks::default(),
+            provisioned: RwLock::default(),
             affiliations: RwLock::default(),
         }))
     }

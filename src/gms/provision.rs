@@ -16,6 +16,7 @@ use walkdir::{DirEntry, WalkDir};
 use super::catalogue::Edit;
 use super::error::FileFault;
 use super::{Gms, GmsError, Key, lab};
+use crate::auth::Role;
 use crate::config::Settings;
 use crate::store::{self, Kind, StoreError, Write};
 
@@ -178,6 +179,9 @@ impl Gms {
         edits
             .sort_by_key(|edit| edit.new.as_ref().is_none_or(|new| new.document.group().is_none()));
         self.catalogue.commit(edits, writes)?;
+        if !self.settings.system.roles.contains(&Role::Gms) {
+            *self.provisioned.write() = defined.into_keys().collect();
+        }
         Ok(summary)
     }
 
@@ -191,7 +195,10 @@ impl Gms {
         {
             return Ok(Some(Edit { old: Some(old), new: None }));
         }
-        tracing::warn!(document = ?applied.document.as_str(), "its file is gone, but the document stays, since it was edited or regrouped over XCAP");
+        tracing::warn!(
+            document = applied.document.as_str(),
+            "its file is gone, but the document stays, since it was edited or regrouped over XCAP"
+        );
         Ok(None)
     }
 }

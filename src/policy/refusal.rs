@@ -123,6 +123,8 @@ reasons! {
     // Of the sender.
     Untrusted: "untrusted-source", 403, "RFC 3325 5",
         "the request's source address is not in sip.trusted";
+    UnknownSystem: "untrusted-source", 403 / 180, "TS 24.379 6.8.3",
+        "the request is neither from inside this system nor from a partner";
     AuthorisationFailed: "authorisation-failed", 403 / 101, "TS 24.379 7.3.3",
         "the access token is not valid";
     TooManyClients: "too-many-clients", 486 / 164, "TS 24.379 7.3.3",

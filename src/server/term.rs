@@ -9,7 +9,7 @@ use axum::response::IntoResponse;
 use tokio::sync::{mpsc, oneshot};
 
 use super::{StartError, driver, http, load};
-use crate::auth::{Secret, Verifier};
+use crate::auth::{Role, Secret, Verifier};
 use crate::config::{Settings, StoreUrl};
 use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
@@ -106,7 +106,15 @@ impl Stage {
                     true => outward.clone(),
                     false => client(&gateway.inside_listen),
                 };
-                xcap::relay::router(settings.clone(), inward, outward.clone())
+                xcap::relay::router(settings.clone(), node.inner_root(), inward, outward.clone())
+            }
+            None if !settings.system.roles.contains(&Role::Gms) => {
+                Router::new().fallback(async || {
+                    (
+                        StatusCode::MISDIRECTED_REQUEST,
+                        "this server lacks the gms role: ask the GMS\n",
+                    )
+                })
             }
             None => xcap::router(gms.clone(), verifier.clone(), settings.clone()),
         };

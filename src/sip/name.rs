@@ -47,6 +47,7 @@ names! {
     Unsupported "Unsupported",
     Route "Route",
     RecordRoute "Record-Route",
+    ResourcePriority "Resource-Priority",
     RetryAfter "Retry-After",
     SipETag "SIP-ETag",
     SipIfMatch "SIP-If-Match",

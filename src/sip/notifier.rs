@@ -30,6 +30,7 @@ pub struct Notifier {
 pub enum Ending {
     Timeout,
     Rejected,
+    NoResource,
     /// The subscriber should subscribe again at once.
     Deactivated,
 }
@@ -97,6 +98,7 @@ impl Notifier {
         let state = match self.ending.filter(|_| last) {
             Some(Ending::Timeout) => ["terminated;reason=", "timeout"],
             Some(Ending::Rejected) => ["terminated;reason=", "rejected"],
+            Some(Ending::NoResource) => ["terminated;reason=", "noresource"],
             Some(Ending::Deactivated) => ["terminated;reason=", "deactivated"],
             None => {
                 ["active;expires=", number.format((self.expires - now).as_millis().div_ceil(1000))]

@@ -40,6 +40,11 @@ pub fn read_documents(root: Element<'_>) -> Result<Vec<(String, Option<String>)>
     root.all(XCAP_DIFF, "document").map(read).collect()
 }
 
+/// The XCAP root of a report, without a final slash.
+pub fn read_root(root: Element<'_>) -> Option<String> {
+    Some(root.attribute("xcap-root").filter(|_| is_report(root))?.trim_end_matches('/').into())
+}
+
 pub fn is_report(root: Element<'_>) -> bool {
     root.is(XCAP_DIFF, "xcap-diff")
 }

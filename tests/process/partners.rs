@@ -105,6 +105,9 @@ fn nothing_of_the_inside_shows_between_the_gateways() {
         lab.edit(&file, &format!("http://{}:8080", lab.host(partner)), &format!("http://{tap}"));
         lab.append(&file, &format!("[capture]\npcap = \"{name}.pcap\"\n"));
     }
+    // This one learns the inner root from the reports that it passes on.
+    let root = format!("xcap_root = \"http://{}:", lab.host(21));
+    lab.edit("south-gateway.toml", &root, "# ");
     lab.start(&FOUR);
     share_groups(&lab, 11, 21);
     let copy =

@@ -47,7 +47,7 @@ fn leaving_the_mandatory_area_deaffiliates_that_client_alone() {
         first.report(OUTSIDE).expect(200);
         assert_eq!(
             first.outcome(),
-            format!("[alice-1] fire:affiliated [alice-2] city:affiliated {REMOVED}")
+            format!("[alice-1] fire:affiliated [alice-2] city:affiliated {REMOVED}:alice-1")
         );
         assert_eq!(first.told(), ["city inside:false"]);
         assert_eq!(second.told(), NOTHING);

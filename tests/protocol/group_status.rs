@@ -141,3 +141,22 @@ fn peril_has_its_own_timeout_which_may_pass_while_the_server_is_down() {
     world.advance(seconds(1));
     assert_eq!(alice.told(), ["fire peril:false"]);
 }
+
+// TS 24.379 9.2.2.3.3
+#[test]
+fn late_joiners_message_follows_its_notifys_or_a_silence_of_t1() {
+    for (answer, methods) in [(Some(200), "NOTIFY NOTIFY MESSAGE"), (None, "NOTIFY")] {
+        let world = World::lab();
+        world.set_status("mcptt", "fire", Emergency, "bob");
+        let alice = world.phone("alice").ready(&[]);
+        alice.answer_with(answer);
+        world.wire();
+        alice.affiliate(&["fire"]);
+        let sent = world.wire().into_iter().filter(|packet| packet.from == world.address);
+        let words: Vec<_> =
+            sent.map(|packet| packet.sip().text.split(' ').next().unwrap().to_owned()).collect();
+        assert_eq!(words[1..].join(" "), methods);
+        world.advance(millis(500));
+        assert_eq!(alice.told(), ["fire by:bob emergency:true"]);
+    }
+}

@@ -129,3 +129,15 @@ fn change_that_cannot_be_stored_is_refused() {
     assert_eq!(results, ["alice fire refused store-failed"]);
     assert_eq!(alice.notified(), NOTHING);
 }
+
+// TS 23.280 10.8.5.1.1
+#[test]
+fn target_without_a_profile_is_told_from_one_that_is_logged_off() {
+    let results = World::lab().order(
+        "mcptt",
+        "mandatory",
+        None,
+        &[("nobody", &["fire"], &[]), ("bob", &["fire"], &[])],
+    );
+    assert_eq!(results, ["nobody fire refused not-in-profile", "bob fire refused logged-off"]);
+}

@@ -6,8 +6,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::admit;
+use crate::affiliation::participating::EntityTag;
 use crate::affiliation::{Device, Devices};
-use crate::identity::{GroupId, Service, UserId};
+use crate::identity::{ClientId, GroupId, Service, UserId};
 use crate::policy::{Policies, Reason, Refusal};
 use crate::time::Timestamp;
 
@@ -23,12 +24,23 @@ pub struct Visitor {
 struct Stay {
     devices: Devices,
     published: Timestamp,
+    tag: Option<EntityTag>,
 }
 
 #[derive(Clone, Debug)]
 pub enum VisitorCommand {
     /// TS 24.379 9.2.2.3.3: all the clients that want the group.
-    Publish { server: String, group: GroupId, devices: Devices, p_id: Option<String> },
+    Publish {
+        server: String,
+        group: GroupId,
+        devices: Devices,
+        p_id: Option<String>,
+        tag: EntityTag,
+    },
+    /// RFC 3903 4.3.
+    Refresh { group: GroupId, matched: EntityTag, tag: EntityTag },
+    /// TS 23.280 10.8.4.4: the owner's administrator removes one client, or all.
+    Evict { groups: Vec<GroupId>, client: Option<ClientId> },
     /// TS 24.379 9.2.2.3.7: one more client, because it raised an alert.
     Imply { server: String, group: GroupId, device: Device },
     /// Policy may have changed.
@@ -70,9 +82,18 @@ impl Visitor {
                 context.partner,
             )
         };
-        let (server, group, devices, p_id) = match command {
-            VisitorCommand::Publish { server, group, devices, p_id } => {
-                (server, group, devices, p_id)
+        let (server, group, devices, p_id, tag) = match command {
+            VisitorCommand::Publish { server, group, devices, p_id, tag } => {
+                (server, group, devices, p_id, Some(tag))
+            }
+            VisitorCommand::Refresh { group, matched, tag } => {
+                let stay = self.groups.get_mut(&group).filter(|stay| stay.tag == Some(matched));
+                let stay = stay.ok_or(Reason::UnknownEntityTag)?;
+                (stay.tag, stay.published) = (Some(tag), context.now);
+                return Ok(Vec::new());
+            }
+            VisitorCommand::Evict { groups, client } => {
+                return Ok(self.evict(groups, client.as_ref()));
             }
             VisitorCommand::Imply { server, group, device } => {
                 let mut devices = self.devices(&group);
@@ -80,7 +101,8 @@ impl Visitor {
                     return Ok(Vec::new());
                 }
                 devices.push(device);
-                (server, group, devices, None)
+                let tag = self.groups.get(&group).and_then(|stay| stay.tag);
+                (server, group, devices, None, tag)
             }
             VisitorCommand::Review => return Ok(self.remove(|group, _| admit(group).err())),
             VisitorCommand::Reconcile { groups, asked } => {
@@ -104,13 +126,19 @@ impl Visitor {
         self.server = server;
         match devices.is_empty() {
             true => self.groups.shift_remove(&group),
-            false => self.groups.insert(group.clone(), Stay { devices, published: context.now }),
+            false => {
+                self.groups.insert(group.clone(), Stay { devices, published: context.now, tag })
+            }
         };
         Ok(vec![StayReport { group, p_id, removed: None }])
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &GroupId> {
         self.groups.keys()
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = (EntityTag, &GroupId)> {
+        self.groups.iter().filter_map(|(group, stay)| Some((stay.tag?, group)))
     }
 
     pub fn devices(&self, group: &GroupId) -> Devices {
@@ -124,6 +152,22 @@ impl Visitor {
 
     pub fn is_empty(&self) -> bool {
         self.groups.is_empty()
+    }
+
+    fn evict(&mut self, groups: Vec<GroupId>, client: Option<&ClientId>) -> Vec<StayReport> {
+        let report = |group| {
+            let devices = &mut self.groups.get_mut(&group)?.devices;
+            let before = devices.len();
+            devices.retain(|device| client.is_some_and(|client| *client != device.id));
+            (devices.len() < before).then_some(StayReport {
+                group,
+                p_id: None,
+                removed: Some(Reason::PartnerRefused),
+            })
+        };
+        let reports = groups.into_iter().filter_map(report).collect();
+        self.groups.retain(|_, stay| !stay.devices.is_empty());
+        reports
     }
 
     fn remove(&mut self, judge: impl Fn(&GroupId, &Stay) -> Option<Reason>) -> Vec<StayReport> {

@@ -38,6 +38,8 @@ pub struct Options {
     pub max_clients: usize,
     pub require_location: bool,
     pub configure_location: Configure,
+    /// Documents are another server's, and are copied when they are first missed.
+    pub fetches_policy: bool,
 }
 
 /// What a procedure may read besides the user's state.
@@ -50,6 +52,15 @@ pub struct Context<'a> {
     pub is_remote: &'a dyn Fn(&GroupId) -> bool,
     pub options: Options,
     pub now: Timestamp,
+}
+
+impl Context<'_> {
+    /// Whether a group's owner cannot answer within the procedure: it is another server, or has
+    /// yet to look for the group's policy.
+    pub fn answers_later(&self, group: &GroupId) -> bool {
+        (self.is_remote)(group)
+            || self.options.fetches_policy && self.policies.group(group).is_none()
+    }
 }
 
 /// One command at work on a copy of a user's state.

@@ -155,7 +155,7 @@ impl Procedure<'_> {
             .state
             .groups
             .iter_mut()
-            .filter(|(group, link)| changed(link) && (self.context.is_remote)(group));
+            .filter(|(group, link)| changed(link) && self.context.answers_later(group));
         for (_, link) in remote {
             let awaited = link.awaited.get_or_insert_default();
             awaited.p_id.clone_from(&self.effects.p_id);

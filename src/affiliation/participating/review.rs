@@ -150,6 +150,14 @@ impl Context<'_> {
         let listed = profile.map_or(Err(Reason::NotInProfile), |profile| {
             self.policies.profile_admits(profile, group)
         });
+        // A temporary group was listed only through its document.
+        if listed == Err(Reason::NotInProfile)
+            && status == Status::Affiliated
+            && !(self.is_remote)(group)
+            && self.policies.group(group).is_none()
+        {
+            return Some(Reason::UnknownGroup);
+        }
         if listed.is_err() || position.is_none() && !self.options.require_location {
             return listed.err();
         }

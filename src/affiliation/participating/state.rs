@@ -91,7 +91,7 @@ pub struct Settings {
 }
 
 /// Names a publication (RFC 3903 8).
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct EntityTag(pub u64);
 
 /// The user's standing with one group.

@@ -59,6 +59,7 @@ impl Alice {
             policies: &self.profile,
             is_remote: &|_| true,
             options: Options {
+                fetches_policy: false,
                 require_location: false,
                 configure_location: super::Configure::Never,
                 open: true,

@@ -161,7 +161,7 @@ impl Node {
         let response =
             self.with_remedy(response.warning(agent, refusal.detail()), reason, &request);
         match reason {
-            Reason::Untrusted | Reason::Overloaded => {
+            Reason::Untrusted | Reason::UnknownSystem | Reason::Overloaded => {
                 self.endpoint.respond_statelessly(request, &response)
             }
             _ => self.endpoint.respond(request, &response, now),

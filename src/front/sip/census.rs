@@ -15,6 +15,7 @@ impl Node {
             ("upstreams", self.upstreams.entries() + self.upstreams.deadlines.entries()),
             ("links", self.links.entries() + self.links.deadlines.entries()),
             ("bridges", self.bridging.len()),
+            ("welcomes", self.welcomes.deadlines.entries()),
             ("conditions", self.remote_conditions.len()),
         ];
         let all = own.into_iter().chain(self.engine.census()).chain(self.live().census());

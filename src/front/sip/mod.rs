@@ -31,6 +31,7 @@ pub use self::messaging::changes::Order;
 use self::messaging::changes::{Changes, Place};
 use self::messaging::negotiate::Asking;
 pub use self::messaging::post::with_accept_contact;
+use self::messaging::welcome::Welcomes;
 use self::psi::Psis;
 use self::register::Registering;
 use self::remote::{
@@ -41,9 +42,10 @@ use self::watch::feed::Feeds;
 use self::watch::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
-use crate::auth::{Peers, Verifier};
+use crate::auth::{Peers, Role, Verifier};
 use crate::config::{AuthMode, Settings};
 use crate::engine::{self, Engine, GroupKey, Job, Live, UserKey, Work};
+use crate::front::xcap::relay::InnerRoot;
 use crate::gms::{Change, Gms, PolicyChange};
 use crate::identity::Service;
 use crate::observe::{Observer, Trace};
@@ -69,6 +71,7 @@ pub struct Node {
     feeds: Feeds,
     changes: Changes,
     asking: HashMap<Place, Asking>,
+    welcomes: Welcomes,
     upstreams: Upstreams,
     registrations: Registrations,
     links: Links,
@@ -79,6 +82,7 @@ pub struct Node {
     remote_conditions: HashMap<GroupKey, Condition>,
     audit: Audit,
     tags: Tags,
+    inner_root: InnerRoot,
     mirror: Mirror,
     parked: Parked,
     rosters: Rosters,
@@ -138,6 +142,7 @@ impl Node {
             max_clients: settings.limits.clients_per_user.get(),
             require_location: settings.affiliation.require_location,
             configure_location: settings.location.configure,
+            fetches_policy: !settings.system.roles.contains(&Role::Gms),
         };
         let peers = Arc::new(settings.peers());
         let mut node = Self {
@@ -163,6 +168,7 @@ impl Node {
             feeds: Feeds::default(),
             changes: Changes::default(),
             asking: HashMap::default(),
+            welcomes: Welcomes::default(),
             upstreams: Upstreams::default(),
             registrations: Registrations::default(),
             links: Links::default(),
@@ -171,6 +177,7 @@ impl Node {
             remote_conditions: HashMap::default(),
             audit: Audit::default(),
             tags: Tags::default(),
+            inner_root: InnerRoot::default(),
             mirror: Mirror::default(),
             parked: Parked::default(),
             rosters: Rosters::default(),
@@ -249,6 +256,7 @@ impl Node {
             Self::expire_changes,
             Self::expire_feeds,
             Self::expire_subscriptions,
+            Self::expire_welcomes,
         ];
         for expire in parts {
             self.settle(now);
@@ -270,6 +278,7 @@ impl Node {
             self.changes.deadlines.next(),
             self.feeds.timers.next(),
             self.subscriptions.next_timeout(),
+            self.welcomes.deadlines.next(),
         ];
         timeouts.into_iter().flatten().min()
     }
@@ -390,7 +399,8 @@ impl Node {
             Group(group) => self.group_changed(group, true, now),
             Announce(group, notice) => self.announce(&group, &notice, now),
             Joined(group, id, clients) => {
-                self.welcome(&group, &UserKey { service: group.service, id }, &clients, now)
+                let user = UserKey { service: group.service, id };
+                self.welcome(group, &user, clients, now)
             }
         }
     }

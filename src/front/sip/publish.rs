@@ -24,11 +24,15 @@ impl Node {
         let bodies = Bodies::of(request, limits)?;
         bodies.require_known(&[pidf::MEDIA_TYPE])?;
         let service = bodies.service(request, psi, about)?;
-        let info = bodies.info(service)?.unwrap_or_default();
+        let mut info = bodies.info(service)?.unwrap_or_default();
         let if_match = if_match(request)?;
-        // Publications between servers are not kept by tag, so one that relies on it must start anew.
-        if if_match.is_some() && self.is_from_server(request) && info.calling_user.is_none() {
-            return Err(Reason::UnknownEntityTag.into());
+        // A refresh or a removal has no body, so its tag says whom it is about (RFC 3903 4.3).
+        if let Some(tag) =
+            if_match.filter(|_| info.calling_user.is_none() && self.is_from_server(request))
+        {
+            let found = self.engine.publication(tag).filter(|(user, _)| user.service == service);
+            let (user, group) = found.ok_or(Reason::UnknownEntityTag)?.clone();
+            (info.calling_user, info.request_uri) = (Some(user.id), Some(group.into()));
         }
         let actor = self.actor(request, psi, service, &info, about)?;
         let served = info.request_uri.unwrap_or_else(|| actor.user.id.clone());

@@ -64,7 +64,9 @@ impl Node {
     pub(super) fn require_core(&self, request: &Incoming) -> Result<(), Refusal> {
         let source = request.flow.remote.ip();
         self.settings.sip.trusted.contains(source).then_some(()).ok_or_else(|| {
-            Reason::Untrusted.because(format_args!("{source} is not in sip.trusted"))
+            let at_gateway = self.peers.has_role(Role::Gateway);
+            let reason = if at_gateway { Reason::UnknownSystem } else { Reason::Untrusted };
+            reason.because(format_args!("{source} is not in sip.trusted"))
         })
     }
 

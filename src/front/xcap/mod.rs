@@ -70,19 +70,19 @@ async fn handle(
     // The query is left out: a client may put a token there (RFC 6750 2.3).
     let (method, path) = (head.method.as_str(), head.uri.path());
     let (path, user) =
-        (&path[..path.floor_char_boundary(1024)], user.as_ref().map(tracing::field::debug));
+        (&path[..path.floor_char_boundary(1024)], user.as_ref().map(|user| user.as_str()));
     match outcome {
         Ok(reply) => {
             let response = response::success(reply);
             if matches!(head.method, http::Method::PUT | http::Method::DELETE | http::Method::POST)
             {
-                tracing::info!(%peer, user, method, ?path, status = response.status().as_u16(), "xcap done");
+                tracing::info!(%peer, user, method, path, status = response.status().as_u16(), "xcap done");
             }
             response
         }
         Err(failure) => {
             let (response, cause) = (failure.response(), failure.to_string());
-            tracing::info!(%peer, user, method, ?path, status = response.status().as_u16(), ?cause, "xcap refused");
+            tracing::info!(%peer, user, method, path, status = response.status().as_u16(), cause, "xcap refused");
             response
         }
     }

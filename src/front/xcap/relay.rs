@@ -9,6 +9,7 @@ use axum::extract::State;
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Router};
+use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use super::client::{Client, Fetched, Get};
@@ -19,7 +20,11 @@ use crate::config::Settings;
 use crate::gms::XcapError;
 use crate::identity::{GroupId, Service};
 
+/// The XCAP root of the inner GMS, as its latest report gave it.
+pub type InnerRoot = Arc<Mutex<Option<String>>>;
+
 struct Relay {
+    inner_root: InnerRoot,
     settings: Arc<Settings>,
     peers: Peers,
     inward: Client,
@@ -30,8 +35,14 @@ struct Relay {
 /// How many reads may be under way. Others get 503.
 const PLACES: usize = 64;
 
-pub fn router(settings: Arc<Settings>, inward: Client, outward: Client) -> Router {
+pub fn router(
+    settings: Arc<Settings>,
+    inner_root: InnerRoot,
+    inward: Client,
+    outward: Client,
+) -> Router {
     let relay = Relay {
+        inner_root,
         peers: settings.peers(),
         settings,
         inward,
@@ -92,7 +103,7 @@ impl Relay {
             .group()
             .ok_or_else(|| forbidden("a gateway relays only whole group documents, by group ID"))?;
         let (client, root, domain) = self.crossing(from, headers, group)?;
-        let root = root.ok_or_else(|| forbidden("this gateway relays no group policy that way"))?;
+        let root = root.ok_or_else(|| forbidden("this gateway has no xcap_root for that side"))?;
         let asserted = Role::Gateway.psi(Service::Mcptt, domain);
         Ok((client, Get { url: format!("{root}/{path}"), asserted }))
     }
@@ -103,13 +114,13 @@ impl Relay {
         from: SocketAddr,
         headers: &HeaderMap,
         group: &GroupId,
-    ) -> Result<(&Client, Option<&str>, &str), XcapError> {
+    ) -> Result<(&Client, Option<String>, &str), XcapError> {
         if let Some(partner) = self.peers.partner_of(group.key()) {
             let inside = self.settings.sip.trusted.contains(from.ip())
                 && identity::asserted(headers)
                     .is_some_and(|id| self.peers.is_own_function(&id.into()));
             return match inside {
-                true => Ok((&self.outward, partner.xcap_root.as_deref(), &self.peers.domain)),
+                true => Ok((&self.outward, partner.xcap_root.clone(), &self.peers.domain)),
                 false => {
                     Err(forbidden("only a server of this system may read through its gateway"))
                 }
@@ -118,7 +129,11 @@ impl Relay {
         let partner = identity::server(headers, from, &self.peers)
             .ok_or_else(|| forbidden("the request is not from a partner system"))?;
         let root = self.settings.gateway.as_ref().and_then(|gateway| gateway.xcap_root.as_ref());
-        Ok((&self.inward, root.map(|root| root.0.as_str()), &partner.domain))
+        Ok((
+            &self.inward,
+            root.map(|root| root.0.clone()).or_else(|| self.inner_root.lock().clone()),
+            &partner.domain,
+        ))
     }
 }
 

@@ -121,3 +121,13 @@ fn gateways_that_restart_empty_are_subscribed_through_again() {
     );
     assert_eq!(alice.notified(), [format!("removed:{FIRE}:not-a-member")]);
 }
+
+// TS 24.379 6.8.3
+#[test]
+fn entry_from_an_unknown_system_gets_warning_180() {
+    let systems = Systems::hidden("", "");
+    for address in ["203.0.113.2:5070", "203.0.113.9:5060"] {
+        let stranger = systems.gateways[0].phone_at("zoe@third.example.com", address);
+        stranger.subscribe_to("fire").uri("sip:mcptt-cf@mc.example.org").expect(403).warns("180 ");
+    }
+}

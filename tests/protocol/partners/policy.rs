@@ -1,4 +1,4 @@
-//! The serving server follows the policy of a partner's group.
+//! Policy from another GMS: a partner's, or our own when it runs apart.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -19,12 +19,17 @@ fn following() -> (Systems, impl Fn() -> usize) {
         systems.home.edit_profile("mcptt", user, &uri("city"), &uri(CITY));
         systems.away.edit_group(CITY, &format!("sip:{in_place_of}@{AWAY}"), &uri(user));
     }
-    let (gms, fetches) =
-        (systems.away.run(|node, _| node.gms().clone()), Arc::new(AtomicUsize::new(0)));
+    let fetches = read_from(&systems.home, &systems.away, ROOT);
+    (systems, fetches)
+}
+
+/// Lets `reader` fetch the documents of `keeper`, and counts how often it does.
+fn read_from(reader: &World, keeper: &World, root: &'static str) -> impl Fn() -> usize + use<> {
+    let (gms, fetches) = (keeper.run(|node, _| node.gms().clone()), Arc::new(AtomicUsize::new(0)));
     let counted = fetches.clone();
     let fetcher = move |get: &Get| {
         counted.fetch_add(1, Ordering::SeqCst);
-        let resource = Resource::parse(&get.url[ROOT.len() + 1..]).unwrap();
+        let resource = Resource::parse(&get.url.strip_prefix(root).unwrap()[1..]).unwrap();
         let (preconditions, body) = (Preconditions::default(), Default::default());
         let request = Request {
             reader: Reader::server(),
@@ -39,8 +44,8 @@ fn following() -> (Systems, impl Fn() -> usize) {
         let status = if text.is_some() { 200 } else { 404 }.try_into().unwrap();
         Ok(Fetched { status, headers: Default::default(), body: text.unwrap_or_default().into() })
     };
-    systems.home.run(|node, _| node.fetch_with(Arc::new(fetcher)));
-    (systems, move || fetches.load(Ordering::SeqCst))
+    reader.run(|node, _| node.fetch_with(Arc::new(fetcher)));
+    move || fetches.load(Ordering::SeqCst)
 }
 
 // TS 23.280 10.8.3.1 step 2
@@ -92,4 +97,58 @@ fn a_partners_areas_are_enforced_and_their_edits_followed() {
         assert_eq!(alice.notified(), [format!("removed:{CITY}:outside-area")]);
         assert_eq!(roster(&systems.away, "mcptt", CITY), NOTHING);
     }
+}
+
+// TS 24.379 6.3.5.2
+#[test]
+fn gms_that_ignores_xcap_diff_is_read_all_the_same() {
+    let (systems, _) = following();
+    systems.home.on_packet(|packet| match packet.sip().header("Event") {
+        "xcap-diff" => Fate::Lose,
+        _ => Fate::Deliver,
+    });
+    let alice = systems.home.phone("alice").ready(&["ems"]);
+    alice.report(OUTSIDE).expect(200);
+    alice.affiliate(&[CITY]);
+    systems.home.advance(seconds(3));
+    assert!(alice.outcome().ends_with(&format!("{CITY}:outside-area")));
+}
+
+/// A server with both SIP roles and these documents. Its GMS has the lab's, and knows of no owner.
+fn beside_a_gms(documents: &[String]) -> World {
+    let peer = |role, at| {
+        format!("[[peer]]\nrole = '{role}'\nnext_hop = 'udp://{at}:5060'\ntrusted = ['{at}']")
+    };
+    let gms = World::with(&format!(
+        "system.roles = ['gms']\nxcap.public_root = '{ROOT}'\n{}",
+        peer("participating", "10.1.0.1")
+    ));
+    let toml = format!(
+        "system.roles = ['participating', 'controlling']\nprovision.lab = false\n{}",
+        peer("gms", "192.0.2.1")
+    );
+    let server = gms.add("10.1.0.1:5060", &toml, documents);
+    _ = read_from(&server, &gms, ROOT);
+    server
+}
+
+// TS 24.379 6.3.5.2
+#[test]
+fn owner_fetches_its_own_groups_from_the_root_that_its_gms_reports() {
+    let server = beside_a_gms(&[]);
+    let alice = server.phone("alice").ready(&[]);
+    alice.affiliate(&["fire", "ghost"]);
+    assert_eq!(alice.outcome(), "fire:affiliated refused:ghost:unknown-group");
+    server.order("mcptt", "mandatory", None, &[("alice", &["ems"], &[])]);
+    assert_eq!(server.results(), ["alice ems affiliated"]);
+}
+
+// TS 24.379 6.3.5.2
+#[test]
+fn provisioned_profile_stands_beside_a_gms_that_lacks_it() {
+    let server = beside_a_gms(&[profile_document("zoe", &["fire"], 1, &[])]);
+    server.advance(seconds(70));
+    let zoe = server.phone("zoe").ready(&[]);
+    zoe.affiliate(&["fire"]);
+    assert_eq!(zoe.outcome(), "refused:fire:not-a-member");
 }

@@ -119,3 +119,20 @@ fn a_system_may_keep_its_users_to_itself() {
     dispatch.propose(THEIR_BOB, &[THEIR_EMS], &[]).expect(403);
     assert_eq!(bob.received().len(), 0);
 }
+
+// TS 23.280 10.8.4.4
+#[test]
+fn owners_administrator_removes_a_partners_user() {
+    for systems in Systems::both() {
+        let alice = systems.home.phone("alice").ready(&[FIRE]);
+        let results =
+            systems.away.order("mcptt", "mandatory", None, &[("alice", &[], &[FIRE, COMMAND])]);
+        assert_eq!(
+            results,
+            [format!("alice {FIRE} deaffiliated"), format!("alice {COMMAND} unchanged")]
+        );
+        assert_eq!(alice.notified(), [format!("removed:{FIRE}:partner-refused")]);
+        systems.home.advance(seconds(70));
+        assert_eq!(systems.owners_roster("mcptt"), NOTHING);
+    }
+}

@@ -212,3 +212,47 @@ fn each_way_in_which_an_owner_says_no() {
         assert_eq!(alice.outcome(), format!("refused:{FIRE}:{reason}"), "{status}");
     }
 }
+
+// RFC 3903 4.3, 4.5
+#[test]
+fn owner_refreshes_and_removes_by_entity_tag_even_after_a_restart() {
+    let (home, script) = with_script();
+    let by_tag = |tag: &Sip| {
+        let request = as_server(&script, "PUBLISH", "fire", THEIR_ALICE).parts(&[]);
+        request.set("SIP-If-Match", tag.header("SIP-ETag"))
+    };
+    let first = publish(&script, "fire", THEIR_ALICE, &["a"]).expect(200);
+    home.restart();
+    let second = by_tag(&first).expect(200);
+    by_tag(&first).expect(412);
+    assert_eq!(roster(&home, "mcptt", "fire"), ["a"]);
+    by_tag(&second).set("Expires", 0).expect(200);
+    assert_eq!(roster(&home, "mcptt", "fire"), NOTHING);
+}
+
+// TS 24.379 9.2.2.2.4
+#[test]
+fn visitor_stays_when_its_server_takes_the_audit_for_an_unknown_sender() {
+    let (home, script) = with_script();
+    script.answer_with(None);
+    publish(&script, "fire", THEIR_ALICE, &["a"]).expect(200);
+    home.advance(seconds(61));
+    let warning =
+        "Warning: 399 partner.example.net \"141 user unknown to the participating function\"";
+    script.post(script.requests("SUBSCRIBE")[0].response(404, &[warning]));
+    assert_eq!(roster(&home, "mcptt", "fire"), ["a"]);
+}
+
+// TS 24.379 9.2.2.2.7
+#[test]
+fn owner_that_says_200_and_keeps_leaving_the_client_out_has_refused() {
+    let (home, script) = with_script();
+    let alice = home.phone("alice").ready(&[]);
+    alice.affiliate(&[FIRE]);
+    let subscribe = script.requests("SUBSCRIBE").remove(0);
+    for pause in [2, 8, 0] {
+        notify(&script, &subscribe, &[], "").expect(200);
+        home.advance(seconds(pause));
+    }
+    assert_eq!(alice.outcome(), format!("refused:{FIRE}:partner-refused"));
+}

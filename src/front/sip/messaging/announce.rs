@@ -21,6 +21,8 @@ impl Node {
         let skipped = notice.by.as_ref().filter(|_| notice.by_message);
         for (id, member) in self.live().members(group) {
             let user = UserKey { service: group.service, id };
+            // What it missed came first.
+            self.welcome_now(&user, now);
             if of_status {
                 self.changed(&Subject::Member(group.clone(), user.id.clone()), now);
             }
@@ -30,24 +32,6 @@ impl Node {
                 };
                 self.tell(&user, affiliated, content(group, notice), now);
             }
-        }
-    }
-
-    /// Tells clients that have just affiliated what they missed (TS 24.379 12.1.3.4).
-    pub(crate) fn welcome(
-        &mut self,
-        group: &GroupKey,
-        user: &UserKey,
-        clients: &[ClientId],
-        now: Timestamp,
-    ) {
-        for notice in self.live().group(group).news_for(&user.id) {
-            self.tell(
-                user,
-                |id| id.is_some_and(|id| clients.contains(id)),
-                content(group, &notice),
-                now,
-            );
         }
     }
 
@@ -145,7 +129,7 @@ impl Node {
     }
 }
 
-fn content<'a>(group: &GroupKey, notice: &'a Notice) -> Content<'a> {
+pub(super) fn content<'a>(group: &GroupKey, notice: &'a Notice) -> Content<'a> {
     let flag = |status| match Some(status) {
         status if status == notice.began => Some(true),
         status if status == notice.ended => Some(false),

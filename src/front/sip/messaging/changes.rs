@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use tokio::sync::oneshot;
 
 use super::negotiate;
+use crate::affiliation::controlling::VisitorCommand;
 use crate::affiliation::negotiation::{Request, Seen};
 use crate::affiliation::participating::{Change, Command, Outcome, Remark, Reply, Report};
 use crate::engine::{Job, UserKey, Work};
@@ -157,8 +158,18 @@ impl Node {
                 requester.map(|requester| self.require_profile_right(&requester, None, rights))
             {
                 self.changed_for(place, &user, &change, Err(refusal), now);
+            } else if !negotiated && self.is_eviction(&user, &change) {
+                let command = VisitorCommand::Evict {
+                    groups: change.deaffiliate.clone(),
+                    client: change.client.clone(),
+                };
+                self.submit_order(Work::Visitor(user.clone(), command), (place, user, change), now);
             } else if let Some(server) = self.peers.server_of(&user.id).cloned() {
                 self.order_abroad(place, server, user, change, now);
+            } else if self.active_profile(&user, None).is_none() {
+                let refusal =
+                    Reason::NotInProfile.because(format_args!("{} has no user profile", user.id));
+                self.changed_for(place, &user, &change, Err(refusal), now);
             } else if negotiated {
                 match self.propose(&user, change.clone(), now) {
                     Ok(request) => self.track(place, request, now),
@@ -167,17 +178,24 @@ impl Node {
                 self.ask_target(place, None, None, now);
             } else {
                 let work = Work::User(user.clone(), Command::Change(change.clone().into()));
-                self.engine.submit(
-                    Job {
-                        work,
-                        ticket: Some(Ticket::Order((place, user, change).into())),
-                        call_id: None,
-                    },
-                    now,
-                );
+                self.submit_order(work, (place, user, change), now);
             }
             self.settle(now);
         }
+    }
+
+    /// Whether the administrator takes a user of another server out of groups that are ours, which
+    /// their owner may do by itself (TS 23.280 10.8.4.4).
+    fn is_eviction(&self, user: &UserKey, change: &Change) -> bool {
+        self.peers.server_of(&user.id).is_some()
+            && change.by.is_none()
+            && change.affiliate.is_empty()
+            && change.deaffiliate.iter().all(|group| self.peers.owner_of(group).is_none())
+    }
+
+    fn submit_order(&mut self, work: Work, order: (Place, UserKey, Change), now: Timestamp) {
+        self.engine
+            .submit(Job { work, ticket: Some(Ticket::Order(order.into())), call_id: None }, now);
     }
 
     /// A target's procedure has run, or the whole of its change was refused.

@@ -6,3 +6,4 @@ pub mod emergency;
 pub mod message;
 pub mod negotiate;
 pub mod post;
+pub mod welcome;

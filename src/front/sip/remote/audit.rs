@@ -13,7 +13,7 @@ use crate::engine::{UserKey, Work};
 use crate::front::sip::Node;
 use crate::front::sip::bodies::Bodies;
 use crate::identity::GroupId;
-use crate::policy::Reason;
+
 use crate::time::{Timestamp, seconds};
 use crate::xml::info::Info;
 use crate::xml::pidf::{self, UserPresence};
@@ -56,7 +56,8 @@ impl Node {
         self.audit.next = if self.audit.round.is_empty() { next_round } else { Some(step) };
     }
 
-    /// A server that will not say is left alone. One that does not know the user has lost it.
+    /// A server that will not say is left alone, even with 404 and warning 141: that is also how one
+    /// refuses a sender who has no binding (TS 24.379 9.2.2.2.4).
     pub(crate) fn audit_news(
         &mut self,
         visitor: UserKey,
@@ -64,29 +65,13 @@ impl Node {
         news: News<'_>,
         now: Timestamp,
     ) {
-        let groups = match news {
-            News::Notified(notify) => {
-                let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
-                    bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX))
-                });
-                let Some(presence) = read
-                    .ok()
-                    .flatten()
-                    .filter(|presence| presence.entity.as_ref() == Some(&visitor.id))
-                else {
-                    return;
-                };
-                presence.clients.into_iter().flat_map(|(_, groups)| groups).collect()
-            }
-            News::Ended(Some(response))
-                if response
-                    .warnings()
-                    .any(|text| Reason::of_warning_text(&text) == Some(Reason::LoggedOff)) =>
-            {
-                Vec::new()
-            }
-            _ => return,
-        };
+        let News::Notified(notify) = news else { return };
+        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
+            bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX))
+        });
+        let about_visitor = |presence: &UserPresence| presence.entity.as_ref() == Some(&visitor.id);
+        let Some(presence) = read.ok().flatten().filter(about_visitor) else { return };
+        let groups = presence.clients.into_iter().flat_map(|(_, groups)| groups).collect();
         self.engine
             .own_work(Work::Visitor(visitor, VisitorCommand::Reconcile { groups, asked }), now);
     }

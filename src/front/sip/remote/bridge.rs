@@ -90,6 +90,12 @@ impl Node {
         match news {
             News::Accepted => {}
             News::Notified(notify) => {
+                if let Some(Subscription { topic: Topic::Relayed(offer), .. }) =
+                    self.subscriptions.get(id)
+                    && offer.peer.is_none()
+                {
+                    self.learn_inner_root(notify);
+                }
                 let body = self.passed_body(notify).ok().flatten().map(|(_, body)| body);
                 let body = body.filter(|body| self.is_news(id, body));
                 let Some(Subscription { delivery, .. }) = self.subscriptions.get_mut(id) else {
@@ -100,27 +106,30 @@ impl Node {
                 body.into_iter().for_each(|body| delivery.queue_body(body));
             }
             News::Ended(by) => {
-                let refused = by.is_some_and(is_final_refusal);
-                if refused {
-                    self.end(id, Ending::Rejected, "the other server ended it", now);
-                }
+                let ending = by.and_then(final_ending);
+                ending.inspect(|ending| self.end(id, *ending, "the other server ended it", now));
                 let Some(Subscription { delivery, .. }) = self.subscriptions.get_mut(id) else {
                     return;
                 };
                 (delivery.upstream, delivery.awaiting) = (None, false);
-                (delivery.stale, delivery.not_before) = (!refused, now + RETRY_TIME);
+                (delivery.stale, delivery.not_before) = (ending.is_none(), now + RETRY_TIME);
             }
         }
         self.deliver(id, now);
     }
 }
 
-/// Whether a response or a last NOTIFY says not to subscribe again (RFC 6665 4.1.3).
-fn is_final_refusal(message: &Message) -> bool {
+/// The ending of a response or a last NOTIFY that says not to subscribe again (RFC 6665 4.1.3).
+fn final_ending(message: &Message) -> Option<Ending> {
     let reason =
         message.parameterised(Name::SubscriptionState).and_then(|state| state.param("reason"));
-    matches!(reason, Some("rejected" | "noresource" | "invariant"))
-        || matches!(message.status(), Some(400 | 403 | 404 | 423 | 489 | 603))
+    match (reason, message.status()) {
+        (Some("noresource"), _) => Some(Ending::NoResource),
+        (Some("rejected" | "invariant"), _) | (_, Some(400 | 403 | 404 | 423 | 489 | 603)) => {
+            Some(Ending::Rejected)
+        }
+        _ => None,
+    }
 }
 
 const RETRY_TIME: Duration = Duration::from_secs(2);

@@ -49,12 +49,14 @@ impl Node {
         {
             let Some(followed) = followed.get_mut(&original) else { continue };
             fetches.running += 1;
-            let stale = std::mem::take(&mut followed.stale);
+            let (stale, root) = (std::mem::take(&mut followed.stale), followed.root.clone());
             let (gms, fetcher, source, asserted) =
                 (self.gms.clone(), fetcher.clone(), source.clone(), asserted.clone());
             self.chores.push_back(Box::new(move || {
                 let get = |key: &Key| {
-                    let url = format!("{}/{key}", source.xcap_root.as_deref().unwrap_or_default());
+                    let root =
+                        root.as_ref().ok_or("its reports give no xcap-root, so set xcap_root")?;
+                    let url = format!("{root}/{key}");
                     fetcher.as_ref().ok_or("there is no XCAP client")?(&Get {
                         url,
                         asserted: asserted.clone(),

@@ -18,13 +18,15 @@ use crate::front::sip::psi::Psi;
 use crate::front::sip::watch::subscribe::Opening;
 use crate::front::sip::watch::subscriptions::{Package, Topic};
 use crate::front::sip::{Node, dispatch};
+use crate::front::xcap::relay::InnerRoot;
+use crate::gms::Watch;
 use crate::identity::{PublicId, Service, SipUri};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Message, Method, Name, Request, Token, delta_seconds, multipart};
 use crate::time::Timestamp;
 use crate::xml::filter::{self, Filter};
 use crate::xml::info::Info;
-use crate::xml::{BodyError, Document, pidf, redact};
+use crate::xml::{BodyError, Document, diff, pidf, redact};
 
 /// The entity tags that were passed on, under the tags that stand for them.
 pub struct Tags(Cache<Token, String>);
@@ -119,7 +121,7 @@ impl Node {
         let mut onward =
             post::with_service(Request::standalone(method, &target, &asserted), &asserted, service)
                 .max_forwards(max_forwards);
-        for name in [Name::Event, Name::Expires] {
+        for name in [Name::Event, Name::Expires, Name::ResourcePriority] {
             onward = request
                 .header(name)
                 .into_iter()
@@ -153,6 +155,7 @@ impl Node {
         for part in bodies.parts() {
             let content = match self.peers.has_role(Role::Gateway) {
                 false => part.content.to_vec(),
+                true if part.media_type() == "application/mikey" => part.content.to_vec(),
                 true if !part.media_type().ends_with("+xml") => continue,
                 true => {
                     let document =
@@ -172,6 +175,19 @@ impl Node {
         let parts: Vec<_> =
             parts.iter().map(|(media_type, content)| (*media_type, &content[..])).collect();
         Ok((!parts.is_empty()).then(|| multipart::join(&parts)))
+    }
+
+    pub fn inner_root(&self) -> InnerRoot {
+        self.inner_root.clone()
+    }
+
+    /// Notes where the inner GMS serves the documents that a NOTIFY of its own reports.
+    pub(crate) fn learn_inner_root(&self, notify: &Message) {
+        let read = Bodies::of(notify, &self.settings.limits)
+            .and_then(|bodies| bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_root(root))));
+        if let Ok(Some(Some(root))) = read {
+            *self.inner_root.lock() = Some(root);
+        }
     }
 
     /// An address of ours that faces inside, or outside, where the two differ.
@@ -201,6 +217,13 @@ impl Node {
         let Some(partner) = self.peers.partner_of(request.uri()).or_else(by_body).cloned() else {
             let ours = uri.host.eq_ignore_ascii_case(&self.peers.domain)
                 || SipUri::ip_of(uri.host).is_some();
+            if ours
+                && !arrived_inside
+                && self.require_core(request).is_err()
+                && !self.is_from_server(request)
+            {
+                return Err(Reason::UnknownSystem.into());
+            }
             if arrived_inside || !self.is_from_server(request) {
                 return Err(Reason::ServiceNotShared
                     .because("the request is neither for a partner system nor from one"));

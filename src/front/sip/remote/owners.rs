@@ -48,16 +48,19 @@ struct Asked {
     trace: Trace,
     /// Once the PUBLISH has its 2xx: until when the NOTIFY that gives the outcome may come.
     notify_by: Option<Timestamp>,
+    /// The NOTIFYs since then.
+    notified: u8,
 }
 
 impl Node {
     pub(crate) fn ask_owner(&mut self, user: UserKey, request: OwnerRequest, now: Timestamp) {
         let (service, key) = (user.service, (user, request.group.clone()));
-        let Some(owner) =
-            self.peers.owner_of(&key.1).filter(|owner| owner.services.contains(service)).cloned()
-        else {
-            return self.answer_procedure(key, OwnerAnswer::Refused(Reason::ServiceNotShared), now);
+        let Some(owner) = self.peers.owner_of(&key.1).cloned() else {
+            return self.await_own_group(key, now);
         };
+        if !owner.services.contains(service) {
+            return self.answer_procedure(key, OwnerAnswer::Refused(Reason::ServiceNotShared), now);
+        }
         if self.holds_back(&key.0, &request, now) {
             return;
         }
@@ -94,8 +97,13 @@ impl Node {
             .header_number(Name::Expires, expires)
             .body(&content_type, body);
 
-        self.links.by_key.entry(key.clone()).or_default().asked =
-            Some(Asked { request, p_id, trace: self.observer.trace(), notify_by: None });
+        self.links.by_key.entry(key.clone()).or_default().asked = Some(Asked {
+            request,
+            p_id,
+            trace: self.observer.trace(),
+            notify_by: None,
+            notified: 0,
+        });
         self.wake_link(&key, None);
         self.send_to(&owner, publish, Sent::Publish((key, p_id).into()), now);
     }
@@ -216,7 +224,8 @@ impl Node {
                 Condition { status: status.unwrap_or_default(), modified_by: presence.modified_by };
             self.note_condition(GroupKey::new(key.0.service, &key.1), condition);
         }
-        let Some(asked) = self.links.by_key.get(&key).and_then(|link| link.asked.as_ref()) else {
+        let Some(asked) = self.links.by_key.get_mut(&key).and_then(|link| link.asked.as_mut())
+        else {
             if held.is_empty() {
                 self.drop_link(&key, now);
             }
@@ -233,7 +242,10 @@ impl Node {
         let agrees = asked.notify_by.is_some()
             && wanted.iter().all(|id| held.contains(id))
             && (!asked.request.leaving || held.len() == wanted.len());
-        if echoed || agrees {
+        // An owner echoes no p-id to a subscription made afterwards. One that is asked again and
+        // again, and still says otherwise, has decided.
+        asked.notified += u8::from(asked.notify_by.is_some());
+        if echoed || agrees || asked.notified >= 3 {
             let answer = reason
                 .filter(|_| held.is_empty())
                 .map_or(OwnerAnswer::Holds(held), OwnerAnswer::Refused);

@@ -61,6 +61,18 @@ impl Node {
         held
     }
 
+    /// Answers for a group of ours whose policy was missed, once its GMS has been asked.
+    pub(crate) fn await_own_group(&mut self, (user, group): LinkKey, now: Timestamp) {
+        let original = Original::Group(group.clone());
+        let answer = match self.follow(&original, now) {
+            Standing::Loading => return self.await_policy(&original, Waiter::Link((user, group))),
+            Standing::Known if self.gms.policies().group(&group).is_some() => OwnerAnswer::AskAgain,
+            Standing::Known => OwnerAnswer::Refused(Reason::UnknownGroup),
+            Standing::Unavailable => OwnerAnswer::Unreachable,
+        };
+        self.engine.own_work(Work::User(user, Command::Owner { group, answer }), now);
+    }
+
     /// Whether an admitted request needs policy that may not be here.
     pub(crate) fn may_miss(&self, method: Method, request: &Incoming) -> bool {
         matches!(method, Method::Register | Method::Publish | Method::Subscribe | Method::Message)
@@ -130,7 +142,7 @@ impl Node {
             now,
         )?;
         if let [user] = users[..] {
-            self.require_policy(self.unlisted_groups(user, request), now)?;
+            self.require_policy(self.groups_to_judge(user, request), now)?;
         }
         Ok(action)
     }
@@ -179,8 +191,9 @@ impl Node {
         originals
     }
 
-    /// A group that no profile lists may be a temporary one, made of groups that are listed.
-    fn unlisted_groups(&self, user: &UserKey, request: &Incoming) -> Vec<Original> {
+    /// Of a PUBLISH's groups, those that we own, and those that the profile does not list: such a one
+    /// may be temporary, and made of groups that are listed.
+    fn groups_to_judge(&self, user: &UserKey, request: &Incoming) -> Vec<Original> {
         let limits = &self.settings.limits;
         let presence = Bodies::of(request, limits).and_then(|bodies| {
             bodies.read(pidf::MEDIA_TYPE, |root| {
@@ -193,7 +206,9 @@ impl Node {
         };
         let named = presence.clients.into_iter().flat_map(|(_, groups)| groups);
         named
-            .filter(|group: &GroupId| !profile.groups.contains(group))
+            .filter(|group: &GroupId| {
+                !profile.groups.contains(group) || self.peers.owner_of(group).is_none()
+            })
             .map(Original::Group)
             .collect()
     }

@@ -42,6 +42,8 @@ pub enum Standing {
 
 pub(super) struct Followed {
     pub(super) source: Arc<Peer>,
+    /// Where its documents are read: as configured, else as its reports say.
+    pub(super) root: Option<String>,
     standing: Standing,
     missing: bool,
     subscription: Option<Token>,
@@ -52,6 +54,8 @@ pub(super) struct Followed {
     pub(super) fetching: bool,
     failures: u32,
     waiters: Vec<Waiter>,
+    /// Halfway there, it is fetched without a report.
+    awaited_until: Timestamp,
     timer: Option<Timestamp>,
 }
 
@@ -68,7 +72,7 @@ impl Node {
 
     /// Subscribes again for the stored copies, at the pace of the audit.
     pub(crate) fn resume_mirror(&mut self, now: Timestamp) {
-        if self.peers.all.iter().all(|peer| peer.xcap_root.is_none()) {
+        if !self.peers.all.iter().any(|peer| peer.gives_policy()) {
             return;
         }
         let policies = self.gms.policies().clone();
@@ -104,9 +108,13 @@ impl Node {
         self.mirror.missing += 1;
         self.mirror.followed.insert(
             original.clone(),
-            Followed { missing: true, ..Followed::new(source, Standing::Loading) },
+            Followed {
+                missing: true,
+                awaited_until: now + patience,
+                ..Followed::new(source, Standing::Loading)
+            },
         );
-        self.wake_followed(original, Some(now + patience));
+        self.wake_followed(original, Some(now + patience / 2));
         self.subscribe_to_policy(original, now);
         Standing::Loading
     }
@@ -138,17 +146,16 @@ impl Node {
             News::Notified(notify) => self.policy_notified(original, notify, now),
             News::Ended(by) => {
                 followed.subscription = None;
-                match by.and_then(Message::status) {
-                    // A partner that withholds a group. XCAP will say so too, and the copy then goes.
-                    Some(403 | 404) if followed.source.role.is_none() => {
-                        self.compare(original, Versions::new(), now)
-                    }
-                    status => {
-                        let cause = status.map_or("the subscription ended".into(), |status| {
-                            format!("the SUBSCRIBE got {status}")
-                        });
-                        self.end_attempt(&original, Err(cause), now)
-                    }
+                let status = by.and_then(Message::status);
+                // A partner that withholds a group. XCAP will say so too, and the copy then goes.
+                if matches!(status, Some(403 | 404)) && followed.source.role.is_none() {
+                    return self.compare(original, Versions::new(), now);
+                }
+                if !self.fetch_unannounced(&original, now) {
+                    let cause = status.map_or("the subscription ended".into(), |status| {
+                        format!("the SUBSCRIBE got {status}")
+                    });
+                    self.end_attempt(&original, Err(cause), now)
                 }
             }
         }
@@ -159,6 +166,13 @@ impl Node {
             let Some(followed) = self.mirror.followed.get_mut(&original) else { continue };
             followed.timer = None;
             match followed.standing {
+                Standing::Loading if now < followed.awaited_until => {
+                    let (until, fetching) = (followed.awaited_until, followed.fetching);
+                    self.wake_followed(&original, Some(until));
+                    if !fetching {
+                        self.fetch_unannounced(&original, now);
+                    }
+                }
                 Standing::Loading => {
                     self.end_attempt(&original, Err("the GMS is silent".into()), now)
                 }
@@ -177,6 +191,15 @@ impl Node {
         }
     }
 
+    /// A GMS that has no xcap-diff may still serve a group. Says whether it is being asked.
+    fn fetch_unannounced(&mut self, original: &Original, now: Timestamp) -> bool {
+        let followed = self.mirror.followed.get(original);
+        let readable = followed.is_some_and(|followed| followed.root.is_some());
+        let Some(key) = original.key().filter(|_| readable) else { return false };
+        self.compare(original.clone(), [(key, None)].into(), now);
+        true
+    }
+
     fn source_of(&self, original: &Original) -> Option<Arc<Peer>> {
         let source = match original {
             Original::Group(id) => self.peers.partner_of(id.key()),
@@ -185,7 +208,7 @@ impl Node {
         };
         source
             .or_else(|| self.peers.in_place_of(Role::Gms))
-            .filter(|source| source.xcap_root.is_some())
+            .filter(|source| source.gives_policy() && !self.gms.is_provisioned(original))
             .cloned()
     }
 
@@ -233,11 +256,16 @@ impl Node {
 
     fn policy_notified(&mut self, original: Original, notify: &Message, now: Timestamp) {
         let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
-            bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_documents(root)?))
+            bodies.read(Watch::REPORT_TYPE, |root| {
+                Ok((diff::read_documents(root)?, diff::read_root(root)))
+            })
         });
         match read {
             Ok(None) => {}
-            Ok(Some(documents)) => {
+            Ok(Some((documents, root))) => {
+                if let Some(followed) = self.mirror.followed.get_mut(&original) {
+                    followed.root = followed.source.xcap_root.clone().or(root);
+                }
                 let listed = documents
                     .into_iter()
                     .filter_map(|(sel, etag)| Some((original.key_of(&sel)?, etag)));
@@ -284,7 +312,12 @@ impl Node {
         let failed = outcome.is_err() || followed.subscription.is_none() && !missing;
         followed.failures = if failed { followed.failures.saturating_add(1) } else { 0 };
         if let Err(cause) = outcome {
-            tracing::warn!(gms = followed.source.name, of = ?original, cause, "policy could not be read");
+            tracing::warn!(
+                gms = followed.source.name,
+                of = original.as_str(),
+                cause,
+                "policy could not be read"
+            );
         }
         let pause = match followed.failures {
             0 => missing.then_some(MISS_LIFE),
@@ -307,6 +340,7 @@ impl Followed {
     fn new(source: Arc<Peer>, standing: Standing) -> Self {
         let (versions, stale, waiters) = Default::default();
         Self {
+            root: source.xcap_root.clone(),
             source,
             standing,
             missing: false,
@@ -316,6 +350,7 @@ impl Followed {
             fetching: false,
             failures: 0,
             waiters,
+            awaited_until: Timestamp::default(),
             timer: None,
         }
     }

@@ -6,12 +6,12 @@ use crate::engine::Work;
 use crate::front::sip::Node;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::call::{About, Action, Then};
-use crate::front::sip::publish::new_tag;
+use crate::front::sip::publish::{if_match, new_tag};
 use crate::front::sip::sender::Actor;
 use crate::identity::GroupId;
 use crate::observe::Decision;
 use crate::policy::{Policies, Reason, Refusal};
-use crate::sip::{Incoming, Name};
+use crate::sip::Incoming;
 use crate::xml::pidf::{self, GroupPresence};
 
 impl Node {
@@ -33,12 +33,15 @@ impl Node {
         controlling::admit(policy.as_deref(), actor.user.service, &actor.user.id, actor.partner())?;
 
         let expires = if request.expires()? == Some(0) { 0 } else { u32::MAX };
-        let then = Then::Published { tag: new_tag(), expires };
+        let tag = new_tag();
+        let then = Then::Published { tag, expires };
         let (devices, p_id) = match presence {
-            None if expires > 0 && request.header(Name::SipIfMatch).is_some() => {
-                return Err(Reason::UnknownEntityTag.into());
+            None if expires > 0 => {
+                let matched = if_match(request)?
+                    .ok_or_else(|| Reason::Malformed.because("there is no PIDF body"))?;
+                let refresh = VisitorCommand::Refresh { group, matched, tag };
+                return Ok(Action::Run(Work::Visitor(actor.user, refresh), then));
             }
-            None if expires > 0 => return Err(Reason::Malformed.because("there is no PIDF body")),
             None => (Devices::new(), None),
             Some(presence)
                 if presence.entity.as_ref() != Some(&group)
@@ -77,7 +80,10 @@ impl Node {
         };
         let server = actor.server.map(|server| server.name.clone()).unwrap_or_default();
         Ok(Action::Run(
-            Work::Visitor(actor.user, VisitorCommand::Publish { server, group, devices, p_id }),
+            Work::Visitor(
+                actor.user,
+                VisitorCommand::Publish { server, group, devices, p_id, tag },
+            ),
             then,
         ))
     }

@@ -263,9 +263,11 @@ impl Node {
         let interrupted = self.observer.follow(subscription.delivery.trace);
         self.endpoint.send_to(server, request, target, Sent::Notify(id), now);
         self.observer.follow(interrupted);
+        let joiner = self.welcomes.deadlines.next().map(|_| subscription.watcher.clone());
         if last && subscription.notifier.ending().is_some() {
             self.forget(id, now);
         }
+        joiner.inspect(|user| self.welcome_if_notified(user, now));
     }
 
     fn next_body(&mut self, id: Token, now: Timestamp) -> Body {

@@ -14,11 +14,8 @@ use crate::xml::pidf::PresenceWriter;
 use crate::xml::settings::{self, Entity};
 
 impl Node {
-    pub(crate) fn render_status(
-        &self,
-        subscription: &Subscription,
-        Report { state, p_id, remarks }: &Report,
-    ) -> String {
+    pub(crate) fn render_status(&self, subscription: &Subscription, report: &Report) -> String {
+        let Report { state, p_id, remarks } = report;
         let Subscription { topic: Topic::Status { user, own, filter }, watcher, .. } = subscription
         else {
             return String::new();
@@ -87,7 +84,7 @@ impl Node {
         }
         out.p_id(p_id.as_deref().filter(|_| auditor.is_none()));
         if extensions {
-            write_remarks(&mut out.xml, remarks, &watcher.id, shows_client);
+            write_remarks(&mut out.xml, report, &watcher.id, shows_client);
         }
         out.xml.finish()
     }
@@ -95,7 +92,7 @@ impl Node {
 
 fn write_remarks(
     xml: &mut Writer,
-    remarks: &[Remark],
+    Report { state, remarks, .. }: &Report,
     watcher: &UserId,
     shows: impl Fn(&ClientId) -> bool,
 ) {
@@ -120,11 +117,16 @@ fn write_remarks(
                 continue;
             }
         };
-        if shows(client) && said.insert((name, group, reason.code())) {
-            xml.open(name)
-                .attribute("group", group.as_str())
-                .attribute("reason", reason.code())
-                .close();
+        // Where another client still has the group, the remark must say whose loss it is.
+        let kept = |other: &Client| {
+            other.id != *client
+                && shows(&other.id)
+                && state.seats(other).any(|(held, ..)| held == group)
+        };
+        let named = state.clients().iter().any(kept).then_some(client);
+        if shows(client) && said.insert((name, group, reason.code(), named)) {
+            xml.open(name).attribute("group", group.as_str()).attribute("reason", reason.code());
+            xml.optional("client", named.map(ClientId::as_str)).close();
         }
     }
 }
