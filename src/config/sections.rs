@@ -235,8 +235,8 @@ section!(Log {
 
 section!(Observe {
     /// How much memory the latest decisions, and the latest SIP messages, may take.
-    decision_bytes: usize = 16 << 20,
-    message_bytes: usize = 16 << 20,
+    decision_bytes: usize = 8 << 20,
+    message_bytes: usize = 8 << 20,
 });
 
 section!(Capture {

@@ -51,13 +51,17 @@ impl<T> Engine<T> {
         store: &Store,
         now: Timestamp,
     ) -> Result<(), StoreError> {
-        store.scan(Kind::User, |row, value| {
-            let Record { user, state } = store::from_json(row, value)?;
+        let blank = User::default();
+        store.load(Kind::User, store::from_json, |Record { user, mut state }| {
+            Arc::make_mut(&mut state).shrink();
             let said = self.outputs.len();
-            self.install(&user, &Arc::default(), &state, now);
+            self.install(&user, &blank, &state, now);
             self.outputs.truncate(said);
             self.own_work(Work::User(user, Command::Resume), now);
-            Ok(())
+            // Most have nothing to say, and their traces would add up.
+            if self.outputs.range(said..).all(|output| matches!(output, Output::Trace(_))) {
+                self.outputs.truncate(said);
+            }
         })
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::XcapError;
 use super::usage::{Class, Usage};
@@ -73,8 +74,8 @@ impl Address {
     /// Reads a percent-encoded path below the XCAP root.
     pub fn parse(path: &str) -> Result<Self, XcapError> {
         let unknown = || XcapError::NotFound(format!("{} does not name a document", Excerpt(path)));
-        let segments = path.split('/').map(decode).collect::<Result<Vec<_>, _>>()?;
-        let segments: Vec<&str> = segments.iter().map(|segment| &**segment).collect();
+        let segments = path.split(['/']).map(decode).collect::<Result<SmallVec<[_; 6]>, _>>()?;
+        let segments: SmallVec<[&str; 6]> = segments.iter().map(|segment| &**segment).collect();
         let (auid, rest) = segments.split_first().ok_or_else(unknown)?;
         let usage = usage_of(auid)?;
         if rest.iter().any(|segment| matches!(*segment, "" | "." | "..")) {
@@ -177,6 +178,9 @@ pub fn canonical_xui(usage: &Usage, xui: &str) -> Option<String> {
 }
 
 pub fn decode(text: &str) -> Result<Cow<'_, str>, XcapError> {
+    if !text.contains('%') {
+        return Ok(text.into());
+    }
     let decoded = percent_decode_str(text).decode_utf8();
     decoded.map_err(|_| {
         XcapError::BadRequest(format!("{} is not percent-encoded UTF-8", Excerpt(text)))

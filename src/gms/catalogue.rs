@@ -15,7 +15,7 @@ use super::journal::Journal;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
 use super::{PolicyCache, PolicyChange};
 use crate::identity::GroupId;
-use crate::policy::{GroupPolicy, Policies, Profile};
+use crate::policy::GroupPolicy;
 use crate::store::{Kind, Store, StoreError, Write};
 
 /// What a listener hears.
@@ -30,6 +30,13 @@ pub enum Change {
 pub struct Edit {
     pub old: Option<Document>,
     pub new: Option<Draft>,
+}
+
+impl Edit {
+    /// Those of both versions.
+    pub fn keys(&self) -> impl Iterator<Item = Key> {
+        self.old.iter().chain(self.new.as_ref().map(|new| &new.document)).flat_map(Document::keys)
+    }
 }
 
 pub type Listener = Box<dyn Fn(Change) + Send + Sync>;
@@ -62,11 +69,10 @@ impl Catalogue {
             listeners: RwLock::default(),
             installing: Mutex::default(),
         };
-        // Groups come first, so that profiles can share their IDs.
+
         for kind in [Kind::GroupDocument, Kind::Document] {
-            catalogue.store.scan(kind, |key, record| {
-                catalogue.install(None, Some(Document::restore(key, record)?), &mut drop);
-                Ok(())
+            catalogue.store.load(kind, Document::restore, |document| {
+                catalogue.install(None, Some(document), &mut drop)
             })?;
         }
         Ok(catalogue)
@@ -170,12 +176,9 @@ impl Catalogue {
     fn install(
         &self,
         old: Option<&Document>,
-        mut new: Option<Document>,
+        new: Option<Document>,
         tell: &mut impl FnMut(Change),
     ) {
-        if let Some(Document { content: Content::Profile(profile), .. }) = &mut new {
-            self.share_ids(Arc::make_mut(profile));
-        }
         let current: Vec<Key> = new.iter().flat_map(Document::keys).collect();
         let stale: Vec<Key> =
             old.iter().flat_map(|old| old.keys()).filter(|key| !current.contains(key)).collect();
@@ -221,16 +224,6 @@ impl Catalogue {
                     .set_group(GroupPolicy::clone(&policy).with_constituents(parts).into());
             }
         }
-    }
-
-    /// Makes a profile point at the groups' own copies of their IDs, which are most of its size.
-    fn share_ids(&self, profile: &mut Profile) {
-        let share = |id: GroupId| match self.policies.group(&id) {
-            Some(group) if group.id.as_str() == id.as_str() => group.id.clone(),
-            _ => id,
-        };
-        profile.groups = profile.groups.drain().map(share).collect();
-        profile.implicit_groups = profile.implicit_groups.drain(..).map(share).collect();
     }
 }
 

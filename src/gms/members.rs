@@ -53,7 +53,7 @@ impl Members {
             (Self::All, Sight::Whole) => return None,
             (Self::Emptied, _) | (Self::One(_), Sight::Whole) => self.entry(group),
             (_, Sight::OwnEntry) => {
-                reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entries.get(id))
+                reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entry(id))
             }
         };
         let kept = kept.map_or("", |entry| &group.text[entry.clone()]);
@@ -78,6 +78,6 @@ impl Members {
             .members
             .get(id)
             .is_some_and(|member| member.services.contains(Service::Mcptt));
-        if listed { group.layout.entries.get(id) } else { group.layout.last_entry.as_ref() }
+        if listed { group.layout.entry(id) } else { group.layout.last_entry.as_ref() }
     }
 }

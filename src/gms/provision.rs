@@ -29,6 +29,8 @@ pub struct Provision {
 struct Source {
     path: PathBuf,
     embedded: Option<&'static str>,
+    /// Of its bytes when it was found, if they could be read.
+    digest: Option<String>,
 }
 
 impl Provision {
@@ -53,7 +55,7 @@ impl Provision {
         for entry in WalkDir::new(dir).follow_links(true).into_iter().filter_entry(shown) {
             match entry {
                 Ok(entry) if entry.file_type().is_file() && is_xml(entry.path()) => {
-                    files.push(Source { path: entry.into_path(), embedded: None });
+                    files.push(Source { path: entry.into_path(), embedded: None, digest: None });
                 }
                 Ok(_) => {}
                 // An editor's lock is a hidden link to nowhere.
@@ -77,8 +79,17 @@ impl Provision {
         let source = |(path, text): &(&str, &'static str)| Source {
             path: path.into(),
             embedded: Some(text),
+            digest: None,
         };
         Self { files: lab::FILES.iter().map(source).collect(), most_bytes: usize::MAX }
+    }
+
+    /// Reads each file once, so that those which are unchanged then cost nothing.
+    pub fn digested(mut self) -> Self {
+        for at in 0..self.files.len() {
+            self.files[at].digest = self.read(&self.files[at]).ok().map(|bytes| digest_of(&bytes));
+        }
+        self
     }
 
     fn read(&self, source: &Source) -> Result<Cow<'static, [u8]>, String> {
@@ -137,9 +148,12 @@ impl Gms {
         let (mut edits, mut writes, mut faults) = (Vec::new(), Vec::new(), Vec::new());
         let mut defined = HashMap::<Key, &Path>::default();
         for source in &provision.files {
-            let outcome = provision.read(source).and_then(|bytes| {
+            let mut apply = || {
+                let known = source.digest.as_ref().and_then(|digest| earlier.remove(digest));
+                let bytes =
+                    if known.is_some() { Cow::default() } else { provision.read(source)? };
                 let digest = digest_of(&bytes);
-                if let Some(applied) = earlier.remove(&digest) {
+                if let Some(applied) = known.or_else(|| earlier.remove(&digest)) {
                     summary.unchanged += 1;
                     return Ok(applied.document);
                 }
@@ -155,7 +169,8 @@ impl Gms {
                 *if edit.is_some() { &mut summary.applied } else { &mut summary.unchanged } += 1;
                 edits.extend(edit);
                 Ok(applied.document)
-            });
+            };
+            let outcome: Result<Key, String> = apply();
             let fault = match outcome.map(|key| (defined.insert(key.clone(), &source.path), key)) {
                 Ok((None, _)) => continue,
                 Ok((Some(other), key)) => format!("{} is also the document {key}", other.display()),
@@ -176,8 +191,6 @@ impl Gms {
                 edits.push(removal);
             }
         }
-        edits
-            .sort_by_key(|edit| edit.new.as_ref().is_none_or(|new| new.document.group().is_none()));
         self.catalogue.commit(edits, writes)?;
         if !self.settings.system.roles.contains(&Role::Gms) {
             *self.provisioned.write() = defined.into_keys().collect();

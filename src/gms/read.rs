@@ -23,7 +23,8 @@ impl Gms {
         };
         request.method == Method::Get
             && address.usage.class != Class::AffiliationStatus
-            && self.find(address).is_none_or(at_hand)
+            && (whole && address.usage.class == Class::Group
+                || self.find(address).is_none_or(at_hand))
     }
 
     pub(super) fn get(&self, request: &Request) -> Result<Reply, XcapError> {

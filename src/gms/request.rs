@@ -41,7 +41,8 @@ impl Resource {
         let (path, query) = uri.split_once('?').unwrap_or((uri, ""));
         let is_separator =
             |segment: &str| segment.len() <= 6 && decode(segment).is_ok_and(|text| text == "~~");
-        let parts = path.match_indices('/').find_map(|(at, _)| {
+        let has_selector = path.contains('~') || path.contains('%');
+        let parts = path.match_indices('/').take_while(|_| has_selector).find_map(|(at, _)| {
             let (segment, selector) =
                 path[at + 1..].split_once('/').unwrap_or((&path[at + 1..], ""));
             is_separator(segment).then_some((&path[..at], selector))

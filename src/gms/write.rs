@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
+use parking_lot::MutexGuard;
+
 use super::address::{Address, Key, Place};
 use super::catalogue::Edit;
 use super::document::{Content, Document, Draft};
@@ -15,7 +18,58 @@ use crate::identity::{GroupId, UserId};
 use crate::policy::Profile;
 use crate::xml::Element;
 
+/// A write that is checked, and not yet stored.
+struct Prepared<'g> {
+    /// `None` if it changes nothing.
+    edit: Option<Edit>,
+    reply: Reply,
+    /// Keeps a group's ID free meanwhile.
+    _id: Option<MutexGuard<'g, ()>>,
+}
+
 impl Gms {
+    /// Whether [`Self::put_all`] takes this request: it has a whole document, and a small one.
+    pub fn is_small_put(request: &Request) -> bool {
+        let Request { method, resource, body, .. } = request;
+        *method == Method::Put
+            && resource.selector.is_none()
+            && resource.is_writable()
+            && body.len() <= 16 << 10
+    }
+
+    /// Answers each as [`Self::serve`] would. Those of different documents share one commit.
+    pub fn put_all<'r>(
+        &self,
+        requests: impl Iterator<Item = &'r Request>,
+    ) -> Vec<Result<Reply, XcapError>> {
+        let _all = self.locks.exclusive();
+        let mut requests = requests.peekable();
+        let mut replies = Vec::new();
+        while requests.peek().is_some() {
+            let (first, mut edits, mut taken) = (replies.len(), Vec::new(), HashSet::default());
+            while let Some(request) = requests.peek() {
+                let (edit, reply) = match self.prepare_put(request) {
+                    Ok(Prepared { edit, reply, .. }) => (edit, Ok(reply)),
+                    Err(error) => (None, Err(error)),
+                };
+                let keys: Vec<Key> = edit.iter().flat_map(Edit::keys).collect();
+                // It must see what an earlier one leaves.
+                if keys.iter().any(|key| taken.contains(key)) {
+                    break;
+                }
+                taken.extend(keys);
+                edits.extend(edit);
+                replies.push(reply);
+                requests.next();
+            }
+            if let Err(error) = self.catalogue.commit(edits, Vec::new()) {
+                let lost = replies[first..].iter_mut().filter(|reply| reply.is_ok());
+                lost.for_each(|reply| *reply = Err(error.clone().into()));
+            }
+        }
+        replies
+    }
+
     pub(super) fn write(&self, request: &Request) -> Result<Reply, XcapError> {
         let resource = &request.resource;
         if !resource.is_writable() {
@@ -32,7 +86,11 @@ impl Gms {
                 let old = self.catalogue.get(&key);
                 return match (request.method, &resource.selector) {
                     (Method::Delete, None) => self.delete(request, old.ok_or_else(no_document)?),
-                    _ => self.edit(request, &home, old),
+                    _ => {
+                        let Prepared { edit, reply, _id } = self.prepare(request, &home, old)?;
+                        self.catalogue.commit(edit.into_iter().collect(), Vec::new())?;
+                        Ok(reply)
+                    }
                 };
             }
         }
@@ -56,13 +114,20 @@ impl Gms {
         Ok(Reply { outcome: Outcome::Done, etag: None, body: None })
     }
 
+    fn prepare_put(&self, request: &Request) -> Result<Prepared<'_>, XcapError> {
+        let (key, _) = self.extent(request);
+        let home = Address::parse(key.as_str())?;
+        self.check_writer(&request.reader, &home)?;
+        self.prepare(request, &home, self.catalogue.get(&key))
+    }
+
     /// Any write that leaves a document behind.
-    fn edit(
+    fn prepare(
         &self,
         request: &Request,
         home: &Address,
         old: Option<Document>,
-    ) -> Result<Reply, XcapError> {
+    ) -> Result<Prepared<'_>, XcapError> {
         let old_text = old
             .as_ref()
             .map(|old| self.catalogue.text(old))
@@ -87,7 +152,8 @@ impl Gms {
             }
         };
         if old_text == Some(&text) {
-            return Ok(Reply { outcome: Outcome::Done, etag: old_etag, body: None });
+            let reply = Reply { outcome: Outcome::Done, etag: old_etag, body: None };
+            return Ok(Prepared { edit: None, reply, _id: None });
         }
         let most = self.settings.limits.xcap_body_bytes.get();
         if text.len() > most.max(old_text.map_or(0, str::len)) {
@@ -116,8 +182,8 @@ impl Gms {
         let created = node.map_or(old.is_none(), |(_, edit)| edit.creates);
         let (outcome, etag) =
             (if created { Outcome::Created } else { Outcome::Done }, draft.document.etag);
-        self.catalogue.commit(vec![Edit { old, new: Some(draft) }], Vec::new())?;
-        Ok(Reply { outcome, etag: Some(etag), body: None })
+        let reply = Reply { outcome, etag: Some(etag), body: None };
+        Ok(Prepared { edit: Some(Edit { old, new: Some(draft) }), reply, _id })
     }
 
     /// Whether a new document can go to `home` (RFC 4825 8.2.1).

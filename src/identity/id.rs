@@ -1,14 +1,13 @@
 //! Identities: compared by URI rules, shown as they were spelt, and cheap to clone.
 
 use std::borrow::Cow;
-use std::cmp::Ordering;
 use std::fmt;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::marker::PhantomData;
 use std::str::FromStr;
-use std::sync::{Arc, LazyLock};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::spelt::{Spellings, Spelt};
 use super::uri::{self, SipUri};
 use crate::text::Excerpt;
 
@@ -24,7 +23,7 @@ pub enum IdError {
 }
 
 macro_rules! identity {
-    ($(#[$doc:meta])* $name:ident, $key_of:ident) => {
+    ($(#[$doc:meta])* $name:ident, $key_of:ident, $spellings:ident) => {
         $(#[$doc])*
         #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, utoipa::ToSchema)]
         #[schema(value_type = String)]
@@ -52,8 +51,10 @@ macro_rules! identity {
                     return Err(IdError::TooLong);
                 }
                 // Escapes can make the key the longer, and it too must read back.
-                let key = Some($key_of(text)?).filter(|key| key.len() <= MAX_LENGTH);
-                Ok(Self(Spelt::new(&key.ok_or(IdError::TooLong)?, text)))
+                let key_of = |text| {
+                    Some($key_of(text)?).filter(|key| key.len() <= MAX_LENGTH).ok_or(IdError::TooLong)
+                };
+                $spellings.find(text, key_of).map(Self)
             }
         }
 
@@ -77,7 +78,7 @@ macro_rules! identity {
 
         impl<'de> Deserialize<'de> for $name {
             fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+                deserializer.deserialize_str(Parsed(PhantomData))
             }
         }
     };
@@ -86,22 +87,26 @@ macro_rules! identity {
 identity!(
     /// An MC service ID, such as `sip:alice@mc.example.org`.
     UserId,
-    uri_key
+    uri_key,
+    URIS
 );
 identity!(
     /// An MC service group ID.
     GroupId,
-    uri_key
+    uri_key,
+    URIS
 );
 identity!(
     /// What the IMS core asserts: a user's public identity (IMPU) or a server's (PSI).
     PublicId,
-    uri_key
+    uri_key,
+    URIS
 );
 identity!(
     /// One installation of a client: normally a `urn:uuid:`, but any printable text will do.
     ClientId,
-    opaque_key
+    opaque_key,
+    OPAQUE
 );
 
 impl UserId {
@@ -144,59 +149,23 @@ impl From<GroupId> for UserId {
     }
 }
 
-/// The key, followed by the spelling if that differs, in one allocation.
-#[derive(Clone)]
-struct Spelt {
-    text: Arc<str>,
-    key_length: u32,
-    hash: u32,
-}
+/// Reads an identity without copying its text.
+struct Parsed<T>(PhantomData<T>);
 
-impl Spelt {
-    fn new(key: &str, spelling: &str) -> Self {
-        static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
-        let text = if key == spelling { key.into() } else { [key, spelling].concat().into() };
-        Self { text, key_length: key.len() as u32, hash: HASHER.hash_one(key) as u32 }
+impl<T: FromStr<Err = IdError>> de::Visitor<'_> for Parsed<T> {
+    type Value = T;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a string")
     }
 
-    fn key(&self) -> &str {
-        &self.text[..self.key_length as usize]
-    }
-
-    fn spelling(&self) -> &str {
-        match &self.text[self.key_length as usize..] {
-            "" => &self.text,
-            spelling => spelling,
-        }
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<T, E> {
+        text.parse().map_err(E::custom)
     }
 }
 
-impl PartialEq for Spelt {
-    fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash
-            && (Arc::ptr_eq(&self.text, &other.text) || self.key() == other.key())
-    }
-}
-
-impl Eq for Spelt {}
-
-impl Hash for Spelt {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u32(self.hash);
-    }
-}
-
-impl Ord for Spelt {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.key().cmp(other.key())
-    }
-}
-
-impl PartialOrd for Spelt {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
+static URIS: Spellings = Spellings::new();
+static OPAQUE: Spellings = Spellings::new();
 
 fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
     uri::canonical(text).ok_or_else(|| IdError::NotAUri(text.into()))

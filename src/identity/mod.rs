@@ -3,6 +3,7 @@
 mod flow;
 mod id;
 mod service;
+mod spelt;
 mod uri;
 
 pub use flow::{Flow, Transport};

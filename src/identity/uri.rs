@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::net::{IpAddr, Ipv6Addr};
 
+use crate::text::cut;
+
 /// The parts of a `sip:` or `sips:` URI, borrowed from its text.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct SipUri<'a> {
@@ -17,29 +19,32 @@ pub struct SipUri<'a> {
 
 impl<'a> SipUri<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
-        let (scheme, rest) = text.split_once(':')?;
+        let (scheme, rest) = cut(text, b':')?;
         let secure = scheme.eq_ignore_ascii_case("sips");
         if !secure && !scheme.eq_ignore_ascii_case("sip") {
             return None;
         }
         // A user part may hold `;` and `?`, so it is cut off first.
-        let (user, rest) = match rest.split_once('@') {
+        let (user, rest) = match cut(rest, b'@') {
             Some(("", _)) => return None,
             Some((user, rest)) => (Some(user), rest),
             None => (None, rest),
         };
-        let rest = rest.split_once('?').map_or(rest, |(rest, _headers)| rest);
-        let (authority, params) = rest.split_once(';').unwrap_or((rest, ""));
+        let rest = cut(rest, b'?').map_or(rest, |(rest, _headers)| rest);
+        let (authority, params) = cut(rest, b';').unwrap_or((rest, ""));
         let (host, port) = Self::split_authority(authority)?;
         Some(Self { secure, user, host, port, params })
     }
 
     /// Reads `host[:port]`.
     pub fn split_authority(text: &str) -> Option<(&str, Option<u16>)> {
-        let (host, port) = match text.rsplit_once(':').filter(|_| !text.ends_with(']')) {
-            Some((host, port)) => (host.trim_end(), Some(port.trim_start().parse().ok()?)),
-            None => (text, None),
-        };
+        let (host, port) =
+            match text.bytes().rposition(|b| b == b':').filter(|_| !text.ends_with(']')) {
+                Some(at) => {
+                    (text[..at].trim_end(), Some(text[at + 1..].trim_start().parse().ok()?))
+                }
+                None => (text, None),
+            };
         let valid = match host.strip_prefix('[') {
             Some(rest) => rest.strip_suffix(']')?.parse::<Ipv6Addr>().is_ok(),
             None => {
@@ -52,7 +57,7 @@ impl<'a> SipUri<'a> {
     /// A parameter's value, which is empty for a flag such as `lr`.
     pub fn param(&self, name: &str) -> Option<&'a str> {
         self.params.split(';').find_map(|param| {
-            let (key, value) = param.split_once('=').unwrap_or((param, ""));
+            let (key, value) = cut(param, b'=').unwrap_or((param, ""));
             key.eq_ignore_ascii_case(name).then_some(value)
         })
     }
@@ -98,7 +103,7 @@ pub(super) fn canonical(text: &str) -> Option<Cow<'_, str>> {
     if is_plain(text) {
         return Some(text.into());
     }
-    let (scheme, rest) = text.split_once(':')?;
+    let (scheme, rest) = cut(text, b':')?;
     let scheme = scheme.to_ascii_lowercase();
     let valid = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
         && scheme.bytes().all(|b| b.is_ascii_alphanumeric() || b"+-.".contains(&b))
@@ -119,13 +124,13 @@ fn is_uri_text(text: &str) -> bool {
         |c: char| c.is_whitespace() || c.is_control() || "<>\"\\^`{|}\u{fffe}\u{ffff}".contains(c);
     let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
     let is_address =
-        |rest: &str| rest.split_once(']').is_some_and(|(ip, _)| ip.parse::<Ipv6Addr>().is_ok());
+        |rest: &str| cut(rest, b']').is_some_and(|(ip, _)| ip.parse::<Ipv6Addr>().is_ok());
     !text.contains(foreign)
         && text.split('%').skip(1).all(is_escape)
         && text.matches('#').count() < 2
         && text.split('[').skip(1).all(is_address)
         && text.matches('[').count() == text.matches(']').count()
-        && !text.split_once('@').is_some_and(|(user, _)| user.contains('['))
+        && !cut(text, b'@').is_some_and(|(user, _)| user.contains('['))
 }
 
 /// The usual `sip:name@lower.case.host`, which is its own comparison form.
@@ -134,7 +139,7 @@ fn is_plain(text: &str) -> bool {
         !part.is_empty()
             && part.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.' | b'_'))
     };
-    let parts = text.strip_prefix("sip:").and_then(|rest| rest.split_once('@'));
+    let parts = text.strip_prefix("sip:").and_then(|rest| cut(rest, b'@'));
     parts.is_some_and(|(user, host)| plain(user) && plain(host))
 }
 

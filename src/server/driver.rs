@@ -116,7 +116,6 @@ impl Driver {
             && let Some(input) = self.network.next_input()
         {
             self.node.handle(input, now);
-            self.transmit();
             handled += 1;
         }
         if self.node.next_timeout().is_some_and(|at| at <= now) {
@@ -134,6 +133,7 @@ impl Driver {
                 handle.tell(move |node, now| node.committed(&result, now))
             });
         }
+        // Sent together, they wake their receiver once.
         self.transmit();
         handled == TURN
     }

@@ -1,13 +1,14 @@
-//! Serves a router over HTTP/1.1, in the clear or over TLS.
+//! Serves a handler over HTTP/1.1, in the clear or over TLS.
 
+use std::convert::Infallible;
 use std::net::SocketAddr;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::Body;
 use axum::extract::Request;
-use axum::middleware::{self, Next};
 use axum::response::Response;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
@@ -26,9 +27,14 @@ use crate::sip::net::{Seat, Seats, Standing, accept};
 use crate::store::Lease;
 use crate::time::seconds;
 
+/// Answers a request from an address. It costs a fraction of a router with layers.
+pub type Handler = Arc<
+    dyn Fn(Request, SocketAddr) -> Pin<Box<dyn Future<Output = Response> + Send>> + Send + Sync,
+>;
+
 pub struct Site {
     /// Another takes its place when the node is promoted or deposed.
-    router: watch::Receiver<Router>,
+    handler: watch::Receiver<Handler>,
     tls: Option<TlsAcceptor>,
     patience: Duration,
     seats: Arc<Seats>,
@@ -36,13 +42,13 @@ pub struct Site {
 
 impl Site {
     pub fn new(
-        router: watch::Receiver<Router>,
+        handler: watch::Receiver<Handler>,
         tls: Option<TlsAcceptor>,
         limits: &Limits,
         connections: usize,
     ) -> Self {
         let patience = seconds(limits.incomplete_message_seconds.get());
-        Self { router, tls, patience, seats: Seats::new(connections, patience) }
+        Self { handler, tls, patience, seats: Seats::new(connections, patience) }
     }
 
     /// Serves until `stopping`, then lets the requests under way finish.
@@ -94,11 +100,11 @@ impl Site {
         seat: &Seat,
         mut stopping: watch::Receiver<bool>,
     ) {
-        let router = &self.router;
-        let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+        let handler = &self.handler;
+        let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             seat.used(Standing::Stranger);
-            request.extensions_mut().insert(peer);
-            TowerToHyperService::new(router.borrow().clone()).call(request)
+            let response = handler.borrow()(request.map(Body::new), peer);
+            async { Ok::<_, Infallible>(response.await) }
         });
         let mut builder = http1::Builder::new();
         builder
@@ -115,36 +121,52 @@ impl Site {
     }
 }
 
-/// Counts the requests that an XCAP router answers.
-pub fn counted(router: Router, observer: Arc<Observer>) -> Router {
-    router.layer(middleware::from_fn(move |request: Request, next: Next| {
+pub fn handler<F: Future<Output = Response> + Send + 'static>(
+    answer: impl Fn(Request, SocketAddr) -> F + Send + Sync + 'static,
+) -> Handler {
+    Arc::new(move |request, peer| Box::pin(answer(request, peer)))
+}
+
+pub fn routed(router: Router) -> Handler {
+    let service = TowerToHyperService::new(router);
+    handler(move |request, _| {
+        let response = service.call(request);
+        async {
+            let Ok(response) = response.await;
+            response
+        }
+    })
+}
+
+/// Counts the requests that an XCAP handler answers.
+pub fn counted(inner: Handler, observer: Arc<Observer>) -> Handler {
+    handler(move |request, peer| {
         let (observer, method) = (observer.clone(), request.method().clone());
+        let response = inner(request, peer);
         async move {
-            let response = next.run(request).await;
+            let response = response.await;
             observer.metrics.served_xcap(method.as_str(), response.status().as_u16());
             response
         }
-    }))
+    })
 }
 
 /// Answers with `refusal` unless the lease is held both before and after a request is served.
 pub fn fenced(
-    router: Router,
+    inner: Handler,
     lease: Lease,
     applies: fn(&str) -> bool,
     refusal: fn() -> Response,
-) -> Router {
-    router.layer(middleware::from_fn(move |request: Request, next: Next| {
+) -> Handler {
+    handler(move |request, peer| {
         let (lease, applies) = (lease.clone(), applies(request.uri().path()));
+        let is_allowed = move || !applies || lease.is_held();
+        let response = is_allowed().then(|| inner(request, peer));
         async move {
-            let is_allowed = || !applies || lease.is_held();
-            if !is_allowed() {
-                return refusal();
-            }
-            let response = next.run(request).await;
-            if is_allowed() { response } else { refusal() }
+            let Some(response) = response else { return refusal() };
+            Some(response.await).filter(|_| is_allowed()).unwrap_or_else(refusal)
         }
-    }))
+    })
 }
 
 /// Bounds a request's head, and so what a connection can hold before it is authenticated.

@@ -68,11 +68,33 @@ pub(super) fn verifier(settings: &Settings) -> Result<Arc<Verifier>, StartError>
 }
 
 pub(super) fn provision(settings: &Settings, gms: &Gms) -> Result<Summary, StartError> {
-    let files = match &settings.provision.dir {
-        Some(dir) => Provision::read_dir(dir, settings).map_err(StartError::new)?,
-        None if settings.provision.lab => Provision::lab(),
-        None => return Ok(Summary::default()),
-    };
+    apply(files(settings)?, gms)
+}
+
+/// Opens the GMS, and meanwhile reads the files that are then to be applied to it.
+pub(super) fn documents(
+    settings: &Arc<Settings>,
+    store: Arc<Store>,
+) -> Result<(Arc<Gms>, Result<Summary, StartError>), StartError> {
+    let (gms, files) = std::thread::scope(|scope| {
+        let files = scope.spawn(|| Ok(files(settings)?.map(Provision::digested)));
+        (Gms::open(settings.clone(), store), files.join())
+    });
+    let gms = gms.map_err(StartError::new)?;
+    let files = files.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    let summary = files.and_then(|files| apply(files, &gms));
+    Ok((gms, summary))
+}
+
+fn files(settings: &Settings) -> Result<Option<Provision>, StartError> {
+    match &settings.provision.dir {
+        Some(dir) => Provision::read_dir(dir, settings).map(Some).map_err(StartError::new),
+        None => Ok(settings.provision.lab.then(Provision::lab)),
+    }
+}
+
+fn apply(files: Option<Provision>, gms: &Gms) -> Result<Summary, StartError> {
+    let Some(files) = files else { return Ok(Summary::default()) };
     let summary = gms.provision(files).map_err(StartError::new)?;
     tracing::info!("provisioned: {summary}");
     Ok(summary)

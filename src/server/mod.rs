@@ -147,10 +147,10 @@ impl Server {
 
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
         for (listen, socket) in sockets.http {
-            let router =
+            let handler =
                 if listen.scheme == "admin" { &succession.admin } else { &succession.xcap };
             let tls = tls.https.clone().filter(|_| listen.is_secure());
-            let site = http::Site::new(router.subscribe(), tls, &settings.limits, connections);
+            let site = http::Site::new(handler.subscribe(), tls, &settings.limits, connections);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
             listeners
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });

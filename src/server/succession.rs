@@ -6,19 +6,19 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use parking_lot::Mutex;
 use tokio::sync::{oneshot, watch};
 use tokio::task::spawn_blocking;
 
+use super::http::Handler;
 use super::term::{Serving, Stage, Term};
 use super::{StartError, load};
 use crate::config::{Settings, StoreUrl};
 use crate::store::{Candidate, Memory, Sqlite, Store, StoreError};
 
 pub struct Succession {
-    pub xcap: watch::Sender<Router>,
-    pub admin: watch::Sender<Router>,
+    pub xcap: watch::Sender<Handler>,
+    pub admin: watch::Sender<Handler>,
     stage: Arc<Stage>,
     candidate: Option<Arc<Mutex<Candidate>>>,
     is_standby: bool,

@@ -13,6 +13,7 @@ use crate::auth::{Role, Secret, Verifier};
 use crate::config::{Settings, StoreUrl};
 use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
+use crate::front::xcap::relay::Relay;
 use crate::front::{Errand, Handle, xcap};
 use crate::gms::Gms;
 use crate::observe::Observer;
@@ -37,8 +38,8 @@ pub struct Stage {
 /// A node that is loaded, and has no thread yet.
 pub struct Term {
     pub serving: Serving,
-    pub xcap: Router,
-    pub admin: Router,
+    pub xcap: http::Handler,
+    pub admin: http::Handler,
     node: Node,
     store: Arc<Store>,
     errands: mpsc::UnboundedReceiver<Errand>,
@@ -60,8 +61,8 @@ impl Stage {
         bad_files: fn(StartError) -> Result<(), StartError>,
     ) -> Result<Term, StartError> {
         let (lease, store) = (store.lease().clone(), Arc::new(store));
-        let gms = Gms::open(self.settings.clone(), store.clone()).map_err(StartError::new)?;
-        load::provision(&self.settings, &gms).map(drop).or_else(bad_files)?;
+        let (gms, provisioned) = load::documents(&self.settings, store.clone())?;
+        provisioned.map(drop).or_else(bad_files)?;
         let mut term = self.term(store, gms, lease)?;
         if self.has_moved(&term.store).map_err(StartError::new)? {
             term.node.disown_subscriptions();
@@ -106,17 +107,29 @@ impl Stage {
                     true => outward.clone(),
                     false => client(&gateway.inside_listen),
                 };
-                xcap::relay::router(settings.clone(), node.inner_root(), inward, outward.clone())
-            }
-            None if !settings.system.roles.contains(&Role::Gms) => {
-                Router::new().fallback(async || {
-                    (
-                        StatusCode::MISDIRECTED_REQUEST,
-                        "this server lacks the gms role: ask the GMS\n",
-                    )
+                let relay = Arc::new(Relay::new(
+                    settings.clone(),
+                    node.inner_root(),
+                    inward,
+                    outward.clone(),
+                ));
+                http::handler(move |request, peer| {
+                    let relay = relay.clone();
+                    async move { relay.handle(request.into_parts().0, peer).await }
                 })
             }
-            None => xcap::router(gms.clone(), verifier.clone(), settings.clone()),
+            None if !settings.system.roles.contains(&Role::Gms) => http::handler(|_, _| async {
+                let text = "this server lacks the gms role: ask the GMS\n";
+                (StatusCode::MISDIRECTED_REQUEST, text).into_response()
+            }),
+            None => {
+                let front =
+                    Arc::new(xcap::Front::new(gms.clone(), verifier.clone(), settings.clone()));
+                http::handler(move |request, peer| {
+                    let front = front.clone();
+                    async move { front.handle(request, peer).await }
+                })
+            }
         };
         node.fetch_with(Arc::new(move |get| runtime.block_on(outward.get(get))));
         let (handle, errands) = Handle::new();
@@ -143,7 +156,12 @@ impl Stage {
             })
         });
         let refusal = || Problem::from(Refusal::from(Reason::Standby)).into_response();
-        let admin = http::fenced(admin, lease.clone(), |path| path.starts_with("/api/"), refusal);
+        let admin = http::fenced(
+            http::routed(admin),
+            lease.clone(),
+            |path| path.starts_with("/api/"),
+            refusal,
+        );
         let serving = Serving { node: handle, gms, lease };
         Ok(Term { serving, xcap, admin, node, store, errands })
     }

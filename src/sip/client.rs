@@ -184,7 +184,7 @@ impl<T> ClientTransactions<T> {
     }
 
     pub fn receive(&mut self, response: Message, now: Timestamp) {
-        let branch = response.top_via().and_then(|via| via.rest.param("branch"));
+        let branch = response.top_via().and_then(|via| via.branch);
         let Some(id) = branch.and_then(|branch| Token::parse(branch.strip_prefix(MAGIC_COOKIE)?))
         else {
             return;

@@ -1,6 +1,7 @@
 //! The grammar of header values (RFC 3261 25.1). A value is read only when it is asked for.
 
 use crate::identity::SipUri;
+use crate::text::cut;
 
 /// A value followed by `;name=value` parameters, as in Content-Type or Event.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -11,7 +12,7 @@ pub struct Parameterised<'a> {
 
 impl<'a> Parameterised<'a> {
     pub fn parse(text: &'a str) -> Self {
-        let (value, params) = text.split_once(';').unwrap_or((text, ""));
+        let (value, params) = cut(text, b';').unwrap_or((text, ""));
         Self { value: value.trim_ascii(), params }
     }
 
@@ -22,7 +23,7 @@ impl<'a> Parameterised<'a> {
     /// Names and values, unquoted. A flag has an empty value.
     pub fn params(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
         split(self.params, b';').map(|param| {
-            let (name, value) = param.split_once('=').unwrap_or((param, ""));
+            let (name, value) = cut(param, b'=').unwrap_or((param, ""));
             (name.trim_ascii(), value.trim_ascii().trim_matches('"'))
         })
     }
@@ -39,7 +40,7 @@ impl Address {
     pub fn parse(text: &str) -> Option<Parameterised<'_>> {
         let address = match find_unquoted(text, b'<') {
             Some(open) => {
-                let (uri, params) = text[open + 1..].split_once('>')?;
+                let (uri, params) = cut(&text[open + 1..], b'>')?;
                 Parameterised { value: uri.trim_ascii(), params }
             }
             // Without brackets, parameters belong to the header (RFC 3261 20.10).
@@ -54,16 +55,25 @@ impl Address {
 pub(super) struct Via<'a> {
     pub host: &'a str,
     pub port: Option<u16>,
-    pub rest: Parameterised<'a>,
+    /// All that stands before the parameters.
+    pub value: &'a str,
+    pub branch: Option<&'a str>,
+    /// Whether it has `rport` (RFC 3581).
+    pub wants_port: bool,
 }
 
 impl<'a> Via<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let rest = Parameterised::parse(text);
-        let (_protocol, tail) = rest.value.rsplit_once('/')?;
+        let tail = &rest.value[rest.value.bytes().rposition(|byte| byte == b'/')? + 1..];
         let (_transport, sent_by) = tail.trim_ascii_start().split_once([' ', '\t'])?;
         let (host, port) = SipUri::split_authority(sent_by.trim_ascii())?;
-        Some(Self { host, port, rest })
+        let mut via = Self { host, port, value: rest.value, branch: None, wants_port: false };
+        for (name, value) in rest.params() {
+            via.branch = via.branch.or(name.eq_ignore_ascii_case("branch").then_some(value));
+            via.wants_port |= name.eq_ignore_ascii_case("rport");
+        }
+        Some(via)
     }
 }
 
@@ -138,10 +148,7 @@ mod tests {
     fn via_may_have_space_anywhere() {
         let via = Via::parse("SIP / 2.0 / UDP  [::1] : 5070 ; branch = z9hG4bK1 ;rport").unwrap();
         assert_eq!((via.host, via.port), ("[::1]", Some(5070)));
-        assert_eq!(
-            (via.rest.param("branch"), via.rest.param("rport")),
-            (Some("z9hG4bK1"), Some(""))
-        );
+        assert_eq!((via.branch, via.wants_port), (Some("z9hG4bK1"), true));
     }
 
     // RFC 3261 20.19

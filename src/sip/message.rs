@@ -9,6 +9,7 @@ use rustls::pki_types::CertificateDer;
 
 use super::header::{self, Address, Parameterised, Via};
 use super::name::Name;
+use crate::text::cut;
 
 #[derive(Clone)]
 pub struct Message {
@@ -207,7 +208,7 @@ impl Message {
     /// The text of each Warning (RFC 3261 20.43).
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.list(Name::Warning).filter_map(|value| {
-            let quoted = value.split_once('"')?.1.strip_suffix('"')?;
+            let quoted = cut(value, b'"')?.1.strip_suffix('"')?;
             Some(
                 quoted
                     .split("\\\\")
@@ -246,7 +247,7 @@ impl Start {
     fn parse(line: &str) -> Option<(Self, Option<Fault>)> {
         let is_version =
             |word: &str| word.get(..4).is_some_and(|head| head.eq_ignore_ascii_case("SIP/"));
-        let (first, rest) = line.trim_ascii_end().split_once(' ')?;
+        let (first, rest) = cut(line.trim_ascii_end(), b' ')?;
         if is_version(first) {
             let status = rest.split_ascii_whitespace().next()?.parse().ok();
             return Some((

@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::header::Parameterised;
 use super::message::{Message, end_of_head, unfold};
 use super::name::Name;
+use crate::text::cut;
 
 /// One body that is not itself multipart.
 pub struct Part<'a> {
@@ -138,7 +139,7 @@ fn delimiters<'a>(body: &'a [u8], boundary: &'a [u8]) -> impl Iterator<Item = De
 /// `raw` starts with the line feed of its delimiter, so a part without headers has a head too.
 fn read_part(raw: &[u8]) -> Part<'_> {
     fn content_type(head: &str) -> Option<&str> {
-        let mut fields = head.lines().filter_map(|line| line.split_once(':'));
+        let mut fields = head.lines().filter_map(|line| cut(line, b':'));
         fields
             .find(|(name, _)| Name::parse(name.trim_ascii()) == Some(Name::ContentType))
             .map(|(_, value)| value)

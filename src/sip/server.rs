@@ -20,6 +20,7 @@ use super::message::Message;
 use super::name::Name;
 use crate::identity::{Flow, SipUri};
 use crate::observe::Mark;
+use crate::text::cut;
 use crate::time::Timestamp;
 
 /// A new request, which must be given one final response.
@@ -52,7 +53,8 @@ type Key = (u64, u64);
 
 pub(super) struct ServerTransactions {
     pending: HashMap<Key, Pending>,
-    completed: HashMap<Key, Bytes>,
+    /// Without what a response repeats of its request, which a retransmission brings again.
+    completed: HashMap<Key, Response>,
     /// Timer J is the same for all, so they end in the order of their completion.
     timer_j: VecDeque<(Timestamp, Key)>,
     /// When a pending request may next be due a 100.
@@ -92,7 +94,8 @@ impl ServerTransactions {
         let via = message.top_via()?;
         let key = self.key(&message, &via, &flow, message.method_name());
         if let Some(response) = self.completed.get(&key) {
-            return Some(Arrival::Repeat(Some(transmit(&via, flow, response.clone()))));
+            let bytes = render(&message, &via, flow.remote, Some(tag(response, key)), response);
+            return Some(Arrival::Repeat(Some(transmit(&via, flow, bytes))));
         }
         if let Some(pending) = self.pending.get(&key) {
             return Some(Arrival::Repeat(
@@ -132,9 +135,7 @@ impl ServerTransactions {
             self.trying_due = None;
         }
         let via = message.top_via()?;
-        // A tag made from the request is the same when a stateless answer is repeated (8.2.7).
-        let tag = response.start.tag.unwrap_or(Token(key.0));
-        let bytes = render(&message, &via, flow.remote, Some(tag), response);
+        let bytes = render(&message, &via, flow.remote, Some(tag(response, key)), response);
         let Some(now) = now else {
             return Some(Transmit { dial: Dial::Never, ..transmit(&via, flow, bytes) });
         };
@@ -142,7 +143,7 @@ impl ServerTransactions {
             if self.timer_j.len() >= self.capacity {
                 self.forget_oldest();
             }
-            self.completed.insert(key, bytes.clone());
+            self.completed.insert(key, response.clone());
             self.timer_j.push_back((now + self.t1 * 64, key));
         }
         Some(transmit(&via, flow, bytes))
@@ -157,6 +158,10 @@ impl ServerTransactions {
     pub fn expire(&mut self, now: Timestamp, mut send: impl FnMut(Transmit)) {
         while self.timer_j.front().is_some_and(|(at, _)| *at <= now) {
             self.forget_oldest();
+        }
+        if self.timer_j.len() * 4 + 1000 < self.timer_j.capacity() {
+            self.timer_j.shrink_to_fit();
+            self.completed.shrink_to_fit();
         }
         if self.trying_due.is_some_and(|at| at <= now) {
             for pending in self.pending.values_mut() {
@@ -179,21 +184,19 @@ impl ServerTransactions {
     /// not unique, and the source keeps one peer from fetching another's responses.
     fn key(&self, message: &Message, via: &Via<'_>, flow: &Flow, method: &str) -> Key {
         let number = message.cseq().map(|(number, _)| number);
-        let parts = (
-            via.rest.param("branch"),
-            via.host,
-            via.port,
-            method,
-            message.call_id(),
-            number,
-            flow.remote.ip(),
-        );
+        let parts =
+            (via.branch, via.host, via.port, method, message.call_id(), number, flow.remote.ip());
         (self.hashers[0].hash_one(parts), self.hashers[1].hash_one(parts))
     }
 
     pub fn entries(&self) -> usize {
         self.pending.len() + self.completed.len() + self.timer_j.len()
     }
+}
+
+/// A tag made from the request is the same when a stateless answer is repeated (RFC 3261 8.2.7).
+fn tag(response: &Response, key: Key) -> Token {
+    response.start.tag.unwrap_or(Token(key.0))
 }
 
 fn trying(Pending { message, flow, .. }: &Pending) -> Option<Transmit> {
@@ -208,7 +211,7 @@ fn transmit(via: &Via<'_>, mut flow: Flow, bytes: Bytes) -> Transmit {
     if flow.transport.is_reliable() {
         return Transmit { flow, bytes, dial: Dial::Instead(sent_by), transaction: None };
     }
-    if via.rest.param("rport").is_none() {
+    if !via.wants_port {
         flow.remote.set_port(sent_by.port());
     }
     Transmit { flow, bytes, dial: Dial::Never, transaction: None }
@@ -247,18 +250,17 @@ fn render(
 
 /// Writes the top Via with `received` and `rport` (RFC 3261 18.2.1, RFC 3581 4).
 fn stamp(text: &str, via: &Via<'_>, source: SocketAddr, out: &mut String) {
-    let wants_port = via.rest.param("rport").is_some();
-    if !wants_port && SipUri::ip_of(via.host) == Some(source.ip()) {
+    if !via.wants_port && SipUri::ip_of(via.host) == Some(source.ip()) {
         return out.push_str(text);
     }
-    out.push_str(via.rest.value);
+    out.push_str(via.value);
     for param in super::header::split(text, b';').skip(1) {
-        let name = param.split('=').next().unwrap_or_default().trim_ascii();
+        let name = cut(param, b'=').map_or(param, |(name, _)| name).trim_ascii();
         if !name.eq_ignore_ascii_case("rport") && !name.eq_ignore_ascii_case("received") {
             out.extend([";", param]);
         }
     }
-    if wants_port {
+    if via.wants_port {
         out.extend([";rport=", itoa::Buffer::new().format(source.port())]);
     }
     _ = write!(out, ";received={}", source.ip());

@@ -83,8 +83,8 @@ impl Backend for Sqlite {
     }
 
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
-        let mut select =
-            self.connection.prepare("SELECT key, value FROM records WHERE kind = ?1")?;
+        // In the order of the file, and not of the keys, each page is read once.
+        let mut select = self.connection.prepare("SELECT key, value FROM records WHERE rowid IN (SELECT rowid FROM records WHERE kind = ?1)")?;
         let mut rows = select.query([kind.name()])?;
         while let Some(row) = rows.next()? {
             let key = row.get_ref(0)?.as_str().map_err(rusqlite::Error::from)?;

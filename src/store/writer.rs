@@ -81,6 +81,34 @@ impl Store {
         self.backend.lock().scan(kind, &mut visit)
     }
 
+    /// As [`Self::scan`], but one thread reads and decodes while this one uses the results.
+    pub fn load<T: Send>(
+        &self,
+        kind: Kind,
+        decode: impl Fn(&str, &[u8]) -> Result<T, StoreError> + Send,
+        take: impl FnMut(T),
+    ) -> Result<(), StoreError> {
+        let (decoded, chunks) = mpsc::sync_channel(8);
+        let read = move || {
+            let mut chunk = Vec::new();
+            self.scan(kind, |key, value| {
+                chunk.push(decode(key, value)?);
+                if chunk.len() == CHUNK {
+                    _ = decoded.send(std::mem::take(&mut chunk));
+                }
+                Ok(())
+            })?;
+            decoded.send(chunk).map_err(|_| stopped())
+        };
+        thread::scope(|scope| {
+            let reader = thread::Builder::new()
+                .spawn_scoped(scope, read)
+                .map_err(|error| StoreError::Failed(error.to_string()))?;
+            chunks.into_iter().flatten().for_each(take);
+            reader.join().unwrap_or_else(|_| Err(stopped()))
+        })
+    }
+
     /// Deletes every record.
     pub fn clear(&self) -> Result<(), StoreError> {
         self.backend.lock().replace(&mut std::iter::empty())
@@ -123,3 +151,4 @@ fn stopped() -> StoreError {
 }
 
 const MEND_INTERVAL: Duration = Duration::from_millis(500);
+const CHUNK: usize = 256;

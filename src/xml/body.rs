@@ -45,7 +45,9 @@ pub fn require_clear(root: Element<'_>) -> Result<(), BodyError> {
                 .attributes()
                 .any(|(.., value)| value == "Encrypted" || is_protected_uri(value))
     };
-    if protected(root) || root.descendants().any(protected) {
+    // Either has this word, or a semicolon, as has any escape.
+    let suspect = root.source().contains("Encrypted") || root.source().contains(';');
+    if suspect && (protected(root) || root.descendants().any(protected)) {
         Err(BodyError::Encrypted)
     } else {
         Ok(())

@@ -22,11 +22,19 @@ pub struct Layout {
     pub list: Option<Range<usize>>,
     /// What stands between its tags.
     pub list_content: Option<Range<usize>>,
-    /// Each member's `entry`, under each of the member's IDs. Of two with one ID, the one that has it as `uri`.
-    pub entries: HashMap<UserId, Range<usize>>,
+    /// Each member's `entry`, under each of the member's IDs.
+    entries: Vec<(UserId, Range<usize>)>,
     pub last_entry: Option<Range<usize>>,
     /// The `on-network-regrouped` elements.
     pub marks: Vec<Range<usize>>,
+}
+
+impl Layout {
+    /// Of two entries with one ID, it is the one that has it as `uri`. Whoever asks goes on to copy
+    /// the text, so an index would save nothing.
+    pub fn entry(&self, member: &UserId) -> Option<&Range<usize>> {
+        self.entries.iter().rfind(|(id, _)| id == member).map(|(_, span)| span)
+    }
 }
 
 /// Reads a `group` element, and checks the constraints of TS 24.481 7.2.7.
@@ -94,7 +102,7 @@ fn members(
     (layout.list, layout.list_content) = (Some(list.span()), list.content_span());
     let count = list.children().count();
     policy.members.reserve(count);
-    layout.entries.reserve(count);
+    layout.entries.reserve_exact(count);
     for entry in list.all(LIST_SERVICE, "entry") {
         layout.last_entry = Some(entry.span());
         let uri = member_id(entry)?;
@@ -111,7 +119,7 @@ fn members(
                 return Err(entry.error(format_args!("two members have the {title} ID {id}")));
             }
             if service == Service::Mcptt || member.services == ServiceSet::default() {
-                layout.entries.insert(id, entry.span());
+                layout.entries.push((id, entry.span()));
             }
             member.services.insert(service);
             member.deaffiliation_forbidden |= forbidden;

@@ -15,6 +15,20 @@ pub fn find_forbidden(text: &str) -> Option<usize> {
 
 /// Splits a qualified name into its prefix, which may be empty, and its local part.
 pub fn split_name(name: &str) -> Option<(&str, &str)> {
+    let is_letter = |at: usize| name.as_bytes().get(at).is_some_and(u8::is_ascii_alphabetic);
+    let end_of_plain =
+        |from: usize| name.bytes().skip(from).position(|byte| !PLAIN[usize::from(byte)]);
+    match end_of_plain(0).filter(|_| is_letter(0)) {
+        None if is_letter(0) => return Some(("", name)),
+        Some(at)
+            if name.as_bytes()[at] == b':'
+                && is_letter(at + 1)
+                && end_of_plain(at + 1).is_none() =>
+        {
+            return Some((&name[..at], &name[at + 1..]));
+        }
+        _ => {}
+    }
     match name.bytes().position(|b| b == b':') {
         Some(colon) => {
             let (prefix, local) = (&name[..colon], &name[colon + 1..]);
@@ -34,6 +48,9 @@ pub fn is_declaration(text: &str) -> bool {
         let value;
         (value, *rest) = quoted[1..].split_once(quote)?;
         Some(value)
+    }
+    if text == r#"<?xml version="1.0" encoding="UTF-8"?>"# {
+        return true;
     }
     let is_label = |label: &str| {
         label.starts_with(|c: char| c.is_ascii_alphabetic()) && label.is_ascii() && is_ncname(label)
@@ -61,10 +78,18 @@ pub fn may_bind(prefix: &str, namespace: &str) -> bool {
 
 /// XML 1.0 2.3, without the colon.
 fn is_ncname(name: &str) -> bool {
-    let plain = |b: u8| b.is_ascii_alphanumeric() | (b == b'-') | (b == b'_') | (b == b'.');
-    name.starts_with(starts_name)
-        && (name.bytes().fold(true, |all, b| all & plain(b)) || name.chars().all(continues_name))
+    name.starts_with(starts_name) && name.chars().all(continues_name)
 }
+
+/// The bytes of nearly every name.
+const PLAIN: [bool; 256] = {
+    let (mut plain, mut byte) = ([false; 256], 0u8);
+    while byte < 128 {
+        plain[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
+        byte += 1;
+    }
+    plain
+};
 
 fn starts_name(c: char) -> bool {
     matches!(c, 'a'..='z' | 'A'..='Z' | '_' | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}'

@@ -168,7 +168,7 @@ impl Procedure<'_> {
             return;
         }
         self.unseat(|_, seat| slots.contains(&seat.slot).then_some(Reason::LoggedOff));
-        for client in self.state.clients.extract_if(.., |client| slots.contains(&client.slot)) {
+        for client in self.state.clients.drain_filter(|client| slots.contains(&client.slot)) {
             self.effects.rule(&client.id, None, Verdict::LoggedOff(cause));
         }
     }
@@ -243,7 +243,9 @@ impl Procedure<'_> {
                 }
             }
         };
-        Ok(self.state.clients.push_mut(client))
+        let last = self.state.clients.len();
+        self.state.clients.push(client);
+        Ok(&mut self.state.clients[last])
     }
 
     pub(super) fn client_limit(&self) -> usize {

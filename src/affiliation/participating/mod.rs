@@ -137,6 +137,7 @@ impl<'a> Procedure<'a> {
     pub fn finish(mut self) -> (User, Effects) {
         self.tally();
         self.state.prune();
+        self.state.shrink();
         (self.state, self.effects)
     }
 

@@ -67,9 +67,8 @@ impl Procedure<'_> {
             // The owner may have taken a request whose answer was lost, so it is told again.
             OwnerAnswer::Unreachable => {
                 let mut awaited = awaited.unwrap_or_default();
-                link.exchange = Exchange::Retry(
-                    self.context.now + FIRST_RETRY * (1 << awaited.failures.min(5)),
-                );
+                link.exchange = Exchange::Retry;
+                awaited.retry_at = self.context.now + FIRST_RETRY * (1 << awaited.failures.min(5));
                 awaited.failures = awaited.failures.saturating_add(1);
                 link.awaited = Some(awaited);
             }
@@ -149,7 +148,7 @@ impl Procedure<'_> {
     /// Keeps what the outcome must say, for the changed groups whose owners will answer later.
     fn note_awaited(&mut self) {
         let changed = |link: &Link| {
-            !matches!(link.exchange, Exchange::Settled | Exchange::Asked | Exchange::Retry(_))
+            !matches!(link.exchange, Exchange::Settled | Exchange::Asked | Exchange::Retry)
         };
         let remote = self
             .state

@@ -81,7 +81,7 @@ impl Procedure<'_> {
 
     fn seat(&mut self, slot: Slot, group: &GroupId, until: Timestamp) {
         let entry = self.state.groups.entry(group.clone());
-        let spelling = (entry.key().as_str() != group.as_str()).then(|| group.as_str().into());
+        let spelling = (entry.key().as_str() != group.as_str()).then(|| group.clone());
         let link = entry.or_insert_with(|| Link { exchange: Exchange::New, ..Link::default() });
         let fresh = Seat { slot, status: Status::Affiliating, expires: until, spelling };
         match link.seats.iter_mut().find(|seat| seat.slot == slot) {

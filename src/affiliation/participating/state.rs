@@ -17,7 +17,7 @@ use crate::time::Timestamp;
 #[serde(default)]
 pub struct User {
     /// Least recently used first.
-    pub(super) clients: Vec<Client>,
+    pub(super) clients: SmallVec<[Client; 1]>,
     /// In the order of joining, so that a lowered N2 ends the newest.
     pub(super) groups: IndexMap<GroupId, Link, RandomState>,
     /// In open mode, where the user is while no client is known by name. The first one takes it.
@@ -115,6 +115,7 @@ pub(super) struct Awaited {
     pub mandatory: bool,
     pub by: Option<UserId>,
     pub failures: u32,
+    pub retry_at: Timestamp,
 }
 
 /// One client's entry for a group.
@@ -125,7 +126,7 @@ pub struct Seat {
     pub expires: Timestamp,
     /// The group as this client spelt it, if another spelt it first.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) spelling: Option<Arc<str>>,
+    pub(super) spelling: Option<GroupId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -148,8 +149,8 @@ pub(super) enum Exchange {
     Asked,
     /// The seats changed after the request left.
     Overtaken,
-    /// The owner was unreachable, and is asked again at this time.
-    Retry(Timestamp),
+    /// The owner was unreachable, and is asked again later.
+    Retry,
 }
 
 impl User {
@@ -176,7 +177,7 @@ impl User {
     ) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Seat)> {
         self.groups.iter().filter_map(|(group, link)| {
             let seat = link.seat(client.slot)?;
-            Some((group, seat.spelling.as_deref().unwrap_or(group.as_str()), seat))
+            Some((group, seat.spelling.as_ref().unwrap_or(group).as_str(), seat))
         })
     }
 
@@ -233,6 +234,11 @@ impl User {
         Some(kept.get_or_insert_default())
     }
 
+    /// Gives back the room to spare, since there is one of these for each user.
+    pub fn shrink(&mut self) {
+        self.groups.shrink_to_fit();
+    }
+
     /// Forgets the groups of which nothing is left to tell anybody.
     pub(super) fn prune(&mut self) {
         self.groups.retain(|_, link| {
@@ -285,17 +291,17 @@ impl Link {
     }
 
     pub fn retry_at(&self) -> Option<Timestamp> {
-        match self.exchange {
-            Exchange::Retry(at) => Some(at),
-            _ => None,
-        }
+        self.awaited
+            .as_ref()
+            .filter(|_| self.exchange == Exchange::Retry)
+            .map(|awaited| awaited.retry_at)
     }
 
     /// Notes that the owner must be told of the seats.
     pub fn touch(&mut self) {
         self.exchange = match self.exchange {
             Exchange::New => Exchange::New,
-            Exchange::Settled | Exchange::Due | Exchange::Retry(_) => Exchange::Due,
+            Exchange::Settled | Exchange::Due | Exchange::Retry => Exchange::Due,
             Exchange::Asked | Exchange::Overtaken => Exchange::Overtaken,
         };
     }

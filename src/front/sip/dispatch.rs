@@ -31,6 +31,9 @@ impl Node {
         if !self.peers.all.iter().any(|peer| peer.is_at(request.source())) {
             self.require_core(request)?;
         }
+        if self.is_overloaded(request, now) && !is_urgent(request) {
+            return Err(Reason::Overloaded.into());
+        }
         request.check_request()?;
         let method = request.method().ok_or_else(|| {
             Reason::UnknownMethod
@@ -39,9 +42,7 @@ impl Node {
         if self.draining {
             return Err(Reason::ShuttingDown.into());
         }
-        if self.is_overloaded(request, now) && !is_urgent(method, request) {
-            return Err(Reason::Overloaded.into());
-        }
+
         Ok(method)
     }
 
@@ -107,9 +108,11 @@ impl Node {
 }
 
 /// An alert is taken under any load, and so is a NOTIFY, which ends work rather than starts it.
-fn is_urgent(method: Method, request: &Message) -> bool {
-    method == Method::Notify
-        || method == Method::Message && memchr::memmem::find(request.body(), b"alert-ind").is_some()
+fn is_urgent(request: &Message) -> bool {
+    let method = request.method();
+    method == Some(Method::Notify)
+        || method == Some(Method::Message)
+            && memchr::memmem::find(request.body(), b"alert-ind").is_some()
 }
 
 pub fn event(request: &Message) -> &str {

@@ -25,7 +25,9 @@ pub fn authenticate(
     {
         return Ok(Reader::bearer(&verifier.verify(&Secret::new(token), Timestamp::wall())?)?);
     }
-    if let Some(server) = server(headers, peer, peers) {
+    if !peers.all.is_empty()
+        && let Some(server) = server(headers, peer, peers)
+    {
         return Ok(Reader::of(server));
     }
     let Some(asserted) = super::joined(headers, ASSERTED_IDENTITY) else {
@@ -54,12 +56,18 @@ pub fn asserted(headers: &HeaderMap) -> Option<UserId> {
 
 /// Of a list of quoted identities (TS 24.109), the first SIP URI, else the first URI.
 fn asserted_user(list: &str) -> Option<UserId> {
+    if !list.contains(['"', '<', ',']) {
+        return list.parse().ok();
+    }
     let items: Vec<&str> = match list.contains(['"', '<']) {
         true => list.split(['"', '<', '>']).collect(),
         false => list.split(',').collect(),
     };
-    let users = items.into_iter().filter_map(|item| item.parse::<UserId>().ok());
-    users.min_by_key(|user| user.domain().is_none())
+    let users = items
+        .into_iter()
+        .filter(|item| item.contains(':'))
+        .filter_map(|item| item.parse::<UserId>().ok());
+    users.min_by_key(|user| !user.key().starts_with("sip"))
 }
 
 pub const ASSERTED_IDENTITY: HeaderName = HeaderName::from_static("x-3gpp-asserted-identity");

@@ -1,5 +1,6 @@
 //! XCAP over HTTP (RFC 4825): authenticates a request, hands it to the GMS, and logs the outcome.
 
+mod batch;
 mod client;
 mod identity;
 pub mod relay;
@@ -9,10 +10,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::body::{Body, HttpBody};
-use axum::extract::State;
 use axum::http::{self, HeaderMap, HeaderName, header, request::Parts};
 use axum::response::Response;
-use axum::{Extension, Router};
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tokio::sync::Semaphore;
@@ -22,29 +21,17 @@ use crate::auth::{Peers, Verifier};
 use crate::config::Settings;
 use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};
 use crate::time;
+use batch::Batcher;
 use response::Failure;
 
-/// Serves everything below `xcap.root`. Each request must carry its peer's `SocketAddr` as an
-/// extension.
-pub fn router(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Router {
-    let workers = Arc::new(Semaphore::new(WORKERS));
-    let front = Front {
-        gms,
-        verifier,
-        peers: settings.peers(),
-        settings,
-        workers,
-        uploads: Semaphore::new(UPLOADS),
-    };
-    Router::new().fallback(handle).with_state(Arc::new(front))
-}
-
-struct Front {
+/// Serves everything below `xcap.root`.
+pub struct Front {
     gms: Arc<Gms>,
     verifier: Arc<Verifier>,
     settings: Arc<Settings>,
     peers: Peers,
     workers: Arc<Semaphore>,
+    batcher: Batcher,
     uploads: Semaphore,
 }
 
@@ -54,41 +41,57 @@ const WORKERS: usize = 64;
 const UPLOADS: usize = 16;
 const SMALL_BODY: u64 = 64 << 10;
 
-async fn handle(
-    State(front): State<Arc<Front>>,
-    Extension(peer): Extension<SocketAddr>,
-    request: http::Request<Body>,
-) -> Response {
-    let (head, body) = request.into_parts();
-    let reader =
-        identity::authenticate(&head.headers, peer, &front.verifier, &front.settings, &front.peers);
-    let user = reader.as_ref().ok().and_then(Reader::id).cloned();
-    let outcome = match reader {
-        Ok(reader) => front.answer(reader, &head, body).await,
-        Err(failure) => Err(failure),
-    };
-    // The query is left out: a client may put a token there (RFC 6750 2.3).
-    let (method, path) = (head.method.as_str(), head.uri.path());
-    let (path, user) =
-        (&path[..path.floor_char_boundary(1024)], user.as_ref().map(|user| user.as_str()));
-    match outcome {
-        Ok(reply) => {
-            let response = response::success(reply);
-            if matches!(head.method, http::Method::PUT | http::Method::DELETE | http::Method::POST)
-            {
-                tracing::info!(%peer, user, method, path, status = response.status().as_u16(), "xcap done");
-            }
-            response
-        }
-        Err(failure) => {
-            let (response, cause) = (failure.response(), failure.to_string());
-            tracing::info!(%peer, user, method, path, status = response.status().as_u16(), cause, "xcap refused");
-            response
+impl Front {
+    pub fn new(gms: Arc<Gms>, verifier: Arc<Verifier>, settings: Arc<Settings>) -> Self {
+        let (workers, uploads) = (Semaphore::new(WORKERS).into(), Semaphore::new(UPLOADS));
+        Self {
+            gms,
+            verifier,
+            peers: settings.peers(),
+            settings,
+            workers,
+            batcher: Batcher::start(),
+            uploads,
         }
     }
-}
 
-impl Front {
+    pub async fn handle(&self, request: http::Request<Body>, peer: SocketAddr) -> Response {
+        let (head, body) = request.into_parts();
+        let reader = identity::authenticate(
+            &head.headers,
+            peer,
+            &self.verifier,
+            &self.settings,
+            &self.peers,
+        );
+        let user = reader.as_ref().ok().and_then(Reader::id).cloned();
+        let outcome = match reader {
+            Ok(reader) => self.answer(reader, &head, body).await,
+            Err(failure) => Err(failure),
+        };
+        // The query is left out: a client may put a token there (RFC 6750 2.3).
+        let (method, path) = (head.method.as_str(), head.uri.path());
+        let (path, user) =
+            (&path[..path.floor_char_boundary(1024)], user.as_ref().map(|user| user.as_str()));
+        match outcome {
+            Ok(reply) => {
+                let response = response::success(reply);
+                if matches!(
+                    head.method,
+                    http::Method::PUT | http::Method::DELETE | http::Method::POST
+                ) {
+                    tracing::info!(%peer, user, method, path, status = response.status().as_u16(), "xcap done");
+                }
+                response
+            }
+            Err(failure) => {
+                let (response, cause) = (failure.response(), failure.to_string());
+                tracing::info!(%peer, user, method, path, status = response.status().as_u16(), cause, "xcap refused");
+                response
+            }
+        }
+    }
+
     async fn answer(&self, reader: Reader, head: &Parts, body: Body) -> Result<Reply, Failure> {
         let resource = resource(&self.settings, &head.uri)?;
         let method = match head.method {
@@ -115,6 +118,9 @@ impl Front {
         };
         if self.gms.is_quick(&request) {
             return Ok(self.gms.serve(&request)?);
+        }
+        if Gms::is_small_put(&request) {
+            return self.batcher.put(self.gms.clone(), request).await;
         }
         let (gms, permit) = (self.gms.clone(), self.workers.clone().acquire_owned().await);
         let work = tokio::task::spawn_blocking(move || {

@@ -5,10 +5,9 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use axum::extract::State;
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
-use axum::{Extension, Router};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
@@ -23,7 +22,7 @@ use crate::identity::{GroupId, Service};
 /// The XCAP root of the inner GMS, as its latest report gave it.
 pub type InnerRoot = Arc<Mutex<Option<String>>>;
 
-struct Relay {
+pub struct Relay {
     inner_root: InnerRoot,
     settings: Arc<Settings>,
     peers: Peers,
@@ -35,59 +34,55 @@ struct Relay {
 /// How many reads may be under way. Others get 503.
 const PLACES: usize = 64;
 
-pub fn router(
-    settings: Arc<Settings>,
-    inner_root: InnerRoot,
-    inward: Client,
-    outward: Client,
-) -> Router {
-    let relay = Relay {
-        inner_root,
-        peers: settings.peers(),
-        settings,
-        inward,
-        outward,
-        places: Semaphore::new(PLACES),
-    };
-    Router::new().fallback(handle).with_state(Arc::new(relay))
-}
-
-async fn handle(
-    State(relay): State<Arc<Relay>>,
-    Extension(from): Extension<SocketAddr>,
-    method: Method,
-    uri: Uri,
-    headers: HeaderMap,
-) -> Response {
-    let (client, get) = match relay.onward(from, &method, &uri, &headers) {
-        Ok(onward) => onward,
-        Err(error) => {
-            tracing::info!(peer = %from, cause = error.to_string(), "xcap refused");
-            return Failure::from(error).response();
-        }
-    };
-    let Ok(_place) = relay.places.try_acquire() else {
-        return (StatusCode::SERVICE_UNAVAILABLE, "too many reads are under way\n").into_response();
-    };
-    match client.get(&get).await {
-        Ok(Fetched { status: StatusCode::OK, mut headers, body }) => {
-            let kept = [header::CONTENT_TYPE, header::ETAG]
-                .map(|name| headers.remove(&name).map(|value| (name, value)));
-            (HeaderMap::from_iter(kept.into_iter().flatten()), body).into_response()
-        }
-        Ok(Fetched {
-            status: status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND), ..
-        }) => (status, "the group is unknown, or is not shared with this system\n").into_response(),
-        other => {
-            let cause = other.map_or_else(|cause| cause, |fetched| fetched.status.to_string());
-            tracing::warn!(cause, "an XCAP read could not be relayed");
-            (StatusCode::BAD_GATEWAY, "the group management server did not answer\n")
-                .into_response()
+impl Relay {
+    pub fn new(
+        settings: Arc<Settings>,
+        inner_root: InnerRoot,
+        inward: Client,
+        outward: Client,
+    ) -> Self {
+        Self {
+            inner_root,
+            peers: settings.peers(),
+            settings,
+            inward,
+            outward,
+            places: Semaphore::new(PLACES),
         }
     }
-}
 
-impl Relay {
+    pub async fn handle(&self, head: Parts, from: SocketAddr) -> Response {
+        let (client, get) = match self.onward(from, &head.method, &head.uri, &head.headers) {
+            Ok(onward) => onward,
+            Err(error) => {
+                tracing::info!(peer = %from, cause = error.to_string(), "xcap refused");
+                return Failure::from(error).response();
+            }
+        };
+        let Ok(_place) = self.places.try_acquire() else {
+            return (StatusCode::SERVICE_UNAVAILABLE, "too many reads are under way\n")
+                .into_response();
+        };
+        match client.get(&get).await {
+            Ok(Fetched { status: StatusCode::OK, mut headers, body }) => {
+                let kept = [header::CONTENT_TYPE, header::ETAG]
+                    .map(|name| headers.remove(&name).map(|value| (name, value)));
+                (HeaderMap::from_iter(kept.into_iter().flatten()), body).into_response()
+            }
+            Ok(Fetched {
+                status: status @ (StatusCode::FORBIDDEN | StatusCode::NOT_FOUND),
+                ..
+            }) => (status, "the group is unknown, or is not shared with this system\n")
+                .into_response(),
+            other => {
+                let cause = other.map_or_else(|cause| cause, |fetched| fetched.status.to_string());
+                tracing::warn!(cause, "an XCAP read could not be relayed");
+                (StatusCode::BAD_GATEWAY, "the group management server did not answer\n")
+                    .into_response()
+            }
+        }
+    }
+
     fn onward(
         &self,
         from: SocketAddr,

@@ -276,8 +276,8 @@ impl Node {
         else {
             return Body::NoNotify;
         };
-        if let Some(ready) = delivery.bodies.pop_front() {
-            return Body::Text(ready);
+        if !delivery.bodies.is_empty() {
+            return Body::Text(delivery.bodies.remove(0));
         }
         let (service, ending) = (watcher.service, notifier.ending().is_some());
         let owed = std::mem::take(&mut delivery.owed) || ending;
@@ -289,7 +289,7 @@ impl Node {
                     || Report::of(self.engine.live().user(&UserKey::new(service, user))).into();
                 let report;
                 (report, delivery.trace) =
-                    delivery.reports.pop_front().unwrap_or_else(|| (current(), delivery.trace));
+                    delivery.next_report().unwrap_or_else(|| (current(), delivery.trace));
                 return self.subscriptions.get(id).map_or(Body::Empty, |found| {
                     Body::Text(self.render_status(found, &report).into())
                 });

@@ -139,7 +139,7 @@ impl Node {
         let (id, expires) = (refreshed.notifier.dialog.local_tag, refreshed.expires);
         self.exchange(id, &mut refreshed);
         if let Some(subscription) = self.subscriptions.get_mut(id) {
-            subscription.delivery.replaced.push_back(*refreshed);
+            subscription.delivery.replaced.push(*refreshed);
         }
         self.owe_state(id);
         if expires > 0 {
@@ -171,7 +171,7 @@ impl Node {
         self.act(call, response.map(Action::Respond), now);
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         let replaced = &mut subscription.delivery.replaced;
-        match (replaced.pop_front(), replaced.front_mut()) {
+        match ((!replaced.is_empty()).then(|| replaced.remove(0)), replaced.first_mut()) {
             _ if stored => replaced.shrink_to_fit(),
             // A later refresh is under way. If that fails too, it is these terms that come back.
             (Some(previous), Some(next)) => *next = previous,

@@ -1,6 +1,5 @@
 //! The subscriptions that we serve, and the indexes by which a change finds them.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -77,13 +76,13 @@ pub enum Package {
 #[derive(Default)]
 pub struct Delivery {
     /// A user's reports, in order.
-    pub reports: VecDeque<(Arc<Report>, Trace)>,
+    pub reports: SmallVec<[(Arc<Report>, Trace); 1]>,
     /// What the next NOTIFY is sent for.
     pub trace: Trace,
     /// When a NOTIFY was last answered, and how.
     pub answered: Option<(Timestamp, u16)>,
     /// Bodies that were made elsewhere, in order.
-    pub bodies: VecDeque<Vec<u8>>,
+    pub bodies: Vec<Vec<u8>>,
     pub stay: Option<Box<StayReport>>,
     /// Whether the state may have changed since the last NOTIFY, of whose body this is the digest.
     pub stale: bool,
@@ -101,7 +100,7 @@ pub struct Delivery {
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
     /// For each refresh that is being stored, the terms to go back to if that fails.
-    pub replaced: VecDeque<Refreshed>,
+    pub replaced: Vec<Refreshed>,
     pub not_before: Timestamp,
     timer: Option<Timestamp>,
 }
@@ -233,23 +232,29 @@ impl Delivery {
     /// Past a few, reports merge, so that a slow subscriber costs little and still ends up right.
     pub fn queue(&mut self, report: Arc<Report>, trace: Trace) {
         let full = self.reports.len() >= QUEUED;
-        match self.reports.back_mut().filter(|_| full) {
+        match self.reports.last_mut().filter(|_| full) {
             Some(last) => {
                 Arc::make_mut(&mut last.0).merge(&report);
                 last.1 = trace;
             }
-            None => self.reports.push_back((report, trace)),
+            None => self.reports.push((report, trace)),
         }
     }
 
     /// Past a few, or a few kilobytes, a body takes the place of the last.
     pub fn queue_body(&mut self, body: Vec<u8>) {
         if self.bodies.len() >= QUEUED
-            || self.bodies.back().is_some_and(|last| last.len() > LARGE_BODY)
+            || self.bodies.last().is_some_and(|last| last.len() > LARGE_BODY)
         {
-            self.bodies.pop_back();
+            self.bodies.pop();
         }
-        self.bodies.push_back(body);
+        self.bodies.push(body);
+    }
+
+    pub fn next_report(&mut self) -> Option<(Arc<Report>, Trace)> {
+        let next = (!self.reports.is_empty()).then(|| self.reports.remove(0));
+        self.reports.shrink_to_fit();
+        next
     }
 
     pub fn cut_off(&mut self) {
@@ -263,8 +268,7 @@ impl Subscriptions {
     /// A NOTIFY may have been lost with the old process, so each subscriber is sent the state
     /// again, a few at a time.
     pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        store.scan(Kind::Subscription, |key, value| {
-            let mut subscription: Box<Subscription> = store::from_json(key, value)?;
+        store.load(Kind::Subscription, store::from_json, |mut subscription: Box<Subscription>| {
             let turn = now + Duration::from_millis(self.by_id.len() as u64 / RESTORED_PER_MS);
             subscription.notifier.dialog.local_cseq = subscription.reserved;
             subscription.delivery =
@@ -272,7 +276,6 @@ impl Subscriptions {
             let id = subscription.id();
             self.insert(subscription);
             self.wake_at(id, Some(turn));
-            Ok(())
         })
     }
 

@@ -1,0 +1,144 @@
+//! The text of an identity. Each spelling is in memory once, however many tables name it, so that
+//! an identity is one pointer and is nearly always compared as one.
+
+use std::borrow::{Borrow, Cow};
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::{Arc, LazyLock};
+
+use foldhash::HashSet;
+use foldhash::quality::RandomState;
+use parking_lot::Mutex;
+use smallstr::SmallString;
+
+/// Equal, ordered and hashed by its key.
+#[derive(Clone)]
+pub struct Spelt(Arc<Text>);
+
+struct Text {
+    hash: u32,
+    key_length: u32,
+    /// The key, followed by the spelling if that differs.
+    both: SmallString<[u8; 48]>,
+}
+
+/// The spellings in use of one kind of identity.
+pub struct Spellings(LazyLock<[Mutex<HashSet<BySpelling>>; SHARDS]>);
+
+struct BySpelling(Spelt);
+
+impl Spelt {
+    pub fn new(key: &str, spelling: &str) -> Self {
+        let both = if key == spelling { key.into() } else { [key, spelling].concat().into() };
+        Self(Arc::new(Text {
+            hash: HASHER.hash_one(key) as u32,
+            key_length: key.len() as u32,
+            both,
+        }))
+    }
+
+    pub fn key(&self) -> &str {
+        &self.0.both[..self.0.key_length as usize]
+    }
+
+    pub fn spelling(&self) -> &str {
+        match &self.0.both[self.0.key_length as usize..] {
+            "" => &self.0.both,
+            spelling => spelling,
+        }
+    }
+}
+
+impl Spellings {
+    pub const fn new() -> Self {
+        Self(LazyLock::new(|| std::array::from_fn(|_| Mutex::default())))
+    }
+
+    /// `key_of` is asked only for a spelling that is not in use.
+    pub fn find<'t, E>(
+        &self,
+        spelling: &'t str,
+        key_of: impl FnOnce(&'t str) -> Result<Cow<'t, str>, E>,
+    ) -> Result<Spelt, E> {
+        let mut known = self.0[HASHER.hash_one(spelling) as usize % SHARDS].lock();
+        if let Some(found) = known.get(spelling) {
+            return Ok(found.0.clone());
+        }
+        let new = Spelt::new(&key_of(spelling)?, spelling);
+        // Before the table grows, it lets go of what nobody else holds.
+        if known.len() == known.capacity() {
+            known.retain(|BySpelling(spelt)| Arc::strong_count(&spelt.0) > 1);
+            let room = known.len() / 4 + 8;
+            let size = known.len() + room;
+            known.shrink_to(size);
+            known.reserve(room);
+        }
+        known.insert(BySpelling(new.clone()));
+        Ok(new)
+    }
+}
+
+impl PartialEq for Spelt {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.0.hash == other.0.hash && self.key() == other.key()
+    }
+}
+
+impl Eq for Spelt {}
+
+impl Hash for Spelt {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u32(self.0.hash);
+    }
+}
+
+impl Ord for Spelt {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.key().cmp(other.key())
+    }
+}
+
+impl PartialOrd for Spelt {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Borrow<str> for BySpelling {
+    fn borrow(&self) -> &str {
+        self.0.spelling()
+    }
+}
+
+impl PartialEq for BySpelling {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.spelling() == other.0.spelling()
+    }
+}
+
+impl Eq for BySpelling {}
+
+impl Hash for BySpelling {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.spelling().hash(state);
+    }
+}
+
+static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+/// Enough to keep a sweep short among millions of identities.
+const SHARDS: usize = 256;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spelling_in_use_is_shared_and_others_are_let_go() {
+        let spellings = Spellings::new();
+        let find = |text: &str| spellings.find(text, |text| Ok::<_, ()>(text.into())).unwrap();
+        let kept = find("kept");
+        (0..100_000).for_each(|number| drop(find(&number.to_string())));
+        assert!(Arc::ptr_eq(&kept.0, &find("kept").0));
+        assert!(spellings.0.iter().map(|shard| shard.lock().len()).sum::<usize>() < 16 * SHARDS);
+    }
+}
