@@ -39,7 +39,7 @@ impl Edit {
     }
 }
 
-pub type Listener = Box<dyn Fn(Change) + Send + Sync>;
+pub type Listener = Box<dyn Fn(&[Change]) + Send + Sync>;
 
 pub struct Catalogue {
     store: Arc<Store>,
@@ -156,7 +156,7 @@ impl Catalogue {
         }
         drop(installing);
 
-        changes.into_iter().for_each(|change| self.tell(change));
+        self.tell(&Vec::from_iter(changes));
         Ok(())
     }
 
@@ -165,11 +165,13 @@ impl Catalogue {
         self.journal.lock().since(position)
     }
 
-    pub fn tell(&self, change: Change) {
-        if let Change::Document(key) = &change {
-            self.journal.lock().push(key.clone());
+    pub fn tell(&self, changes: &[Change]) {
+        for change in changes {
+            if let Change::Document(key) = change {
+                self.journal.lock().push(key.clone());
+            }
         }
-        self.listeners.read().iter().for_each(|listener| listener(change.clone()));
+        self.listeners.read().iter().for_each(|listener| listener(changes));
     }
 
     /// The new version goes in before the old one goes out, so that no reader finds neither.

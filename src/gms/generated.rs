@@ -31,7 +31,8 @@ impl Gms {
 
     /// Tells the listeners, on this thread, that the group's status document has changed.
     pub fn affiliations_changed(&self, group: &GroupId) {
-        self.catalogue.tell(Change::Document(Address::of_group(&AFFILIATION_STATUS, group).key()));
+        self.catalogue
+            .tell(&[Change::Document(Address::of_group(&AFFILIATION_STATUS, group).key())]);
     }
 
     pub(super) fn status(&self, reader: &Reader, group: &GroupId) -> Result<Status, XcapError> {

@@ -74,9 +74,9 @@ impl Gms {
         self.catalogue.policies()
     }
 
-    /// Calls `listener` on the writer's thread, once a change is stored and in force. It must not
+    /// Calls `listener` on the writer's thread, once changes are stored and in force. It must not
     /// write a document, nor own this `Gms`, which would then never be dropped.
-    pub fn on_change(&self, listener: impl Fn(Change) + Send + Sync + 'static) {
+    pub fn on_change(&self, listener: impl Fn(&[Change]) + Send + Sync + 'static) {
         self.catalogue.listen(Box::new(listener));
     }
 

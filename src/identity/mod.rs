@@ -9,4 +9,5 @@ mod uri;
 pub use flow::{Flow, Transport};
 pub use id::{ClientId, GroupId, PublicId, UserId};
 pub use service::{Service, ServiceSet};
+pub use spelt::ById;
 pub use uri::SipUri;

@@ -3,7 +3,7 @@
 
 use std::borrow::{Borrow, Cow};
 use std::cmp::Ordering;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{BuildHasher, BuildHasherDefault, Hash, Hasher};
 use std::sync::{Arc, LazyLock};
 
 use foldhash::HashSet;
@@ -26,6 +26,12 @@ struct Text {
 pub struct Spellings(LazyLock<[Mutex<HashSet<BySpelling>>; SHARDS]>);
 
 struct BySpelling(Spelt);
+
+/// For a table keyed by identities, whose hashes are seeded already. It takes no room.
+pub type ById = BuildHasherDefault<Spread>;
+
+#[derive(Default)]
+pub struct Spread(u64);
 
 impl Spelt {
     pub fn new(key: &str, spelling: &str) -> Self {
@@ -101,6 +107,20 @@ impl Ord for Spelt {
 impl PartialOrd for Spelt {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+}
+
+impl Hasher for Spread {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|byte| self.write_u32((*byte).into()));
+    }
+
+    fn write_u32(&mut self, hash: u32) {
+        self.0 = (self.0 ^ u64::from(hash)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
     }
 }
 

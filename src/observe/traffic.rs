@@ -47,6 +47,13 @@ pub struct Mark {
     pub trace: Trace,
 }
 
+impl Passage {
+    fn new(direction: Direction, flow: Flow, trace: Trace, parts: &[&[u8]]) -> Self {
+        let length = parts.iter().map(|part| part.len()).sum();
+        Self { time: Moment::now(), direction, flow, trace, length }
+    }
+}
+
 impl Trace {
     pub fn number(self) -> Option<u64> {
         NonZero::new(self.0).map(NonZero::get)
@@ -100,6 +107,13 @@ impl Observer {
         self.keep(Direction::Sent, flow, trace, &[bytes]);
     }
 
+    /// Gives a message to the capture alone.
+    pub fn capture(&self, direction: Direction, flow: Flow, parts: &[&[u8]]) {
+        if let Some(tap) = self.tap.get() {
+            tap.offer(Passage::new(direction, flow, Trace::default(), parts), parts);
+        }
+    }
+
     /// The bytes are as they were on the wire: [`mask`](super::mask) them before they are shown.
     pub fn traffic(&self) -> Snapshot<Event> {
         self.traffic.lock().snapshot()
@@ -110,8 +124,7 @@ impl Observer {
     }
 
     fn keep(&self, direction: Direction, flow: Flow, trace: Trace, parts: &[&[u8]]) -> Moment {
-        let length = parts.iter().map(|part| part.len()).sum();
-        let passage = Passage { time: Moment::now(), direction, flow, trace, length };
+        let passage = Passage::new(direction, flow, trace, parts);
         self.traffic.lock().push(Event::Message(passage), parts);
         if let Some(tap) = self.tap.get() {
             tap.offer(passage, parts);

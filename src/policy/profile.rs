@@ -1,9 +1,12 @@
 //! What a user profile (TS 24.484 8.3, 9.3, 10.3) says about affiliation.
 
-use foldhash::HashSet;
+use std::collections::HashSet;
+
+use smallvec::SmallVec;
+use thin_vec::ThinVec;
 
 use super::{Point, Reason, Shape};
-use crate::identity::{GroupId, Service, UserId};
+use crate::identity::{ById, GroupId, Service, UserId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
@@ -14,17 +17,17 @@ pub struct Profile {
     pub index: u8,
     pub preselected: bool,
     pub enabled: bool,
-    pub groups: HashSet<GroupId>,
+    pub groups: HashSet<GroupId, ById>,
     /// Affiliated at service authorisation, in this order.
-    pub implicit_groups: Vec<GroupId>,
+    pub implicit_groups: ThinVec<GroupId>,
     /// N2: the most groups at once, over all the user's clients. `None` is no limit.
     pub max_affiliations: Option<usize>,
     pub max_clients: Option<usize>,
-    pub rights: Vec<UserRight>,
+    pub rights: SmallVec<[UserRight; 16]>,
     pub alert_group: AlertGroup,
     pub organisation: Option<Box<str>>,
     /// Rules under which a group cannot be left by hand.
-    pub binding_rules: Vec<LocationRule>,
+    pub binding_rules: ThinVec<LocationRule>,
 }
 
 /// The `allow-…` actions of a profile's rule set.
@@ -95,13 +98,13 @@ impl Profile {
             preselected: false,
             enabled: true,
             groups: HashSet::default(),
-            implicit_groups: Vec::new(),
+            implicit_groups: ThinVec::new(),
             max_affiliations: None,
             max_clients: None,
-            rights: Vec::new(),
+            rights: SmallVec::new(),
             alert_group: AlertGroup::Selected,
             organisation: None,
-            binding_rules: Vec::new(),
+            binding_rules: ThinVec::new(),
         }
     }
 

@@ -134,8 +134,13 @@ impl Stage {
         node.fetch_with(Arc::new(move |get| runtime.block_on(outward.get(get))));
         let (handle, errands) = Handle::new();
         let listener = handle.clone();
-        gms.on_change(move |change| {
-            listener.tell(move |node, now| node.document_changed(&change, now))
+        gms.on_change(move |changes| {
+            // A few at a time, so that requests are served between them.
+            for few in changes.chunks(32).map(<[_]>::to_vec) {
+                listener.tell(move |node, now| {
+                    few.iter().for_each(|change| node.document_changed(change, now))
+                });
+            }
         });
 
         let refusal = || {

@@ -5,6 +5,7 @@ use std::fmt;
 use compact_str::CompactString;
 use rsip::Method;
 use serde::{Deserialize, Serialize};
+use thin_vec::ThinVec;
 
 use super::charging;
 use super::client::Target;
@@ -49,7 +50,7 @@ pub struct Dialog {
     remote_tag: CompactString,
     pub remote_target: Box<str>,
     /// Route values, in the order of use.
-    routes: Box<[Box<str>]>,
+    routes: ThinVec<Box<str>>,
     pub local_cseq: u32,
     remote_cseq: u32,
     /// How the peer last reached us.
@@ -88,7 +89,7 @@ impl Dialog {
             remote_uri: remote_uri.into(),
             remote_tag: CompactString::default(),
             remote_target: remote_uri.into(),
-            routes: Box::default(),
+            routes: ThinVec::new(),
             local_cseq: 0,
             remote_cseq: 0,
             flow: None,

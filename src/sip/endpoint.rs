@@ -174,6 +174,32 @@ impl<T> Endpoint<T> {
         self.complete(request, response, None);
     }
 
+    /// Answers a new request in place of handling it, and says whether it was one. Both are counted
+    /// and captured, but do not displace the recent messages.
+    pub fn turn_away(
+        &mut self,
+        message: &Message,
+        flow: Flow,
+        waited: Duration,
+        response: &Response,
+    ) -> bool {
+        let Some(method) = message.method().filter(|method| *method != Method::Ack) else {
+            return false;
+        };
+        let charged = response.terminating_in(&self.network, message);
+        let Some(transmit) =
+            self.server.turn_away(message, flow, charged.as_ref().unwrap_or(response))
+        else {
+            return false;
+        };
+        let observer = &self.client.observer;
+        observer.metrics.answered(method_name(method), response.status(), waited);
+        observer.capture(Direction::Received, flow, &message.wire());
+        observer.capture(Direction::Sent, transmit.flow, &[&transmit.bytes]);
+        self.client.outputs.push_back(Output::Transmit(transmit));
+        true
+    }
+
     /// Whether a CANCEL names a transaction that still exists.
     pub fn cancels_any(&self, cancel: &Incoming) -> bool {
         self.server.cancels_any(cancel)

@@ -111,6 +111,21 @@ impl ServerTransactions {
         Some(Arrival::New(Incoming { message, flow, waited, mark: Mark::default(), key }))
     }
 
+    /// The answer to a request that begins no transaction, unless it is of one already.
+    pub fn turn_away(
+        &self,
+        message: &Message,
+        flow: Flow,
+        response: &Response,
+    ) -> Option<Transmit> {
+        let via = message.top_via()?;
+        let key = self.key(message, &via, &flow, message.method_name());
+        let is_new = !self.completed.contains_key(&key) && !self.pending.contains_key(&key);
+        let bytes = is_new
+            .then(|| render(message, &via, flow.remote, Some(tag(response, key)), response))?;
+        Some(Transmit { dial: Dial::Never, ..transmit(&via, flow, bytes) })
+    }
+
     /// Whether a CANCEL names a transaction that still exists (RFC 3261 9.2).
     pub fn cancels_any(&self, cancel: &Incoming) -> bool {
         let Some(via) = cancel.top_via() else { return false };

@@ -50,7 +50,7 @@ pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
     let name = name.or_else(|| common("UserAlias")?.child("alias-entry"));
     profile.name = name.or_else(|| root.first(namespace, "Name")).map(|name| name.text().into());
     profile.organisation = common("MissionCriticalOrganization").map(|name| name.text().into());
-    profile.rights = rights(root, &profile.user)?;
+    profile.rights = rights(root, &profile.user)?.into_iter().collect();
 
     let mut way = words.alert[1..].iter().chain(&["entry"]);
     let alert = common(words.alert[0])

@@ -79,6 +79,22 @@ fn request_that_waited_too_long_gets_503_while_responses_are_taken() {
     }
 }
 
+// RFC 3261 17.2.2
+#[test]
+fn overload_keeps_the_queue_short_and_still_repeats_an_earlier_answer() {
+    let world = World::lab();
+    let alice = world.phone("alice");
+    let taken = alice.publish(&["fire"]);
+    let answer = taken.expect(200);
+    world.lag(millis(500));
+    alice.publish(&["ems"]).expect(503);
+    world.lag(millis(100));
+    alice.publish(&["ems"]).expect(503).warns("limits.queue_ms");
+    assert_eq!(taken.expect(200).text, answer.text);
+    world.advance(millis(100));
+    alice.publish(&["ems"]).expect(200);
+}
+
 // RFC 3261 21.5.4
 #[test]
 fn stalled_store_refuses_new_work_and_finishes_what_it_took() {

@@ -60,7 +60,7 @@ impl Lab {
         let (gms, address) = (server.gms(), server.address("http").unwrap());
         let changes = Arc::new(Mutex::new(Vec::new()));
         let heard = changes.clone();
-        gms.on_change(move |change| heard.lock().unwrap().push(change));
+        gms.on_change(move |changes| heard.lock().unwrap().extend_from_slice(changes));
         Self { gms, config, address, changes, server, runtime }
     }
 

@@ -6,7 +6,7 @@ use std::thread;
 
 use bytes::Bytes;
 use muster::internals::Service::Mcptt;
-use muster::internals::gms::{Change, Gms, Provision};
+use muster::internals::gms::{Change, Gms, Method, Provision, Reader, Request, Resource};
 use muster::internals::policy::Policies;
 use muster::internals::store::{Backend, Kind, Memory, Store, StoreError, Visitor, Write};
 
@@ -65,8 +65,8 @@ fn one_writer_wins_a_tag_a_group_id_or_a_constituent() {
 fn listener_finds_the_change_in_force() {
     let lab = Lab::new();
     let (policies, (seen, heard)) = (lab.gms.policies().clone(), std::sync::mpsc::channel());
-    lab.gms.on_change(move |change| {
-        if let Change::Policy(_) = change {
+    lab.gms.on_change(move |changes| {
+        if changes.iter().any(|change| matches!(change, Change::Policy(_))) {
             seen.send(policies.group(&id("fire")).unwrap().members.len()).unwrap();
         }
     });
@@ -126,10 +126,34 @@ fn write_that_is_not_stored_is_not_made() {
     let store = Store::new(Failing(Memory::default(), full.clone())).unwrap();
     let gms = Gms::open(muster::internals::settings(&config("")), store.into()).unwrap();
     let (told, heard) = std::sync::mpsc::channel();
-    gms.on_change(move |change| told.send(change).unwrap());
+    gms.on_change(move |_| told.send(()).unwrap());
     assert!(gms.provision(Provision::lab()).unwrap_err().to_string().contains("disk is full"));
     assert!(heard.try_recv().is_err() && gms.policies().group(&id("fire")).is_none());
     full.store(false, Ordering::SeqCst);
     assert_eq!(gms.provision(Provision::lab()).unwrap().unchanged, 0);
     assert!(heard.try_recv().is_ok() && gms.policies().group(&id("fire")).is_some());
+}
+
+// RFC 4825 8.2.5
+#[test]
+fn puts_that_share_a_commit_see_each_other_and_fail_together() {
+    let full = Arc::new(AtomicBool::new(true));
+    let store = Store::new(Failing(Memory::default(), full.clone())).unwrap();
+    let gms = Gms::open(muster::internals::settings(&config("")), store.into()).unwrap();
+    let requests = [("a", "one"), ("b", "two"), ("c", "one")].map(|(file, name)| Request {
+        reader: Reader::user(id("admin")),
+        method: Method::Put,
+        resource: Resource::parse(&format!(
+            "org.openmobilealliance.groups/users/{}/{file}",
+            uri("admin")
+        ))
+        .unwrap(),
+        preconditions: Default::default(),
+        content_type: Some(GROUP_TYPE.into()),
+        body: group(name, "").into(),
+    });
+    let taken = || Vec::from_iter(gms.put_all(requests.iter()).iter().map(Result::is_ok));
+    assert_eq!(taken(), [false; 3]);
+    full.store(false, Ordering::SeqCst);
+    assert_eq!(taken(), [true, true, false]);
 }

@@ -1,15 +1,15 @@
 //! What is kept for one user in one service (TS 24.379 9.2.2.2.2). This is a storage format.
 
 use std::fmt;
+use std::num::NonZero;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
 use crate::affiliation::{Device, Devices};
-use crate::identity::{ClientId, Flow, GroupId, PublicId, UserId};
+use crate::identity::{ById, ClientId, Flow, GroupId, PublicId, UserId};
 use crate::policy::Point;
 use crate::time::Timestamp;
 
@@ -19,7 +19,7 @@ pub struct User {
     /// Least recently used first.
     pub(super) clients: SmallVec<[Client; 1]>,
     /// In the order of joining, so that a lowered N2 ends the newest.
-    pub(super) groups: IndexMap<GroupId, Link, RandomState>,
+    pub(super) groups: IndexMap<GroupId, Link, ById>,
     /// In open mode, where the user is while no client is known by name. The first one takes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) unnamed: Option<Box<Whereabouts>>,
@@ -92,7 +92,7 @@ pub struct Settings {
 
 /// Names a publication (RFC 3903 8).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct EntityTag(pub u64);
+pub struct EntityTag(pub NonZero<u64>);
 
 /// The user's standing with one group.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -333,7 +333,12 @@ impl Exchange {
 impl EntityTag {
     /// A text that is no tag of ours gives one that matches nothing.
     pub fn read(text: &str) -> Self {
-        Self(u64::from_str_radix(text, 16).unwrap_or(0))
+        Self(
+            u64::from_str_radix(text, 16)
+                .ok()
+                .and_then(NonZero::new)
+                .unwrap_or(NonZero::<u64>::MIN),
+        )
     }
 }
 

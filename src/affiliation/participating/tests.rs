@@ -89,7 +89,7 @@ impl Alice {
             sender: Sender { identity: self.profile.user.clone().into(), reach },
             expires: Some(u32::MAX),
             if_match: None,
-            tag: EntityTag(1),
+            tag: EntityTag::read("7"),
             has_body: true,
             client: None,
             wanted: Some(Wanted { about_user: true, clients, p_id: None }),

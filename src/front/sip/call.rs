@@ -1,7 +1,5 @@
 //! A request on its way to an answer.
 
-use std::time::Duration;
-
 use super::messaging::emergency::Emergency;
 use super::messaging::negotiate::Proposal;
 use super::remote::{Heard, Relay};
@@ -109,7 +107,7 @@ impl Node {
             // No Record-Route and no Contact (RFC 3903 6).
             (Then::Published { tag, expires }, Ok(reply)) => {
                 let response = Response::new(200)
-                    .header(Name::SipETag, &Token(tag.0).text())
+                    .header(Name::SipETag, &Token(tag.0.get()).text())
                     .header_number(Name::Expires, expires);
                 Ok(Action::Respond(with_devices(
                     response,
@@ -129,10 +127,7 @@ impl Node {
     ) {
         let reason = refusal.reason;
         // Every 503 is counted, but a line for each would add to the load that causes them.
-        let quiet = reason == Reason::Overloaded && now < self.overload_quiet_until;
-        if reason == Reason::Overloaded && !quiet {
-            self.overload_quiet_until = now + OVERLOAD_LOG_INTERVAL;
-        }
+        let quiet = reason == Reason::Overloaded && self.overload.is_quiet(now);
         let decision = Decision {
             outcome: "refused",
             service: about.service,
@@ -160,6 +155,9 @@ impl Node {
         }
         let response =
             self.with_remedy(response.warning(agent, refusal.detail()), reason, &request);
+        if reason == Reason::Overloaded {
+            self.overload.refused(&response, now);
+        }
         match reason {
             Reason::Untrusted | Reason::UnknownSystem | Reason::Overloaded => {
                 self.endpoint.respond_statelessly(request, &response)
@@ -211,5 +209,3 @@ impl From<Fault> for Refusal {
         reason.because(fault)
     }
 }
-
-const OVERLOAD_LOG_INTERVAL: Duration = Duration::from_millis(100);

@@ -31,7 +31,7 @@ impl Node {
         if !self.peers.all.iter().any(|peer| peer.is_at(request.source())) {
             self.require_core(request)?;
         }
-        if self.is_overloaded(request, now) && !is_urgent(request) {
+        if self.is_excess(request, request.waited, now) {
             return Err(Reason::Overloaded.into());
         }
         request.check_request()?;
@@ -96,23 +96,6 @@ impl Node {
             }
         }
     }
-
-    /// Half the limit goes to each of the two waits: to be read, and to be stored.
-    fn is_overloaded(&self, request: &Incoming, now: Timestamp) -> bool {
-        let (unstored, oldest) = self.engine.backlog(now);
-        let share = self.queue_limit() / 2;
-        request.waited > share
-            || unstored > FEW_CHANGES && oldest > share
-            || unstored > MOST_CHANGES
-    }
-}
-
-/// An alert is taken under any load, and so is a NOTIFY, which ends work rather than starts it.
-fn is_urgent(request: &Message) -> bool {
-    let method = request.method();
-    method == Some(Method::Notify)
-        || method == Some(Method::Message)
-            && memchr::memmem::find(request.body(), b"alert-ind").is_some()
 }
 
 pub fn event(request: &Message) -> &str {
@@ -126,7 +109,3 @@ pub fn unsupported(request: &Message) -> impl Iterator<Item = &str> {
         !["sec-agree", "path"].iter().any(|known| option.eq_ignore_ascii_case(known))
     })
 }
-
-/// One slow sync with this few changes behind it is no overload.
-const FEW_CHANGES: usize = 256;
-const MOST_CHANGES: usize = 50_000;

@@ -63,7 +63,7 @@ fn describe(
         flow: notifier.dialog.flow,
         expires: notifier.expires,
         in_flight: notifier.in_flight(),
-        answered: delivery.answered,
+        answered: delivery.answered.map(|(time, status)| (time, status.get())),
     }
 }
 

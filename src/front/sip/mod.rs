@@ -9,6 +9,7 @@ mod census;
 mod dispatch;
 mod inspect;
 mod messaging;
+mod overload;
 mod psi;
 mod publish;
 mod register;
@@ -19,7 +20,6 @@ mod watch;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::time::Duration;
 
 use foldhash::HashMap;
 use tokio::sync::oneshot;
@@ -32,6 +32,7 @@ use self::messaging::changes::{Changes, Place};
 use self::messaging::negotiate::Asking;
 pub use self::messaging::post::with_accept_contact;
 use self::messaging::welcome::Welcomes;
+use self::overload::Overload;
 use self::psi::Psis;
 use self::register::Registering;
 use self::remote::{
@@ -87,7 +88,7 @@ pub struct Node {
     parked: Parked,
     rosters: Rosters,
     chores: VecDeque<Chore>,
-    overload_quiet_until: Timestamp,
+    overload: Overload,
     draining: bool,
     standby: bool,
     store_failing: bool,
@@ -183,7 +184,7 @@ impl Node {
             rosters: Rosters::default(),
             chores: VecDeque::new(),
             peers,
-            overload_quiet_until: now,
+            overload: Overload::default(),
             draining: false,
             standby: false,
             store_failing: false,
@@ -203,6 +204,11 @@ impl Node {
     }
 
     pub fn handle(&mut self, input: sip::Input, now: Timestamp) {
+        if let sip::Input::Message { message, flow, waited } = &input
+            && self.shed(message, *flow, *waited, now)
+        {
+            return;
+        }
         self.endpoint.handle(input, now);
         self.settle(now);
     }
@@ -422,11 +428,5 @@ impl Node {
 
     fn is_open(&self) -> bool {
         self.settings.auth.mode == AuthMode::Open
-    }
-
-    fn queue_limit(&self) -> Duration {
-        let configured =
-            self.settings.limits.queue_ms.map(|ms| Duration::from_millis(ms.get().into()));
-        configured.unwrap_or(self.settings.sip.t1())
     }
 }

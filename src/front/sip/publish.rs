@@ -1,5 +1,7 @@
 //! PUBLISH with `Event: presence`: a change of affiliation (TS 24.379 9.2.2.2.3).
 
+use std::num::NonZero;
+
 use super::Node;
 use super::bodies::Bodies;
 use super::call::{About, Action, Then};
@@ -135,5 +137,5 @@ pub fn if_match(request: &Message) -> Result<Option<EntityTag>, Refusal> {
 }
 
 pub fn new_tag() -> EntityTag {
-    EntityTag(rand::random::<u64>().max(1))
+    EntityTag(NonZero::<u64>::MIN.saturating_add(rand::random::<u64>().max(1)))
 }

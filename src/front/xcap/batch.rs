@@ -10,7 +10,8 @@ use crate::gms::{Gms, Reply, Request, XcapError};
 pub struct Batcher(mpsc::Sender<Job>);
 
 /// Each has the GMS, so that the idle task keeps no store open.
-type Job = (Arc<Gms>, Request, oneshot::Sender<Result<Reply, XcapError>>);
+type Job = (Arc<Gms>, Request, Answer);
+type Answer = oneshot::Sender<Result<Reply, XcapError>>;
 
 impl Batcher {
     /// Its task ends when it is dropped.
@@ -20,7 +21,8 @@ impl Batcher {
             let mut batch = Vec::new();
             while queue.recv_many(&mut batch, BATCH).await > 0 {
                 let batch = std::mem::take(&mut batch);
-                _ = tokio::task::spawn_blocking(move || serve(batch)).await;
+                let served = tokio::task::spawn_blocking(move || serve(batch)).await;
+                served.into_iter().flatten().for_each(|(answer, reply)| _ = answer.send(reply));
             }
         });
         Self(jobs)
@@ -33,10 +35,10 @@ impl Batcher {
     }
 }
 
-fn serve(batch: Vec<Job>) {
-    let Some((gms, ..)) = batch.first() else { return };
+fn serve(batch: Vec<Job>) -> Vec<(Answer, Result<Reply, XcapError>)> {
+    let Some((gms, ..)) = batch.first() else { return Vec::new() };
     let replies = gms.put_all(batch.iter().map(|(_, request, _)| request));
-    batch.into_iter().zip(replies).for_each(|((.., answer), reply)| _ = answer.send(reply));
+    batch.into_iter().map(|(.., answer)| answer).zip(replies).collect()
 }
 
 const BATCH: usize = 128;

@@ -72,7 +72,9 @@ impl Host {
         let listeners = [Transport::Udp, Transport::Tcp].map(listener).to_vec();
         let node = assemble(&config, store.clone(), listeners, now).unwrap();
         let (sender, changes) = mpsc::channel();
-        node.gms().on_change(move |change| _ = sender.send(change));
+        node.gms().on_change(move |changes| {
+            changes.iter().for_each(|change| _ = sender.send(change.clone()))
+        });
         let (commits, lag) = (Commits::Complete, Duration::ZERO);
         Self {
             address,

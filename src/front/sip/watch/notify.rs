@@ -125,7 +125,8 @@ impl Node {
     ) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         let status = outcome.as_ref().ok().and_then(Message::status);
-        subscription.delivery.answered = status.map(|status| (now, status));
+        subscription.delivery.answered =
+            status.and_then(|status| Some((now, status.try_into().ok()?)));
         if subscription.notifier.answered(outcome) {
             return self.deliver(id, now);
         }

@@ -1,5 +1,6 @@
 //! The subscriptions that we serve, and the indexes by which a change finds them.
 
+use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use foldhash::HashMap;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
+use thin_vec::ThinVec;
 
 use super::subscribe::Refreshed;
 use crate::affiliation::controlling::StayReport;
@@ -80,9 +82,9 @@ pub struct Delivery {
     /// What the next NOTIFY is sent for.
     pub trace: Trace,
     /// When a NOTIFY was last answered, and how.
-    pub answered: Option<(Timestamp, u16)>,
+    pub answered: Option<(Timestamp, NonZero<u16>)>,
     /// Bodies that were made elsewhere, in order.
-    pub bodies: Vec<Vec<u8>>,
+    pub bodies: ThinVec<Vec<u8>>,
     pub stay: Option<Box<StayReport>>,
     /// Whether the state may have changed since the last NOTIFY, of whose body this is the digest.
     pub stale: bool,
@@ -100,7 +102,7 @@ pub struct Delivery {
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
     /// For each refresh that is being stored, the terms to go back to if that fails.
-    pub replaced: Vec<Refreshed>,
+    pub replaced: ThinVec<Refreshed>,
     pub not_before: Timestamp,
     timer: Option<Timestamp>,
 }
