@@ -1,4 +1,4 @@
-//! Time as a value. Only [`Clock`] reads the machine's; everything else is told what time it is.
+//! Time as a value. The procedures and the protocol read no clock: they are told what time it is.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

@@ -17,7 +17,7 @@ use crate::time::Timestamp;
 #[derive(clap::Args)]
 pub struct Token {
     /// The bearer's MC ID, or a short name
-    #[arg(short, long)]
+    #[arg(short, long, env = "MUSTER_USER")]
     user: String,
     #[command(flatten)]
     domain: Domain,

@@ -34,7 +34,7 @@ impl Gms {
         *method == Method::Put
             && resource.selector.is_none()
             && resource.is_writable()
-            && body.len() <= 16 << 10
+            && body.len() <= SMALL_PUT
     }
 
     /// Answers each as [`Self::serve`] would. Those of different documents share one commit.
@@ -57,10 +57,17 @@ impl Gms {
                 if keys.iter().any(|key| taken.contains(key)) {
                     break;
                 }
+                // The next creation of a user's must count this one against `xcap.groups_per_owner`.
+                let counted = edit.as_ref().is_some_and(|edit| edit.old.is_none())
+                    && !self
+                        .is_administrator(&request.reader, request.resource.address.usage.class);
                 taken.extend(keys);
                 edits.extend(edit);
                 replies.push(reply);
                 requests.next();
+                if counted {
+                    break;
+                }
             }
             if let Err(error) = self.catalogue.commit(edits, Vec::new()) {
                 let lost = replies[first..].iter_mut().filter(|reply| reply.is_ok());
@@ -282,3 +289,5 @@ fn check_profile_place(
     }
     Ok(())
 }
+
+const SMALL_PUT: usize = 16 << 10;

@@ -159,8 +159,6 @@ reasons! {
         "Expires must be 4294967295, or 0";
     UnknownDialog: "unknown-dialog", 481, "RFC 3261 12.2.2",
         "there is no such subscription or transaction";
-    Loop: "routing-loop", 482, "RFC 3261 16.3",
-        "the request has passed this server before";
     TooManyHops: "too-many-hops", 483, "RFC 3261 16.3",
         "Max-Forwards is used up, which suggests a routing loop";
     UnknownEvent: "unknown-event", 489, "RFC 6665 4.2.1.1",

@@ -23,8 +23,8 @@ pub fn assemble(
     let gms = Gms::open(settings.clone(), store.clone()).map_err(StartError::new)?;
     provision(settings, &gms)?;
     let (verifier, observer) = (verifier(settings)?, observer(settings));
-    let store = (&*store, !matches!(settings.store.url, StoreUrl::Memory));
-    Node::restore(settings.clone(), gms, verifier, observer, listeners, store, now)
+
+    Node::restore(settings.clone(), gms, verifier, observer, listeners, &store, now)
         .map_err(StartError::new)
 }
 

@@ -10,7 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use super::{StartError, driver, http, load};
 use crate::auth::{Role, Secret, Verifier};
-use crate::config::{Settings, StoreUrl};
+use crate::config::{Listen, Settings};
 use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
 use crate::front::xcap::relay::Relay;
@@ -95,23 +95,42 @@ impl Stage {
             verifier.clone(),
             observer.clone(),
             self.listeners.clone(),
-            (&store, !matches!(settings.store.url, StoreUrl::Memory)),
+            &store,
             Timestamp::wall(),
         );
         let mut node = node.map_err(StartError::new)?;
-        let client = |listeners| xcap::Client::new(settings, self.tls.connector.clone(), listeners);
-        let (outward, runtime) = (client(&settings.sip.listen), tokio::runtime::Handle::current());
+        let (client, runtime) =
+            (self.client(&settings.sip.listen), tokio::runtime::Handle::current());
+        node.fetch_with(Arc::new(move |get| runtime.block_on(client.get(get))));
+        let (handle, errands) = Handle::new();
+        let listener = handle.clone();
+        gms.on_change(move |changes| {
+            // A few at a time, so that requests are served between them.
+            for few in changes.chunks(CHANGES_PER_ERRAND).map(<[_]>::to_vec) {
+                listener.tell(move |node, now| {
+                    few.iter().for_each(|change| node.document_changed(change, now))
+                });
+            }
+        });
+
+        let (xcap, admin) = (self.xcap(&node, &lease), self.admin(&node, &handle, &lease));
+        let serving = Serving { node: handle, gms, lease };
+        Ok(Term { serving, xcap, admin, node, store, errands })
+    }
+
+    fn xcap(&self, node: &Node, lease: &Lease) -> http::Handler {
+        let Self { settings, verifier, observer, .. } = self;
         let xcap = match &settings.gateway {
             Some(gateway) => {
                 let inward = match gateway.inside_listen.is_empty() {
-                    true => outward.clone(),
-                    false => client(&gateway.inside_listen),
+                    true => self.client(&settings.sip.listen),
+                    false => self.client(&gateway.inside_listen),
                 };
                 let relay = Arc::new(Relay::new(
                     settings.clone(),
                     node.inner_root(),
                     inward,
-                    outward.clone(),
+                    self.client(&settings.sip.listen),
                 ));
                 http::handler(move |request, peer| {
                     let relay = relay.clone();
@@ -123,32 +142,27 @@ impl Stage {
                 (StatusCode::MISDIRECTED_REQUEST, text).into_response()
             }),
             None => {
-                let front =
-                    Arc::new(xcap::Front::new(gms.clone(), verifier.clone(), settings.clone()));
+                let front = Arc::new(xcap::Front::new(
+                    node.gms().clone(),
+                    verifier.clone(),
+                    settings.clone(),
+                ));
                 http::handler(move |request, peer| {
                     let front = front.clone();
                     async move { front.handle(request, peer).await }
                 })
             }
         };
-        node.fetch_with(Arc::new(move |get| runtime.block_on(outward.get(get))));
-        let (handle, errands) = Handle::new();
-        let listener = handle.clone();
-        gms.on_change(move |changes| {
-            // A few at a time, so that requests are served between them.
-            for few in changes.chunks(32).map(<[_]>::to_vec) {
-                listener.tell(move |node, now| {
-                    few.iter().for_each(|change| node.document_changed(change, now))
-                });
-            }
-        });
-
         let refusal = || {
             let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
             (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
         };
         let xcap = http::fenced(xcap, lease.clone(), |_| true, refusal);
-        let xcap = http::counted(xcap, observer.clone());
+        http::counted(xcap, observer.clone())
+    }
+
+    fn admin(&self, node: &Node, handle: &Handle, lease: &Lease) -> http::Handler {
+        let Self { settings, observer, .. } = self;
         let admin = self.token.clone().map_or_else(Router::new, |token| {
             admin::router(Admin {
                 token,
@@ -157,18 +171,16 @@ impl Stage {
                 node: handle.clone(),
                 live: node.live().clone(),
                 observer: observer.clone(),
-                gms: gms.clone(),
+                gms: node.gms().clone(),
             })
         });
         let refusal = || Problem::from(Refusal::from(Reason::Standby)).into_response();
-        let admin = http::fenced(
-            http::routed(admin),
-            lease.clone(),
-            |path| path.starts_with("/api/"),
-            refusal,
-        );
-        let serving = Serving { node: handle, gms, lease };
-        Ok(Term { serving, xcap, admin, node, store, errands })
+        http::fenced(http::routed(admin), lease.clone(), |path| path.starts_with("/api/"), refusal)
+    }
+
+    /// One whose requests leave from the address of these listeners.
+    fn client(&self, listeners: &[Listen]) -> xcap::Client {
+        xcap::Client::new(&self.settings, self.tls.connector.clone(), listeners)
     }
 
     /// Records where we are reached, and says whether the last node was reached only elsewhere.
@@ -191,3 +203,4 @@ impl Stage {
 }
 
 const ADDRESSES: &str = "addresses";
+const CHANGES_PER_ERRAND: usize = 32;

@@ -108,7 +108,7 @@ impl Player {
             verifier,
             Observer::new(1 << 20, 1 << 20).into(),
             listeners,
-            (store, true),
+            store,
             now,
         );
         Self { node: node.unwrap(), now, sent: Vec::new(), unanswered: Vec::new() }
@@ -214,7 +214,7 @@ system.domain = 'mc.example.org'
 sip.trusted = ['198.51.100.0/24']
 xcap.administrators = ['sip:admin@mc.example.org']
 auth.mode = 'open'
-store.url = 'memory:'
+store.url = 'sqlite://unused.db'
 [[partner]]
 domain = 'partner.example.net'
 next_hop = 'udp://203.0.113.1:5060'

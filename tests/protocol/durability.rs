@@ -40,7 +40,7 @@ fn events_of_one_user_apply_in_order_of_arrival() {
 
 // RFC 3903 6
 #[test]
-fn failed_commit_gives_500_and_changes_nothing() {
+fn failed_commit_gives_503_and_changes_nothing() {
     let world = World::with_tokens("");
     let (alice, carol) = (world.phone("alice"), world.phone("carol"));
     let authorised = alice.authorise().expect(200);

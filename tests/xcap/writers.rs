@@ -140,20 +140,33 @@ fn puts_that_share_a_commit_see_each_other_and_fail_together() {
     let full = Arc::new(AtomicBool::new(true));
     let store = Store::new(Failing(Memory::default(), full.clone())).unwrap();
     let gms = Gms::open(muster::internals::settings(&config("")), store.into()).unwrap();
-    let requests = [("a", "one"), ("b", "two"), ("c", "one")].map(|(file, name)| Request {
-        reader: Reader::user(id("admin")),
-        method: Method::Put,
-        resource: Resource::parse(&format!(
-            "org.openmobilealliance.groups/users/{}/{file}",
-            uri("admin")
-        ))
-        .unwrap(),
-        preconditions: Default::default(),
-        content_type: Some(GROUP_TYPE.into()),
-        body: group(name, "").into(),
-    });
+    let requests =
+        [("a", "one"), ("b", "two"), ("c", "one")].map(|(file, name)| put("admin", file, name));
     let taken = || Vec::from_iter(gms.put_all(requests.iter()).iter().map(Result::is_ok));
     assert_eq!(taken(), [false; 3]);
     full.store(false, Ordering::SeqCst);
     assert_eq!(taken(), [true, true, false]);
+}
+
+// RFC 4825 8.2.1
+#[test]
+fn puts_that_arrive_together_keep_to_the_owners_limit() {
+    let lab = Lab::with("xcap.groups_per_owner = 1");
+    let requests = ["one", "two"].map(|name| put("bob", name, name));
+    assert_eq!(
+        Vec::from_iter(lab.gms.put_all(requests.iter()).iter().map(Result::is_ok)),
+        [true, false]
+    );
+}
+
+fn put(owner: &str, file: &str, name: &str) -> Request {
+    let path = format!("org.openmobilealliance.groups/users/{}/{file}", uri(owner));
+    Request {
+        reader: Reader::user(id(owner)),
+        method: Method::Put,
+        resource: Resource::parse(&path).unwrap(),
+        preconditions: Default::default(),
+        content_type: Some(GROUP_TYPE.into()),
+        body: group(name, "").into(),
+    }
 }

@@ -1,4 +1,4 @@
-//! The checks that every request passes, in the order of RFC 3261 8.2, and who takes it then.
+//! The checks that every request passes (source, load, and those of RFC 3261 8.2), and who takes it then.
 
 use super::call::{About, Action, Call};
 use super::psi::Psi;

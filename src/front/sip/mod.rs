@@ -7,6 +7,7 @@ mod bodies;
 mod call;
 mod census;
 mod dispatch;
+mod headers;
 mod inspect;
 mod messaging;
 mod overload;
@@ -26,11 +27,11 @@ use tokio::sync::oneshot;
 
 pub use self::bodies::Bodies;
 use self::call::{Call, Then};
+pub use self::headers::with_accept_contact;
 pub use self::inspect::Watching;
 pub use self::messaging::changes::Order;
 use self::messaging::changes::{Changes, Place};
 use self::messaging::negotiate::Asking;
-pub use self::messaging::post::with_accept_contact;
 use self::messaging::welcome::Welcomes;
 use self::overload::Overload;
 use self::psi::Psis;
@@ -44,7 +45,7 @@ use self::watch::subscriptions::{Subject, Subscriptions};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{self, Reply};
 use crate::auth::{Peers, Role, Verifier};
-use crate::config::{AuthMode, Settings};
+use crate::config::{AuthMode, Settings, StoreUrl};
 use crate::engine::{self, Engine, GroupKey, Job, Live, UserKey, Work};
 use crate::front::xcap::relay::InnerRoot;
 use crate::gms::{Change, Gms, PolicyChange};
@@ -126,14 +127,14 @@ pub(crate) enum Sent {
 }
 
 impl Node {
-    /// Takes up whatever `store` holds. Unless `durable`, nothing is written to it.
+    /// Takes up whatever `store` holds. With `memory:`, nothing is written to it.
     pub fn restore(
         settings: Arc<Settings>,
         gms: Arc<Gms>,
         verifier: Arc<Verifier>,
         observer: Arc<Observer>,
         listeners: Vec<Listener>,
-        (store, durable): (&Store, bool),
+        store: &Store,
         now: Timestamp,
     ) -> Result<Self, StoreError> {
         let options = participating::Options {
@@ -146,6 +147,7 @@ impl Node {
             fetches_policy: !settings.system.roles.contains(&Role::Gms),
         };
         let peers = Arc::new(settings.peers());
+        let durable = !matches!(settings.store.url, StoreUrl::Memory);
         let mut node = Self {
             psis: Psis::new(&settings),
             endpoint: Endpoint::new(sip::Options {

@@ -6,7 +6,7 @@ use super::Node;
 use super::call::About;
 use super::psi::Psi;
 use crate::affiliation::participating::{Reach, Sender};
-use crate::auth::{Peer, Role, Secret};
+use crate::auth::{Peer, Role, Secret, Source};
 use crate::engine::UserKey;
 use crate::identity::{Flow, PublicId, Service, SipUri, UserId};
 use crate::policy::{Policies, Profile, Reason, Refusal, UserRight};
@@ -29,6 +29,17 @@ impl Actor {
             .as_ref()
             .filter(|server| server.role.is_none())
             .map(|server| server.domain.as_str())
+    }
+}
+
+impl Incoming {
+    pub(crate) fn source(&self) -> Source<'_> {
+        Source { address: self.flow.remote.ip(), certificate: self.certificate() }
+    }
+
+    pub(crate) fn asserted(&self) -> impl Iterator<Item = PublicId> {
+        self.list(Name::PAssertedIdentity)
+            .filter_map(|text| Address::parse(text)?.value.parse().ok())
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::affiliation::participating::{Client, Command, Letter};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
+use crate::front::sip::headers::{loose, with_accept_contact, with_service};
 use crate::front::sip::watch::subscriptions::Subject;
 use crate::front::sip::{Node, Sent};
 use crate::identity::{ClientId, Flow, PublicId, Service, SipUri};
@@ -212,37 +213,8 @@ impl Content<'_> {
     }
 }
 
-/// The URI of a proxy as a Route header needs it (RFC 3261 19.1.1).
-pub fn loose(proxy: &str) -> String {
-    match SipUri::parse(proxy).and_then(|uri| uri.param("lr")) {
-        Some(_) => proxy.into(),
-        None => format!("{proxy};lr"),
-    }
-}
-
 /// Whether a receipt for `named` goes to a client. In open mode, the one that sent a cancellation
 /// may not be known by name yet.
 pub fn is_addressee(client: Option<&ClientId>, named: Option<&ClientId>) -> bool {
     client.zip(named).is_none_or(|(client, named)| client == named)
-}
-
-/// The MCOP client knows a request by the exact spelling of P-Asserted-Service.
-pub fn with_service(request: Request, asserted: &str, service: Service) -> Request {
-    request
-        .header_joined(Name::PAssertedIdentity, &["<", asserted, ">"])
-        .header(Name::PAssertedService, service.names().icsi)
-}
-
-/// TS 24.379 6.3.3.1.11.
-pub fn with_accept_contact(request: Request, service: Service) -> Request {
-    let icsi = service.names().icsi.replace(':', "%3A");
-    request
-        .header_joined(
-            Name::AcceptContact,
-            &["*;", service.names().feature_tag, ";require;explicit"],
-        )
-        .header_joined(
-            Name::AcceptContact,
-            &["*;+g.3gpp.icsi-ref=\"", &icsi, "\";require;explicit"],
-        )
 }

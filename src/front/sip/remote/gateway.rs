@@ -13,7 +13,7 @@ use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::call::{About, Action, Then};
-use crate::front::sip::messaging::post;
+use crate::front::sip::headers;
 use crate::front::sip::psi::Psi;
 use crate::front::sip::watch::subscribe::Opening;
 use crate::front::sip::watch::subscriptions::{Package, Topic};
@@ -118,9 +118,12 @@ impl Node {
             return Ok(Action::Proceed(Then::Open(opening.into())));
         }
 
-        let mut onward =
-            post::with_service(Request::standalone(method, &target, &asserted), &asserted, service)
-                .max_forwards(max_forwards);
+        let mut onward = headers::with_service(
+            Request::standalone(method, &target, &asserted),
+            &asserted,
+            service,
+        )
+        .max_forwards(max_forwards);
         for name in [Name::Event, Name::Expires, Name::ResourcePriority] {
             onward = request
                 .header(name)
@@ -135,7 +138,7 @@ impl Node {
             );
         }
         if request.header(Name::AcceptContact).is_some() {
-            onward = post::with_accept_contact(onward, service);
+            onward = headers::with_accept_contact(onward, service);
         }
         if let Some((content_type, body)) = body {
             onward = onward.body(&content_type, body);

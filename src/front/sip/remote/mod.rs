@@ -27,26 +27,17 @@ pub use relay::Relay;
 pub use rosters::Rosters;
 pub use upstream::{Heard, Offer, Upstreams};
 
+use super::bodies::Bodies;
 use super::messaging::post::Content;
 use super::{Node, Sent};
-use crate::auth::{Peer, Role, Source};
+use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
 use crate::identity::{PublicId, Service};
 use crate::policy::{Reason, Refusal};
-use crate::sip::{Address, Incoming, Method, Name, Request, Target};
+use crate::sip::{Incoming, Message, Method, Request, Target};
 use crate::time::Timestamp;
 use crate::xml::info::Info;
-
-impl Incoming {
-    pub(crate) fn source(&self) -> Source<'_> {
-        Source { address: self.flow.remote.ip(), certificate: self.certificate() }
-    }
-
-    pub(crate) fn asserted(&self) -> impl Iterator<Item = PublicId> {
-        self.list(Name::PAssertedIdentity)
-            .filter_map(|text| Address::parse(text)?.value.parse().ok())
-    }
-}
+use crate::xml::pidf::{self, GroupPresence};
 
 impl Node {
     pub(crate) fn is_from_server(&self, request: &Incoming) -> bool {
@@ -124,6 +115,24 @@ impl Node {
             self.request_to(server, Method::Message, from, Role::Participating, user.service);
         self.send_to(server, content.attach(request, user.service), sent, now);
         1
+    }
+
+    /// The per-group PIDF of an owner's NOTIFY. One that cannot be read is logged.
+    fn group_presence(&self, notify: &Message) -> Option<GroupPresence> {
+        let limits = &self.settings.limits;
+        let read = Bodies::of(notify, limits).and_then(|bodies| {
+            bodies.read(pidf::MEDIA_TYPE, |root| {
+                GroupPresence::read(root, limits.clients_per_user.get())
+            })
+        });
+        let log = |refusal: &Refusal| {
+            tracing::info!(
+                cause = refusal.detail(),
+                call_id = notify.call_id(),
+                "an owner's NOTIFY cannot be read"
+            )
+        };
+        read.inspect_err(log).ok()?
     }
 
     fn next_hop(&self, peer: &Peer, uri: &str) -> String {

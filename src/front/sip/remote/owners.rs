@@ -10,7 +10,7 @@ use crate::affiliation::participating::Command;
 use crate::affiliation::{Clients, OwnerAnswer, OwnerRequest};
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey, Work};
-use crate::front::sip::bodies::Bodies;
+
 use crate::front::sip::{Node, Sent};
 use crate::identity::{GroupId, UserId};
 use crate::observe::Trace;
@@ -197,23 +197,8 @@ impl Node {
     }
 
     fn owner_notified(&mut self, key: LinkKey, notify: &Message, now: Timestamp) {
-        let limits = &self.settings.limits;
-        let read = Bodies::of(notify, limits).and_then(|bodies| {
-            bodies.read(pidf::MEDIA_TYPE, |root| {
-                GroupPresence::read(root, limits.clients_per_user.get())
-            })
-        });
-        let presence = match read {
-            Ok(Some(presence)) if presence.entity.as_ref() == Some(&key.1) => presence,
-            Ok(_) => return,
-            Err(refusal) => {
-                return tracing::info!(
-                    cause = refusal.detail(),
-                    call_id = notify.call_id(),
-                    "an owner's NOTIFY cannot be read"
-                );
-            }
-        };
+        let about_group = |presence: &GroupPresence| presence.entity.as_ref() == Some(&key.1);
+        let Some(presence) = self.group_presence(notify).filter(about_group) else { return };
         let held: Clients = presence.devices(&key.0.id).map(|(id, _)| id.clone()).collect();
         let reason = presence.removed.as_deref().and_then(Reason::from_code);
         if !held.is_empty() {

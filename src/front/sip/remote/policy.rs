@@ -60,6 +60,7 @@ pub(super) struct Followed {
 }
 
 const MOST_MISSING: usize = 10_000;
+/// Of one user: a profile for each index in each service.
 const MOST_DOCUMENTS: usize = 3 * 256;
 /// How long it is remembered that the GMS has no such document, or gave none.
 const MISS_LIFE: Duration = Duration::from_secs(30);

@@ -12,7 +12,7 @@ use crate::auth::Role;
 use crate::config::RegEvent;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::Node;
-use crate::front::sip::messaging::post;
+use crate::front::sip::headers;
 use crate::front::sip::watch::subscriptions::Package;
 use crate::identity::{PublicId, Service};
 use crate::sip::{Message, Token};
@@ -100,8 +100,8 @@ impl Node {
         }
         let Some((service, core, _)) = latest else { return };
         let route = match &self.settings.sip.outbound_proxy {
-            Some(proxy) => post::loose(&proxy.0),
-            None => post::loose(core),
+            Some(proxy) => headers::loose(&proxy.0),
+            None => headers::loose(core),
         };
         let offer = Offer {
             peer: None,

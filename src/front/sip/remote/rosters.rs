@@ -10,14 +10,13 @@ use super::upstream::{News, Offer, Purpose};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, Live};
 use crate::front::sip::Node;
-use crate::front::sip::bodies::Bodies;
+
 use crate::gms::AffiliationStatus;
 use crate::identity::{GroupId, Service, UserId};
 use crate::policy::Policies;
 use crate::sip::Token;
 use crate::time::{Deadlines, Timestamp};
 use crate::xml::info::Info;
-use crate::xml::pidf::{self, GroupPresence};
 
 #[derive(Default)]
 pub struct Rosters {
@@ -88,13 +87,7 @@ impl Node {
             News::Accepted => {}
             News::Ended(_) => self.plan_roster(key, now + self.settings.sip.t1() * 8),
             News::Notified(notify) => {
-                let limits = &self.settings.limits;
-                let read = Bodies::of(notify, limits).and_then(|bodies| {
-                    bodies.read(pidf::MEDIA_TYPE, |root| {
-                        GroupPresence::read(root, limits.clients_per_user.get())
-                    })
-                });
-                let Ok(Some(presence)) = read else { return };
+                let Some(presence) = self.group_presence(notify) else { return };
                 let present = presence.users.into_iter().filter(|(_, devices)| !devices.is_empty());
                 let mut users: Vec<_> = present.map(|(user, _)| user).collect();
                 users.sort_unstable();

@@ -11,8 +11,8 @@ use super::owners::LinkKey;
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, UserKey};
 use crate::front::sip::call::{Action, Call, Then};
+use crate::front::sip::headers;
 use crate::front::sip::messaging::changes::Place;
-use crate::front::sip::messaging::post;
 use crate::front::sip::watch::subscriptions::Package;
 use crate::front::sip::{Node, Sent};
 use crate::gms::Original;
@@ -297,7 +297,7 @@ impl Node {
             Package::Registration => {
                 request.header_joined(Name::PAssertedIdentity, &["<", &offer.asserted, ">"])
             }
-            _ => post::with_service(request, &offer.asserted, offer.service),
+            _ => headers::with_service(request, &offer.asserted, offer.service),
         }
         .header(Name::Accept, offer.package.media_type());
         if !offer.body.is_empty() {

@@ -10,6 +10,7 @@ use crate::affiliation::controlling::StayReport;
 use crate::affiliation::participating::Report;
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
+use crate::front::sip::headers::with_service;
 use crate::front::sip::{Node, Sent, Ticket};
 use crate::identity::UserId;
 use crate::sip::{Ending, Failure, Message, Token};
@@ -247,11 +248,7 @@ impl Node {
             subscription.delivery.reports.is_empty() && subscription.delivery.bodies.is_empty();
         let mut request = subscription.notifier.notify(&contact.unwrap_or_default(), last, now);
         if let Some(asserted) = asserted {
-            request = crate::front::sip::messaging::post::with_service(
-                request,
-                &asserted,
-                subscription.watcher.service,
-            );
+            request = with_service(request, &asserted, subscription.watcher.service);
         }
         if let Body::Text(body) = body {
             request = request.body(subscription.topic.media_type(), body);
