@@ -34,7 +34,8 @@ impl Gms {
             draft.document.key = address.key();
         }
 
-        let key = address.key();
+        // Shared with the document, since a copy for each file would leave as many holes in the heap.
+        let key = draft.document.keys().last().unwrap_or_else(|| address.key());
         let old = self.catalogue.get(&key);
         let old_group = old.as_ref().and_then(Document::group);
         if let Some(marked) =

@@ -56,7 +56,7 @@ impl Members {
                 reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entry(id))
             }
         };
-        let kept = kept.map_or("", |entry| &group.text[entry.clone()]);
+        let kept = kept.map_or("", |entry| &group.text[entry]);
         Some(Splice::new(layout.list_content.clone()?, kept).apply(&group.text))
     }
 
@@ -64,20 +64,20 @@ impl Members {
     /// leaves every offset as it is in the document.
     pub fn blanked(&self, group: &Group) -> Option<String> {
         let content = group.layout.list_content.clone().filter(|_| *self != Self::All)?;
-        let kept = self.entry(group).cloned().unwrap_or(content.end..content.end);
+        let kept = self.entry(group).unwrap_or(content.end..content.end);
         let (before, after) =
             (" ".repeat(kept.start - content.start), " ".repeat(content.end - kept.end));
         let text = &*group.text;
         Some([&text[..content.start], &before, &text[kept], &after, &text[content.end..]].concat())
     }
 
-    fn entry<'g>(&self, group: &'g Group) -> Option<&'g Range<usize>> {
+    fn entry(&self, group: &Group) -> Option<Range<usize>> {
         let Self::One(id) = self else { return None };
         let listed = group
             .policy
             .members
             .get(id)
             .is_some_and(|member| member.services.contains(Service::Mcptt));
-        if listed { group.layout.entry(id) } else { group.layout.last_entry.as_ref() }
+        if listed { group.layout.entry(id) } else { group.layout.last_entry.clone() }
     }
 }

@@ -22,8 +22,8 @@ pub struct Layout {
     pub list: Option<Range<usize>>,
     /// What stands between its tags.
     pub list_content: Option<Range<usize>>,
-    /// Each member's `entry`, under each of the member's IDs.
-    entries: Vec<(UserId, Range<usize>)>,
+    /// Each member's `entry`, under each of the member's IDs. Narrow, as there are so many.
+    entries: Vec<(UserId, Range<u32>)>,
     pub last_entry: Option<Range<usize>>,
     /// The `on-network-regrouped` elements.
     pub marks: Vec<Range<usize>>,
@@ -32,8 +32,9 @@ pub struct Layout {
 impl Layout {
     /// Of two entries with one ID, it is the one that has it as `uri`. Whoever asks goes on to copy
     /// the text, so an index would save nothing.
-    pub fn entry(&self, member: &UserId) -> Option<&Range<usize>> {
-        self.entries.iter().rfind(|(id, _)| id == member).map(|(_, span)| span)
+    pub fn entry(&self, member: &UserId) -> Option<Range<usize>> {
+        let (_, span) = self.entries.iter().rfind(|(id, _)| id == member)?;
+        Some(span.start as usize..span.end as usize)
     }
 }
 
@@ -105,6 +106,8 @@ fn members(
     layout.entries.reserve_exact(count);
     for entry in list.all(LIST_SERVICE, "entry") {
         layout.last_entry = Some(entry.span());
+        let narrow = |at| u32::try_from(at).map_err(|_| entry.error("the group is over 4 GiB"));
+        let span = narrow(entry.span().start)?..narrow(entry.span().end)?;
         let uri = member_id(entry)?;
         let own = |name| match entry.single(GROUP_INFO, name)? {
             Some(id) if id.attribute("uri") != Some(uri.as_str()) => member_id(id),
@@ -119,7 +122,7 @@ fn members(
                 return Err(entry.error(format_args!("two members have the {title} ID {id}")));
             }
             if service == Service::Mcptt || member.services == ServiceSet::default() {
-                layout.entries.push((id, entry.span()));
+                layout.entries.push((id, span.clone()));
             }
             member.services.insert(service);
             member.deaffiliation_forbidden |= forbidden;

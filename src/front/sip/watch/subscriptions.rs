@@ -78,7 +78,7 @@ pub enum Package {
 #[derive(Default)]
 pub struct Delivery {
     /// A user's reports, in order.
-    pub reports: SmallVec<[(Arc<Report>, Trace); 1]>,
+    pub reports: ThinVec<(Arc<Report>, Trace)>,
     /// What the next NOTIFY is sent for.
     pub trace: Trace,
     /// When a NOTIFY was last answered, and how.
