@@ -26,11 +26,14 @@ fn share_groups(lab: &Lab, north: u8, south: u8) {
 
     lab.client(north, ANN, &format!("deaffiliate sip:{COAST}")).success();
     assert_eq!(lab.members(south, COAST), [SAM]);
-    let change = format!(
-        r#"{{"mode":"mandatory","targets":[{{"user":"sip:{ANN}","affiliate":["sip:{COAST}"]}}]}}"#
-    );
-    lab.admin(north, "POST", "affiliation-changes", &change);
+    lab.admin(north, "POST", "affiliation-changes", &joining_coast());
     eventually("the change reaches the owner", || lab.members(south, COAST) == [ANN, SAM]);
+}
+
+fn joining_coast() -> String {
+    format!(
+        r#"{{"mode":"mandatory","targets":[{{"user":"sip:{ANN}","affiliate":["sip:{COAST}"]}}]}}"#
+    )
 }
 
 // TS 23.280 10.8.3.2, 10.8.4.3
@@ -39,6 +42,17 @@ fn two_systems_started_by_one_command_share_groups() {
     let mut lab = Lab::new("partners");
     lab.serve("both", "--config north.toml south.toml");
     share_groups(&lab, 1, 2);
+}
+
+#[test]
+fn client_does_not_wait_for_a_group_that_it_did_not_name() {
+    let mut lab = Lab::new("partners");
+    lab.edit("north.toml", "xcap_root", "# xcap_root");
+    lab.start(&["north"]);
+    lab.client(1, ANN, "affiliate fire").success();
+    lab.admin(1, "POST", "affiliation-changes", &joining_coast());
+    lab.client(1, ANN, "deaffiliate fire").success();
+    assert_has(&lab.status(1, ANN), "\"affiliating\"");
 }
 
 // TS 23.280 10.8.4.5

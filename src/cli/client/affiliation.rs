@@ -17,8 +17,9 @@ type Sets = Vec<(ClientId, IndexSet<GroupId>)>;
 pub async fn join(session: &mut Session, user: &UserId, groups: Vec<GroupId>) -> Outcome {
     let mut sets = held(session, user).await?;
     sets.iter_mut().for_each(|(_, set)| set.extend(groups.iter().cloned()));
-    let after = change(session, user, &sets).await?;
-    report(&after, &sets, groups.into_iter().collect(), "affiliated")
+    let joining = IndexSet::from_iter(groups);
+    let after = change(session, user, &sets, &joining).await?;
+    report(&after, &sets, joining, "affiliated")
 }
 
 /// `None` leaves them all.
@@ -34,7 +35,7 @@ pub async fn leave(session: &mut Session, user: &UserId, groups: Option<Vec<Grou
         });
     }
     sets.iter_mut().for_each(|(_, set)| set.retain(|group| !leaving.contains(group)));
-    let after = change(session, user, &sets).await?;
+    let after = change(session, user, &sets, &leaving).await?;
     report(&after, &sets, leaving, "deaffiliated")
 }
 
@@ -77,8 +78,13 @@ async fn held(session: &mut Session, user: &UserId) -> Fallible<Sets> {
     Ok(clients.into_iter().map(set).collect())
 }
 
-/// Publishes sets. Returns the status once nothing is pending or time is up, with every remark.
-async fn change(session: &mut Session, user: &UserId, sets: &Sets) -> Fallible<Status> {
+/// Publishes sets. Returns the status, with every remark, once `awaited` are settled or time is up.
+async fn change(
+    session: &mut Session,
+    user: &UserId,
+    sets: &Sets,
+    awaited: &IndexSet<GroupId>,
+) -> Fallible<Status> {
     let p_id = Token::random().to_string();
     let mut presence = PresenceWriter::new(session.service, user.as_str(), false);
     for (client, groups) in sets {
@@ -101,7 +107,8 @@ async fn change(session: &mut Session, user: &UserId, sets: &Sets) -> Fallible<S
             None => continue,
         }
         let status = &*latest.insert(status);
-        if !sets.iter().flat_map(|(client, _)| status.seats(client)).any(|seat| seat.is_pending()) {
+        let mut seats = sets.iter().flat_map(|(client, _)| status.seats(client));
+        if !seats.any(|seat| seat.is_pending() && awaited.contains(&seat.group)) {
             break;
         }
     }
