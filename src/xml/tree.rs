@@ -426,6 +426,13 @@ mod tests {
         assert_eq!(children, [("urn:b", "b", "one <two> A<"), ("urn:a", "c", "")]);
     }
 
+    // XML 1.0 2.8, 2.11
+    #[test]
+    fn later_version_is_read_and_cdata_has_its_line_ends_normalised() {
+        let source = "<?xml version='1.2'?><a><![CDATA[b\r\nc\rd]]></a>";
+        assert_eq!(Document::parse(source, 2).unwrap().root().text(), "b\nc\nd");
+    }
+
     #[test]
     fn each_fault_is_named() {
         for (source, fault) in [
@@ -447,6 +454,8 @@ mod tests {
             ("<!-- c --><?xml version='1.0'?><a/>", "must come first"),
             ("<?xml encoding='UTF-8'?><a/>", "declaration is malformed"),
             ("<?XML version='1.0'?><a/>", "bad name"),
+            ("<?a:b?><a/>", "bad name"),
+            (" \u{feff}<a/>", "outside the root"),
             ("<a xmlns:x=''/>", "cannot have this value"),
             ("<a xmlns:xml='u'/>", "cannot have this value"),
             ("<a xmlns:x='u' xmlns:y='u' x:b='1' y:b='2'/>", "repeated"),

@@ -165,19 +165,24 @@ fn xml(input: &[u8]) {
     assert_eq!(written(short), short.replace(|c| !is_xml_char(c), "\u{fffd}"));
 
     // Clients put white space before the declaration, and we let them.
-    let theirs = independent(
-        text.trim_start_matches('\u{feff}').trim_start_matches([' ', '\t', '\r', '\n']),
-    );
-    match (&ours, theirs) {
+    let bare = text.trim_start_matches('\u{feff}').trim_start_matches([' ', '\t', '\r', '\n']);
+    // The other parser leaves the line ends in a CDATA section as they are (XML 1.0 2.11).
+    let normalised = bare.replace("\r\n", "\n").replace('\r', "\n");
+    match (&ours, independent(&normalised)) {
         (Ok(ours), Ok(theirs)) => {
             same_tree(ours.root(), &theirs, theirs.document_element().unwrap());
             codecs(text, ours.root());
         }
+        // Any version 1.x is read as 1.0 (XML 1.0 2.8).
+        (Ok(_), Err(error)) if error.to_string().contains("Invalid XML version: '1.") => {}
         (Ok(_), Err(error)) => panic!("only we accept: {}", reason(&error.to_string())),
         (Err(error), Ok(_)) => {
-            // The other parser does not check the characters or the colons of an attribute.
-            let colon = error.fault.contains("not an XML name") && error.fault.contains(':');
+            // The other parser does not check characters, or the colons of an attribute or an
+            // instruction. It takes a byte-order mark wherever its text starts.
+            let colon = error.fault.contains("not an XML name") && error.fault.contains(':')
+                || error.fault.contains("instruction has a bad name") && has_colon_in_target(text);
             let excused = colon
+                || bare.starts_with('\u{feff}')
                 || !text.chars().all(is_xml_char)
                 || STRICTER.iter().any(|words| error.fault.contains(words));
             assert!(excused, "only we refuse: {}", reason(&error.fault));
@@ -297,6 +302,11 @@ fn written(text: &str) -> String {
 
 fn independent(text: &str) -> uppsala::XmlResult<uppsala::Document<'_>> {
     uppsala::Parser::new().with_forbid_dtd(true).parse(text)
+}
+
+fn has_colon_in_target(text: &str) -> bool {
+    let mut targets = text.split("<?").skip(1).filter_map(|rest| rest.split([' ', '?']).next());
+    targets.any(|target| target.contains(':'))
 }
 
 fn is_xml_char(c: char) -> bool {
