@@ -178,10 +178,14 @@ fn xml(input: &[u8]) {
         (Ok(_), Err(error)) => panic!("only we accept: {}", reason(&error.to_string())),
         (Err(error), Ok(_)) => {
             // The other parser does not check characters, or the colons of an attribute or an
-            // instruction. It takes a byte-order mark wherever its text starts.
+            // instruction. It takes a byte-order mark wherever its text starts, and an empty prefixed
+            // namespace, which only Namespaces in XML 1.1 allows.
             let colon = error.fault.contains("not an XML name") && error.fault.contains(':')
                 || error.fault.contains("instruction has a bad name") && has_colon_in_target(text);
+            let unbound = error.fault.contains("cannot have this value")
+                && (text.contains("''") || text.contains("\"\""));
             let excused = colon
+                || unbound
                 || bare.starts_with('\u{feff}')
                 || !text.chars().all(is_xml_char)
                 || STRICTER.iter().any(|words| error.fault.contains(words));
