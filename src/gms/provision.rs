@@ -149,11 +149,13 @@ impl Gms {
         let mut defined = HashMap::<Key, &Path>::default();
         for source in &provision.files {
             let mut apply = || {
-                let known = source.digest.as_ref().and_then(|digest| earlier.remove(digest));
-                let bytes =
-                    if known.is_some() { Cow::default() } else { provision.read(source)? };
+                if let Some(applied) = source.digest.as_ref().and_then(|old| earlier.remove(old)) {
+                    summary.unchanged += 1;
+                    return Ok(applied.document);
+                }
+                let bytes = provision.read(source)?;
                 let digest = digest_of(&bytes);
-                if let Some(applied) = known.or_else(|| earlier.remove(&digest)) {
+                if let Some(applied) = earlier.remove(&digest) {
                     summary.unchanged += 1;
                     return Ok(applied.document);
                 }

@@ -127,7 +127,7 @@ impl Node {
     ) {
         let reason = refusal.reason;
         // Every 503 is counted, but a line for each would add to the load that causes them.
-        let quiet = reason == Reason::Overloaded && self.overload.is_quiet(now);
+        let quiet = reason == Reason::Overloaded && self.overload.repeated(now).is_some();
         let decision = Decision {
             outcome: "refused",
             service: about.service,

@@ -16,13 +16,14 @@ pub struct Overload {
 }
 
 impl Overload {
-    pub fn is_quiet(&self, now: Timestamp) -> bool {
-        self.quiet.as_ref().is_some_and(|(_, until)| now < *until)
+    /// The 503 to repeat, while it is too soon to log another.
+    pub fn repeated(&self, now: Timestamp) -> Option<&Response> {
+        self.quiet.as_ref().filter(|(_, until)| now < *until).map(|(response, _)| response)
     }
 
     pub fn refused(&mut self, response: &Response, now: Timestamp) {
         self.shedding_until = now + INTERVAL;
-        if !self.is_quiet(now) {
+        if self.repeated(now).is_none() {
             self.quiet = Some((response.clone(), now + INTERVAL));
         }
     }
@@ -49,10 +50,7 @@ impl Node {
         waited: Duration,
         now: Timestamp,
     ) -> bool {
-        let Some((response, _)) = self.overload.quiet.as_ref().filter(|(_, until)| now < *until)
-        else {
-            return false;
-        };
+        let Some(response) = self.overload.repeated(now) else { return false };
         let shed = self.is_excess(message, waited, now)
             && self.settings.sip.trusted.contains(flow.remote.ip())
             && self.endpoint.turn_away(message, flow, waited, response);

@@ -11,9 +11,7 @@ use crate::affiliation::participating::Command;
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::Node;
-use crate::front::sip::bodies::Bodies;
 use crate::identity::GroupId;
-
 use crate::time::{Timestamp, seconds};
 use crate::xml::info::Info;
 use crate::xml::pidf::{self, UserPresence};
@@ -66,9 +64,8 @@ impl Node {
         now: Timestamp,
     ) {
         let News::Notified(notify) = news else { return };
-        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
-            bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX))
-        });
+        let read =
+            self.read_body(notify, pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX));
         let about_visitor = |presence: &UserPresence| presence.entity.as_ref() == Some(&visitor.id);
         let Some(presence) = read.ok().flatten().filter(about_visitor) else { return };
         let groups = presence.clients.into_iter().flat_map(|(_, groups)| groups).collect();

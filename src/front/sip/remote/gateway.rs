@@ -186,8 +186,7 @@ impl Node {
 
     /// Notes where the inner GMS serves the documents that a NOTIFY of its own reports.
     pub(crate) fn learn_inner_root(&self, notify: &Message) {
-        let read = Bodies::of(notify, &self.settings.limits)
-            .and_then(|bodies| bodies.read(Watch::REPORT_TYPE, |root| Ok(diff::read_root(root))));
+        let read = self.read_body(notify, Watch::REPORT_TYPE, |root| Ok(diff::read_root(root)));
         if let Ok(Some(Some(root))) = read {
             *self.inner_root.lock() = Some(root);
         }

@@ -38,6 +38,7 @@ use crate::sip::{Incoming, Message, Method, Request, Target};
 use crate::time::Timestamp;
 use crate::xml::info::Info;
 use crate::xml::pidf::{self, GroupPresence};
+use crate::xml::{BodyError, Element};
 
 impl Node {
     pub(crate) fn is_from_server(&self, request: &Incoming) -> bool {
@@ -117,14 +118,20 @@ impl Node {
         1
     }
 
+    /// Reads the one XML part of a message that matters, if it has one of this type.
+    fn read_body<T>(
+        &self,
+        message: &Message,
+        media_type: &str,
+        codec: impl FnOnce(Element<'_>) -> Result<T, BodyError>,
+    ) -> Result<Option<T>, Refusal> {
+        Bodies::of(message, &self.settings.limits)?.read(media_type, codec)
+    }
+
     /// The per-group PIDF of an owner's NOTIFY. One that cannot be read is logged.
     fn group_presence(&self, notify: &Message) -> Option<GroupPresence> {
-        let limits = &self.settings.limits;
-        let read = Bodies::of(notify, limits).and_then(|bodies| {
-            bodies.read(pidf::MEDIA_TYPE, |root| {
-                GroupPresence::read(root, limits.clients_per_user.get())
-            })
-        });
+        let most = self.settings.limits.clients_per_user.get();
+        let read = self.read_body(notify, pidf::MEDIA_TYPE, |root| GroupPresence::read(root, most));
         let log = |refusal: &Refusal| {
             tracing::info!(
                 cause = refusal.detail(),

@@ -11,7 +11,6 @@ use crate::affiliation::negotiation::{Request, Seen};
 use crate::affiliation::participating::{Change, Outcome, Status};
 use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
-use crate::front::sip::bodies::Bodies;
 use crate::front::sip::messaging::changes::Place;
 use crate::front::sip::{Node, Sent};
 use crate::policy::{Reason, Refusal};
@@ -87,8 +86,7 @@ impl Node {
             }
             News::Notified(notify) => notify,
         };
-        let read = Bodies::of(notify, &self.settings.limits)
-            .and_then(|bodies| bodies.read(pidf::MEDIA_TYPE, UserStatus::read));
+        let read = self.read_body(notify, pidf::MEDIA_TYPE, UserStatus::read);
         let (Ok(Some(status)), Some(order)) = (read, self.remote_orders.get_mut(&place)) else {
             return;
         };

@@ -10,7 +10,6 @@ use crate::affiliation::participating::Command;
 use crate::affiliation::{Clients, OwnerAnswer, OwnerRequest};
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey, Work};
-
 use crate::front::sip::{Node, Sent};
 use crate::identity::{GroupId, UserId};
 use crate::observe::Trace;

@@ -194,12 +194,9 @@ impl Node {
     /// Of a PUBLISH's groups, those that we own, and those that the profile does not list: such a one
     /// may be temporary, and made of groups that are listed.
     fn groups_to_judge(&self, user: &UserKey, request: &Incoming) -> Vec<Original> {
-        let limits = &self.settings.limits;
-        let presence = Bodies::of(request, limits).and_then(|bodies| {
-            bodies.read(pidf::MEDIA_TYPE, |root| {
-                UserPresence::read(root, limits.groups_per_publish.get())
-            })
-        });
+        let most = self.settings.limits.groups_per_publish.get();
+        let presence =
+            self.read_body(request, pidf::MEDIA_TYPE, |root| UserPresence::read(root, most));
         let (Ok(Some(presence)), Some(profile)) = (presence, self.active_profile(user, None))
         else {
             return Vec::new();

@@ -13,7 +13,6 @@ use super::parking::Waiter;
 use super::upstream::{News, Offer, Purpose};
 use crate::auth::{Peer, Role};
 use crate::front::sip::Node;
-use crate::front::sip::bodies::Bodies;
 use crate::front::sip::watch::subscriptions::Package;
 use crate::gms::{Original, Watch};
 use crate::identity::Service;
@@ -256,10 +255,8 @@ impl Node {
     }
 
     fn policy_notified(&mut self, original: Original, notify: &Message, now: Timestamp) {
-        let read = Bodies::of(notify, &self.settings.limits).and_then(|bodies| {
-            bodies.read(Watch::REPORT_TYPE, |root| {
-                Ok((diff::read_documents(root)?, diff::read_root(root)))
-            })
+        let read = self.read_body(notify, Watch::REPORT_TYPE, |root| {
+            Ok((diff::read_documents(root)?, diff::read_root(root)))
         });
         match read {
             Ok(None) => {}

@@ -10,7 +10,6 @@ use super::upstream::{News, Offer, Purpose};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, Live};
 use crate::front::sip::Node;
-
 use crate::gms::AffiliationStatus;
 use crate::identity::{GroupId, Service, UserId};
 use crate::policy::Policies;
