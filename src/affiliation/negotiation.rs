@@ -28,9 +28,9 @@ pub struct Item {
 
 /// A target's status, from this server's state or from another's NOTIFY.
 #[derive(Default)]
-pub struct Seen {
+pub struct TargetStatus {
     pub clients: Vec<ClientId>,
-    pub seats: HashMap<GroupId, Vec<(ClientId, Status)>>,
+    pub entries: HashMap<GroupId, Vec<(ClientId, Status)>>,
     /// With the client that was refused, where that is known.
     pub refusals: HashMap<GroupId, (Option<ClientId>, Reason)>,
 }
@@ -42,7 +42,7 @@ impl Request {
         change: &Change,
         negotiated: bool,
         outcomes: impl Iterator<Item = Outcome>,
-        seen: &Seen,
+        seen: &TargetStatus,
     ) -> Self {
         let groups = change
             .affiliate
@@ -70,7 +70,7 @@ impl Request {
     }
 
     /// Takes the first sight of a target on another server, and settles what needs no asking.
-    pub fn begin(&mut self, seen: &Seen) -> Vec<Remark> {
+    pub fn begin(&mut self, seen: &TargetStatus) -> Vec<Remark> {
         let named = self.client.clone();
         let clients = seen
             .clients
@@ -88,7 +88,7 @@ impl Request {
     }
 
     /// Settles what the target's new status decides, and returns what the requester is told.
-    pub fn observe(&mut self, seen: &Seen) -> Vec<Remark> {
+    pub fn observe(&mut self, seen: &TargetStatus) -> Vec<Remark> {
         let (named, negotiated) = (self.client.clone(), self.negotiated);
         let meant = |id: &ClientId| named.as_ref().is_none_or(|named| named == id);
         self.settle(|item| {
@@ -99,20 +99,20 @@ impl Request {
             {
                 return Some(Outcome::Refused(*reason));
             }
-            let seats: Vec<_> = seen
-                .seats
+            let entries: Vec<_> = seen
+                .entries
                 .get(&item.group)
                 .into_iter()
                 .flatten()
                 .filter(|(id, _)| meant(id))
                 .collect();
-            let gained = seats
+            let gained = entries
                 .iter()
                 .any(|(id, status)| *status == Status::Affiliated && !item.held_by.contains(id));
-            let lost = seats.is_empty()
-                || item.held_by.iter().any(|id| !seats.iter().any(|(other, _)| other == id));
+            let lost = entries.is_empty()
+                || item.held_by.iter().any(|id| !entries.iter().any(|(other, _)| other == id));
             let settled =
-                negotiated || seats.iter().all(|(_, status)| *status == Status::Affiliated);
+                negotiated || entries.iter().all(|(_, status)| *status == Status::Affiliated);
             let outcome = if item.joins {
                 gained.then_some(Outcome::Affiliated)
             } else {
@@ -142,9 +142,9 @@ impl Request {
     }
 }
 
-impl Seen {
+impl TargetStatus {
     pub fn of(state: &User, remarks: &[Remark]) -> Self {
-        let seats = |group: &GroupId| {
+        let entries = |group: &GroupId| {
             (group.clone(), state.holders(group).map(|(id, status)| (id.clone(), status)).collect())
         };
         let refusals = remarks.iter().filter_map(|remark| match remark {
@@ -154,12 +154,16 @@ impl Seen {
             _ => None,
         });
         let clients = state.clients().iter().map(|client| client.id.clone()).collect();
-        Self { clients, seats: state.groups().map(seats).collect(), refusals: refusals.collect() }
+        Self {
+            clients,
+            entries: state.groups().map(entries).collect(),
+            refusals: refusals.collect(),
+        }
     }
 
     fn holders(&self, group: &GroupId, named: Option<&ClientId>) -> Vec<ClientId> {
         let confirmed = self
-            .seats
+            .entries
             .get(group)
             .into_iter()
             .flatten()

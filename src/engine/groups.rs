@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, GroupKey, Lane, Origin, Output, Staged, Work};
+use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, Work};
 use crate::affiliation::Devices;
 use crate::affiliation::controlling::{GroupCommand, GroupState, Member, Notice};
 use crate::affiliation::participating::Reply;
@@ -70,13 +70,13 @@ impl<T> Engine<T> {
         if let Some(notice) = &notice {
             record(&self.observer, &key, notice, origin.call_id.as_deref());
         }
-        self.answer(origin.ticket, Ok(Reply::default()));
+        self.answer(origin.reply_to, Ok(Reply::default()));
         self.outputs.push_back(Output::Group(key.clone()));
         self.outputs.extend(notice.map(|notice| Output::Announce(key, notice)));
     }
 
     /// Puts a user's clients on a group's roster, and returns what the new ones have missed.
-    pub(super) fn enrol(
+    pub(super) fn set_member(
         &mut self,
         group: GroupKey,
         user: &UserId,
@@ -104,7 +104,7 @@ impl<T> Engine<T> {
 
     fn install_group(&mut self, key: &GroupKey, new: &Arc<GroupState>) {
         self.deadlines.reset(
-            &Lane::Group(key.clone()),
+            &RecordKey::Group(key.clone()),
             self.live.group(key).deadline(),
             new.deadline(),
         );
@@ -113,8 +113,8 @@ impl<T> Engine<T> {
 }
 
 impl GroupChange {
-    pub fn lane(&self) -> Lane {
-        Lane::Group(self.key.clone())
+    pub fn record_key(&self) -> RecordKey {
+        RecordKey::Group(self.key.clone())
     }
 }
 

@@ -7,7 +7,7 @@ use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
-use crate::affiliation::controlling::{GroupState, Member, Roster, Visitor};
+use crate::affiliation::controlling::{GroupState, Member, RemoteUser, Roster};
 use crate::affiliation::participating::User;
 use crate::gms::AffiliationStatus;
 use crate::identity::{GroupId, Service, UserId};
@@ -31,7 +31,7 @@ impl<I: Clone> Key<I> {
 #[derive(Default)]
 pub struct Live {
     users: Records<UserKey, User>,
-    visitors: Records<UserKey, Visitor>,
+    remote_users: Records<UserKey, RemoteUser>,
     groups: Records<GroupKey, GroupState>,
     rosters: DashMap<GroupKey, Roster, RandomState>,
 }
@@ -45,12 +45,12 @@ impl Live {
         self.users.kept.iter().map(|entry| entry.key().clone()).collect()
     }
 
-    pub fn visitor(&self, key: &UserKey) -> Arc<Visitor> {
-        self.visitors.get(key)
+    pub fn remote_user(&self, key: &UserKey) -> Arc<RemoteUser> {
+        self.remote_users.get(key)
     }
 
-    pub fn visitors(&self) -> Vec<UserKey> {
-        self.visitors.kept.iter().map(|entry| entry.key().clone()).collect()
+    pub fn remote_users(&self) -> Vec<UserKey> {
+        self.remote_users.kept.iter().map(|entry| entry.key().clone()).collect()
     }
 
     pub fn group(&self, key: &GroupKey) -> Arc<GroupState> {
@@ -110,8 +110,8 @@ impl Live {
         self.users.set(key, (!user.is_empty()).then_some(user));
     }
 
-    pub(super) fn set_visitor(&self, key: &UserKey, visitor: &Arc<Visitor>) {
-        self.visitors.set(key, (!visitor.is_empty()).then_some(visitor));
+    pub(super) fn set_remote_user(&self, key: &UserKey, remote_user: &Arc<RemoteUser>) {
+        self.remote_users.set(key, (!remote_user.is_empty()).then_some(remote_user));
     }
 
     pub(super) fn set_group(&self, key: &GroupKey, state: &Arc<GroupState>) {
@@ -130,7 +130,7 @@ impl Live {
     pub fn census(&self) -> [(&'static str, usize); 4] {
         [
             ("users", self.users.kept.len()),
-            ("visitors", self.visitors.kept.len()),
+            ("visitors", self.remote_users.kept.len()),
             ("groups", self.groups.kept.len()),
             ("rosters", self.rosters.len()),
         ]

@@ -7,8 +7,8 @@ mod bindings;
 mod groups;
 mod journal;
 mod live;
+mod remote_users;
 mod users;
-mod visitors;
 mod work;
 
 use std::collections::VecDeque;
@@ -24,10 +24,10 @@ pub use work::{Job, Output, Work};
 use self::bindings::Bindings;
 use self::groups::GroupChange;
 use self::journal::Journal;
+use self::remote_users::RemoteUserChange;
 use self::users::UserChange;
-use self::visitors::VisitorChange;
-use self::work::Lane;
-use crate::affiliation::controlling::{GroupCommand, VisitorCommand};
+use self::work::RecordKey;
+use crate::affiliation::controlling::{GroupCommand, RemoteUserCommand};
 use crate::affiliation::participating::{Command, EntityTag, Options, Reply};
 use crate::auth::Peers;
 use crate::gms::{PolicyCache, PolicyChange};
@@ -37,7 +37,7 @@ use crate::policy::{Policies, Reason, Refusal};
 use crate::store::{Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 
-/// `T` is a ticket, by which the caller knows an answer.
+/// `T` says who is to have the result of a job.
 pub struct Engine<T> {
     live: Arc<Live>,
     policies: Arc<PolicyCache>,
@@ -47,11 +47,11 @@ pub struct Engine<T> {
     bindings: Bindings,
     /// Those of other servers, which may refresh or remove one by its tag alone.
     publications: HashMap<EntityTag, (UserKey, GroupId)>,
-    /// The lanes whose change is not yet stored, each with the jobs that wait for it.
-    busy: HashMap<Lane, VecDeque<(Job<T>, Trace)>>,
+    /// The records whose change is not yet stored, each with the jobs that wait for it.
+    busy: HashMap<RecordKey, VecDeque<(Job<T>, Trace)>>,
     waiting: usize,
     journal: Journal<(Staged, Origin<T>)>,
-    deadlines: Deadlines<Lane>,
+    deadlines: Deadlines<RecordKey>,
     /// Work of our own that could not be stored, and when to try it again.
     retries: VecDeque<(Timestamp, Work)>,
     outputs: VecDeque<Output<T>>,
@@ -61,13 +61,13 @@ pub struct Engine<T> {
 enum Staged {
     User(Box<UserChange>),
     Group(GroupChange),
-    Visitor(VisitorChange),
+    RemoteUser(RemoteUserChange),
     Record,
 }
 
 /// What is left of a job once its procedure has run.
 struct Origin<T> {
-    ticket: Option<T>,
+    reply_to: Option<T>,
     call_id: Option<CompactString>,
     trace: Trace,
     retry: Option<Box<Work>>,
@@ -102,7 +102,7 @@ impl<T> Engine<T> {
 
     /// Loads the state, and holds it against the policy, which may have changed meanwhile.
     pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        self.restore_visitors(store, now)?;
+        self.restore_remote_users(store, now)?;
         self.restore_users(store, now)?;
         self.restore_groups(store, now)
     }
@@ -123,7 +123,7 @@ impl<T> Engine<T> {
             self.bindings.add(key, &authorisation.sender.identity);
         }
         let trace = self.observer.trace_or_new();
-        match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.lane())).flatten() {
+        match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.record_key())).flatten() {
             Some(queue) => {
                 queue.push_back((job, trace));
                 self.waiting += 1;
@@ -134,12 +134,12 @@ impl<T> Engine<T> {
 
     /// Submits work that nobody waits for. It is retried until it is stored.
     pub fn own_work(&mut self, work: Work, now: Timestamp) {
-        self.submit(Job { work, ticket: None, call_id: None }, now);
+        self.submit(Job { work, reply_to: None, call_id: None }, now);
     }
 
     /// Stores a record of the caller's with the next batch.
-    pub fn save(&mut self, write: impl FnOnce() -> Write, ticket: Option<T>, now: Timestamp) {
-        let origin = Origin { ticket, call_id: None, trace: self.observer.trace(), retry: None };
+    pub fn save(&mut self, write: impl FnOnce() -> Write, reply_to: Option<T>, now: Timestamp) {
+        let origin = Origin { reply_to, call_id: None, trace: self.observer.trace(), retry: None };
         self.stage(Some(write), Staged::Record, origin, now);
     }
 
@@ -162,15 +162,18 @@ impl<T> Engine<T> {
 
     pub fn committed(&mut self, result: &Result<(), StoreError>, now: Timestamp) {
         for (staged, origin) in self.journal.end() {
-            let lane = staged.lane();
-            let queue = lane.as_ref().and_then(|lane| self.busy.remove(lane)).unwrap_or_default();
+            let record_key = staged.record_key();
+            let queue = record_key
+                .as_ref()
+                .and_then(|record_key| self.busy.remove(record_key))
+                .unwrap_or_default();
             self.waiting -= queue.len();
             match result {
                 Ok(()) => self.settle(staged, origin, now),
                 Err(_) => self.abandon(staged, origin, now),
             }
-            if let Some(lane) = lane {
-                self.resume(&lane, queue, now);
+            if let Some(record_key) = record_key {
+                self.resume(&record_key, queue, now);
             }
         }
     }
@@ -192,11 +195,11 @@ impl<T> Engine<T> {
     }
 
     pub fn expire(&mut self, now: Timestamp) {
-        while let Some(lane) = self.deadlines.pop_due(now) {
-            match lane {
-                Lane::User(key) => self.own_work(Work::User(key, Command::Expire), now),
-                Lane::Group(key) => self.own_work(Work::Group(key, GroupCommand::Expire), now),
-                Lane::Visitor(_) => {}
+        while let Some(record_key) = self.deadlines.pop_due(now) {
+            match record_key {
+                RecordKey::User(key) => self.own_work(Work::User(key, Command::Expire), now),
+                RecordKey::Group(key) => self.own_work(Work::Group(key, GroupCommand::Expire), now),
+                RecordKey::RemoteUser(_) => {}
             }
         }
         while let Some((_, work)) = self.retries.pop_front_if(|(at, _)| *at <= now) {
@@ -209,8 +212,8 @@ impl<T> Engine<T> {
         for id in self.live.with_roster(&key, |roster| roster.in_doubt(service, policy.as_deref()))
         {
             let user = UserKey { service, id };
-            if !self.live.visitor(&user).is_empty() {
-                self.own_work(Work::Visitor(user.clone(), VisitorCommand::Review), now);
+            if !self.live.remote_user(&user).is_empty() {
+                self.own_work(Work::RemoteUser(user.clone(), RemoteUserCommand::Review), now);
             }
             self.own_work(Work::User(user, Command::Review), now);
         }
@@ -219,14 +222,18 @@ impl<T> Engine<T> {
         }
     }
 
-    fn run(&mut self, Job { work, ticket, call_id }: Job<T>, trace: Trace, now: Timestamp) {
+    fn run(&mut self, Job { work, reply_to, call_id }: Job<T>, trace: Trace, now: Timestamp) {
         self.outputs.push_back(Output::Trace(trace));
-        let origin =
-            Origin { retry: ticket.is_none().then(|| work.clone().into()), ticket, call_id, trace };
+        let origin = Origin {
+            retry: reply_to.is_none().then(|| work.clone().into()),
+            reply_to,
+            call_id,
+            trace,
+        };
         match work {
             Work::User(key, command) => self.run_user(key, command, origin, now),
             Work::Group(key, command) => self.run_group(key, command, origin, now),
-            Work::Visitor(key, command) => self.run_visitor(key, command, origin, now),
+            Work::RemoteUser(key, command) => self.run_remote_user(key, command, origin, now),
         }
     }
 
@@ -241,7 +248,7 @@ impl<T> Engine<T> {
         let Some(write) = write.filter(|_| self.journal.is_durable()) else {
             return self.settle(staged, origin, now);
         };
-        self.busy.extend(staged.lane().map(|lane| (lane, VecDeque::new())));
+        self.busy.extend(staged.record_key().map(|record_key| (record_key, VecDeque::new())));
         self.journal.push(write(), (staged, origin), now);
     }
 
@@ -251,8 +258,8 @@ impl<T> Engine<T> {
         match staged {
             Staged::User(change) => self.settle_user(*change, origin, now),
             Staged::Group(change) => self.settle_group(change, origin),
-            Staged::Visitor(change) => self.settle_visitor(change, origin, now),
-            Staged::Record => self.answer(origin.ticket, Ok(Reply::default())),
+            Staged::RemoteUser(change) => self.settle_remote_user(change, origin, now),
+            Staged::Record => self.answer(origin.reply_to, Ok(Reply::default())),
         }
         self.observer.follow(interrupted);
     }
@@ -263,23 +270,28 @@ impl<T> Engine<T> {
         }
         self.outputs.push_back(Output::Trace(origin.trace));
         self.retries.extend(origin.retry.map(|work| (now + RETRY_TIME, *work)));
-        self.answer(origin.ticket, Err(Reason::StoreFailed.into()));
+        self.answer(origin.reply_to, Err(Reason::StoreFailed.into()));
     }
 
-    /// Runs a lane's waiting jobs until one of them has to be stored.
-    fn resume(&mut self, lane: &Lane, mut queue: VecDeque<(Job<T>, Trace)>, now: Timestamp) {
-        while let Some((job, trace)) = queue.pop_front_if(|_| !self.busy.contains_key(lane)) {
+    /// Runs a record's waiting jobs until one of them has to be stored.
+    fn resume(
+        &mut self,
+        record_key: &RecordKey,
+        mut queue: VecDeque<(Job<T>, Trace)>,
+        now: Timestamp,
+    ) {
+        while let Some((job, trace)) = queue.pop_front_if(|_| !self.busy.contains_key(record_key)) {
             self.run(job, trace, now);
         }
-        if let Some(rest) = self.busy.get_mut(lane) {
+        if let Some(rest) = self.busy.get_mut(record_key) {
             self.waiting += queue.len();
             queue.append(rest);
             *rest = queue;
         }
     }
 
-    fn answer(&mut self, ticket: Option<T>, result: Result<Reply, Refusal>) {
-        self.outputs.extend(ticket.map(|ticket| Output::Done(ticket, result)));
+    fn answer(&mut self, reply_to: Option<T>, result: Result<Reply, Refusal>) {
+        self.outputs.extend(reply_to.map(|reply_to| Output::Done(reply_to, result)));
     }
 
     pub fn census(&self) -> [(&'static str, usize); 4] {
@@ -293,11 +305,11 @@ impl<T> Engine<T> {
 }
 
 impl Staged {
-    fn lane(&self) -> Option<Lane> {
+    fn record_key(&self) -> Option<RecordKey> {
         match self {
-            Self::User(change) => Some(Lane::User(change.key.clone())),
-            Self::Group(change) => Some(change.lane()),
-            Self::Visitor(change) => Some(change.lane()),
+            Self::User(change) => Some(RecordKey::User(change.key.clone())),
+            Self::Group(change) => Some(change.record_key()),
+            Self::RemoteUser(change) => Some(change.record_key()),
             Self::Record => None,
         }
     }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, GroupKey, Lane, Origin, Output, Staged, UserKey, Work};
+use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
 use crate::affiliation::participating::{
     Client, Command, Context, Effects, Procedure, Reply, Ruling, User, Verdict,
 };
@@ -80,7 +80,7 @@ impl<T> Engine<T> {
             Ok(change) => UserChange { announced, ..change },
             Err(refusal) => {
                 self.withdraw(&key, announced.as_ref());
-                return self.answer(origin.ticket, Err(refusal));
+                return self.answer(origin.reply_to, Err(refusal));
             }
         };
         let record = Record { user: key, state: change.new.clone() };
@@ -152,7 +152,7 @@ impl<T> Engine<T> {
             .rulings
             .iter()
             .for_each(|ruling| record(&self.observer, &key, ruling, origin.call_id.as_deref()));
-        self.answer(origin.ticket, Ok(reply));
+        self.answer(origin.reply_to, Ok(reply));
         self.outputs
             .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report)));
         if changed {
@@ -161,9 +161,9 @@ impl<T> Engine<T> {
         self.outputs.extend(requests.into_iter().map(|request| Output::Ask(key.clone(), request)));
         self.outputs.extend(
             effects
-                .letters
+                .messages
                 .into_iter()
-                .map(|(client, letter)| Output::Letter(key.clone(), client, letter)),
+                .map(|(client, message)| Output::Message(key.clone(), client, message)),
         );
         // An edit that came while this waited did not find the user on the group's roster.
         if changed && generation != self.policies.generation() {
@@ -184,7 +184,7 @@ impl<T> Engine<T> {
     /// elsewhere has a roster here too, of our users alone.
     fn install(&mut self, key: &UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
         self.live.set_user(key, new);
-        self.deadlines.reset(&Lane::User(key.clone()), old.deadline(), new.deadline());
+        self.deadlines.reset(&RecordKey::User(key.clone()), old.deadline(), new.deadline());
         if bindings_differ(old.clients(), new.clients()) {
             for client in old.clients().iter().filter(|client| !new.is_bound_to(&client.identity)) {
                 self.bindings.remove(key, &client.identity);
@@ -195,7 +195,7 @@ impl<T> Engine<T> {
         let gone = old.groups().filter(|group| !new.has_group(group));
         for group in new.groups().chain(gone) {
             let devices = (old.devices(group), new.devices(group));
-            let missed = self.enrol(GroupKey::new(key.service, group), &key.id, devices, now);
+            let missed = self.set_member(GroupKey::new(key.service, group), &key.id, devices, now);
             self.outputs.extend(missed);
         }
     }

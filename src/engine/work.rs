@@ -4,15 +4,15 @@ use compact_str::CompactString;
 
 use super::{GroupKey, UserKey};
 use crate::affiliation::OwnerRequest;
-use crate::affiliation::controlling::{GroupCommand, Notice, StayReport, VisitorCommand};
-use crate::affiliation::participating::{Command, Letter, Reply, Report};
+use crate::affiliation::controlling::{GroupCommand, MemberReport, Notice, RemoteUserCommand};
+use crate::affiliation::participating::{ClientMessage, Command, Reply, Report};
 use crate::identity::{ClientId, UserId};
 use crate::observe::Trace;
 use crate::policy::Refusal;
 
 pub struct Job<T> {
     pub work: Work,
-    pub ticket: Option<T>,
+    pub reply_to: Option<T>,
     pub call_id: Option<CompactString>,
 }
 
@@ -21,15 +21,15 @@ pub enum Work {
     User(UserKey, Command),
     Group(GroupKey, GroupCommand),
     /// For a user whom another server serves.
-    Visitor(UserKey, VisitorCommand),
+    RemoteUser(UserKey, RemoteUserCommand),
 }
 
 /// One record, whose jobs run one after another.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) enum Lane {
+pub(super) enum RecordKey {
     User(UserKey),
     Group(GroupKey),
-    Visitor(UserKey),
+    RemoteUser(UserKey),
 }
 
 /// What the engine has to say, in the order in which it must be acted on.
@@ -42,25 +42,25 @@ pub enum Output<T> {
     /// A user's clients or their settings changed.
     Bindings(UserKey),
     /// A MESSAGE for one of a user's clients.
-    Letter(UserKey, Option<ClientId>, Letter),
+    Message(UserKey, Option<ClientId>, ClientMessage),
     /// For the owner of a group on another server, to be answered with [`Command::Owner`].
     Ask(UserKey, OwnerRequest),
-    /// For the server of a visitor.
-    Stay(UserKey, StayReport),
+    /// For the server of a remote user.
+    Member(UserKey, MemberReport),
     /// A group's roster or state changed.
     Group(GroupKey),
     /// For all that are affiliated to a group.
     Announce(GroupKey, Notice),
-    /// These clients are new to a group that may have news for them.
+    /// These clients are new to a group that may have an emergency or alerts that they missed.
     Joined(GroupKey, UserId, Vec<ClientId>),
 }
 
 impl Work {
-    pub(super) fn lane(&self) -> Lane {
+    pub(super) fn record_key(&self) -> RecordKey {
         match self {
-            Self::User(key, _) => Lane::User(key.clone()),
-            Self::Group(key, _) => Lane::Group(key.clone()),
-            Self::Visitor(key, _) => Lane::Visitor(key.clone()),
+            Self::User(key, _) => RecordKey::User(key.clone()),
+            Self::Group(key, _) => RecordKey::Group(key.clone()),
+            Self::RemoteUser(key, _) => RecordKey::RemoteUser(key.clone()),
         }
     }
 }

@@ -64,7 +64,7 @@ pub enum Kind {
     /// A user's bindings and affiliations in one service.
     User,
     /// The affiliations to our groups of a user whom another server serves.
-    Visitor,
+    RemoteUser,
     /// A group's status, alerts and other dynamic data in one service.
     Group,
     /// A subscription with its dialog.
@@ -82,7 +82,7 @@ pub enum Kind {
 impl Kind {
     pub const ALL: [Self; 8] = [
         Self::User,
-        Self::Visitor,
+        Self::RemoteUser,
         Self::Group,
         Self::Subscription,
         Self::GroupDocument,
@@ -99,7 +99,7 @@ impl Kind {
     fn name(self) -> &'static str {
         match self {
             Self::User => "user",
-            Self::Visitor => "visitor",
+            Self::RemoteUser => "visitor",
             Self::Group => "group-state",
             Self::Subscription => "subscription",
             Self::GroupDocument => "group-document",

@@ -58,8 +58,8 @@ impl UserStatus {
             ))
         };
         let client = |tuple: Element<'_>| {
-            let seats = affiliations(tuple).map(|element| pair(element, "status"));
-            Ok((tuple.parse_attribute("id")?, seats.collect::<Result<_, XmlError>>()?))
+            let entries = affiliations(tuple).map(|element| pair(element, "status"));
+            Ok((tuple.parse_attribute("id")?, entries.collect::<Result<_, XmlError>>()?))
         };
         Ok(Self {
             clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,

@@ -1,12 +1,12 @@
 //! The controlling function: the owner of a group (TS 24.379 9.2.2.3, 12.1.3).
 
+mod remote_user;
 mod state;
-mod visitor;
 
 use foldhash::HashMap;
 
+pub use remote_user::{MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext};
 pub use state::{Alert, Aliases, Condition, GroupCommand, GroupState, GroupStatus, Notice, Update};
-pub use visitor::{StayReport, Visitor, VisitorCommand, VisitorContext};
 
 use super::{Devices, OwnerAnswer, OwnerRequest};
 use crate::identity::{Service, UserId};

@@ -141,7 +141,7 @@ impl GroupState {
 
     /// What a client that affiliates now has missed (TS 24.379 12.1.3.4). During a call, the call
     /// tells it of the alerts.
-    pub fn news_for<'a>(&'a self, user: &'a UserId) -> impl Iterator<Item = Notice> + 'a {
+    pub fn missed_by<'a>(&'a self, user: &'a UserId) -> impl Iterator<Item = Notice> + 'a {
         let status = self.condition.abnormal().map(|condition| Notice {
             by: condition.modified_by.clone(),
             began: Some(condition.status),

@@ -167,7 +167,7 @@ impl Procedure<'_> {
         if slots.is_empty() {
             return;
         }
-        self.unseat(|_, seat| slots.contains(&seat.slot).then_some(Reason::LoggedOff));
+        self.remove_entries(|_, entry| slots.contains(&entry.slot).then_some(Reason::LoggedOff));
         for client in self.state.clients.drain_filter(|client| slots.contains(&client.slot)) {
             self.effects.rule(&client.id, None, Verdict::LoggedOff(cause));
         }
@@ -239,7 +239,7 @@ impl Procedure<'_> {
                     settings,
                     tag,
                     imposed_tag,
-                    whereabouts: self.state.unnamed.take(),
+                    location: self.state.unnamed.take(),
                 }
             }
         };

@@ -3,7 +3,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::state::{Client, Link, Seat, Slot, Status};
+use super::state::{Affiliation, Client, Entry, Slot, Status};
 use super::{Alerting, Change, Outcome, Procedure, Reply, Verdict};
 use crate::identity::GroupId;
 use crate::policy::{Reason, Refusal};
@@ -23,7 +23,7 @@ impl Procedure<'_> {
         for slot in &slots {
             // What a client has already keeps its lifetime and its spelling.
             let new: Vec<_> =
-                affiliate.iter().filter(|group| !self.has_seat(*slot, group)).cloned().collect();
+                affiliate.iter().filter(|group| !self.has_entry(*slot, group)).cloned().collect();
             self.join(*slot, &new, self.forever());
         }
         let unheard = |group| {
@@ -58,13 +58,13 @@ impl Procedure<'_> {
         let Some(client) = self.state.at(slot).cloned() else {
             return Err(Reason::UnknownUser.into());
         };
-        if !self.has_seat(slot, &group) {
+        if !self.has_entry(slot, &group) {
             let profile = self.profile(client.profile_index());
             if let Some(reason) = self.foreseen_refusal(&client, profile.as_deref(), &group) {
                 return Err(Reason::NotAffiliated.because(reason.sentence()));
             }
             self.join(slot, std::slice::from_ref(&group), self.forever());
-            if !self.has_seat(slot, &group) {
+            if !self.has_entry(slot, &group) {
                 return Err(Reason::N2Exceeded.into());
             }
             self.effects.outcomes.push((group, Outcome::Unchanged));
@@ -74,7 +74,7 @@ impl Procedure<'_> {
 
     /// Says how each group of a change fared, once local owners have answered. On several
     /// clients, a refusal outweighs a wait, and a wait a success.
-    pub(super) fn tally(&mut self) {
+    pub(super) fn summarise_outcomes(&mut self) {
         if self.effects.outcomes.is_empty() {
             return;
         }
@@ -91,7 +91,9 @@ impl Procedure<'_> {
                 ruled.insert(group, outcome);
             }
         }
-        let waits = |link: &Link| link.seats.iter().any(|seat| seat.status != Status::Affiliated);
+        let waits = |affiliation: &Affiliation| {
+            affiliation.entries.iter().any(|entry| entry.status != Status::Affiliated)
+        };
         for (group, outcome) in &mut self.effects.outcomes {
             *outcome = match ruled.get(group) {
                 Some(refused @ Outcome::Refused(_)) => *refused,
@@ -101,7 +103,11 @@ impl Procedure<'_> {
         }
     }
 
-    pub(super) fn has_seat(&self, slot: Slot, group: &GroupId) -> bool {
-        self.state.groups.get(group).and_then(|link| link.seat(slot)).is_some_and(Seat::is_wanted)
+    pub(super) fn has_entry(&self, slot: Slot, group: &GroupId) -> bool {
+        self.state
+            .groups
+            .get(group)
+            .and_then(|affiliation| affiliation.entry(slot))
+            .is_some_and(Entry::is_wanted)
     }
 }

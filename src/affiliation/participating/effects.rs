@@ -12,7 +12,7 @@ pub struct Effects {
     pub rulings: Vec<Ruling>,
     pub outcomes: Vec<(GroupId, Outcome)>,
     /// Each for a client, or for the one that open mode does not know by name.
-    pub letters: Vec<(Option<ClientId>, Letter)>,
+    pub messages: Vec<(Option<ClientId>, ClientMessage)>,
     /// Who, if not the user, made this change: another user, or an administrator.
     pub(super) changed_by: Option<Option<UserId>>,
     /// The state before any owner answered, if subscribers are to see it.
@@ -25,13 +25,13 @@ pub struct Effects {
 
 /// A MESSAGE from the serving server to a client.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Letter {
+pub enum ClientMessage {
     /// TS 24.379 13.2.2.
-    Configure,
+    LocationConfiguration,
     /// TS 24.379 13.2.3.1.
-    Locate,
+    LocationRequest,
     /// TS 24.379 6.3.2.4.2.
-    Crossed { group: GroupId, inside: bool },
+    AreaCrossed { group: GroupId, inside: bool },
 }
 
 /// One decision about a client, or about its place in a group.

@@ -1,7 +1,7 @@
 //! Where clients are, and what that does to their groups (TS 24.379 13.2, 6.3.2.4.2).
 
-use super::state::{Client, Slot, Status, Whereabouts};
-use super::{Letter, Procedure, Reply, Sender};
+use super::state::{Client, Location, Slot, Status};
+use super::{ClientMessage, Procedure, Reply, Sender};
 use crate::identity::{ClientId, GroupId};
 use crate::policy::{GroupPolicy, Point, Profile, Refusal};
 
@@ -34,12 +34,12 @@ impl Procedure<'_> {
 
     /// Without a slot it is the client that open mode does not know by name yet.
     pub(super) fn moved(&mut self, slot: Option<Slot>, position: Point) {
-        if let Some(whereabouts) = self.state.whereabouts_mut(slot) {
-            whereabouts.position = Some(position);
+        if let Some(location) = self.state.location_mut(slot) {
+            location.position = Some(position);
         }
         self.tell_crossings(slot, true);
-        self.check_seats(Status::Affiliating);
-        self.check_seats(Status::Affiliated);
+        self.check_entries(Status::Affiliating);
+        self.check_entries(Status::Affiliated);
     }
 
     /// The client has answered a notice, and so knows which side it is on.
@@ -48,39 +48,38 @@ impl Procedure<'_> {
         if client.is_some() && slot.is_none() {
             return;
         }
-        if let Some(whereabouts) = self.state.whereabouts_mut(slot) {
-            whereabouts.inside.retain(|other| *other != group);
-            whereabouts.inside.extend(inside.then_some(group));
+        if let Some(location) = self.state.location_mut(slot) {
+            location.inside.retain(|other| *other != group);
+            location.inside.extend(inside.then_some(group));
         }
     }
 
-    /// Queues a notice for each area that a client has left, and with `entries` each that it has
+    /// Queues a notice for each area that a client has left, and with `entering` each that it has
     /// entered. It is asked before the client loses the groups whose area it has left.
-    pub(super) fn tell_crossings(&mut self, slot: Option<Slot>, entries: bool) {
+    pub(super) fn tell_crossings(&mut self, slot: Option<Slot>, entering: bool) {
         let client = slot.and_then(|slot| self.state.at(slot));
-        let whereabouts =
-            client.map_or(&self.state.unnamed, |client| &client.whereabouts).as_deref();
-        let Some(Whereabouts { position: Some(position), inside: told }) = whereabouts else {
+        let location = client.map_or(&self.state.unnamed, |client| &client.location).as_deref();
+        let Some(Location { position: Some(position), inside: told }) = location else {
             return;
         };
         let Some(profile) = self.profile(client.and_then(Client::profile_index)) else { return };
         let mut crossed = Vec::new();
         for policy in self.bounded_groups(&profile) {
-            let seated = slot.is_some_and(|slot| self.has_seat(slot, &policy.id));
+            let has_entry = slot.is_some_and(|slot| self.has_entry(slot, &policy.id));
             let (was, is) = (told.contains(&policy.id), policy.side_of(*position));
-            let evicted = seated && !policy.may_stay_at(*position);
+            let evicted = has_entry && !policy.may_stay_at(*position);
             match is {
-                Some(true) if entries && !was => crossed.push((policy.id.clone(), true)),
+                Some(true) if entering && !was => crossed.push((policy.id.clone(), true)),
                 Some(false) if was || evicted => crossed.push((policy.id.clone(), false)),
                 _ => {}
             }
         }
         crossed.sort();
         let id = client.map(|client| client.id.clone());
-        self.effects.letters.extend(
+        self.effects.messages.extend(
             crossed
                 .into_iter()
-                .map(|(group, inside)| (id.clone(), Letter::Crossed { group, inside })),
+                .map(|(group, inside)| (id.clone(), ClientMessage::AreaCrossed { group, inside })),
         );
     }
 
@@ -92,7 +91,9 @@ impl Procedure<'_> {
             }
             other => other == Configure::Always,
         };
-        self.effects.letters.extend(wanted.then(|| (Some(client.clone()), Letter::Configure)));
+        self.effects
+            .messages
+            .extend(wanted.then(|| (Some(client.clone()), ClientMessage::LocationConfiguration)));
     }
 
     /// The groups of a profile that have an area and would have the user.

@@ -4,11 +4,11 @@ mod binding;
 mod change;
 mod command;
 mod effects;
+mod entries;
 mod location;
 mod owner;
 mod publish;
 mod review;
-mod seats;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -20,7 +20,7 @@ pub use command::{
     Alerting, Authorisation, Change, Command, Outcome, Publication, Reply, Sender,
     SettingsPublication, Wanted,
 };
-pub use effects::{Effects, Letter, Remark, Report, Ruling, Verdict};
+pub use effects::{ClientMessage, Effects, Remark, Report, Ruling, Verdict};
 pub use location::Configure;
 pub use state::{Client, EntityTag, Reach, Registration, Settings, Status, User};
 
@@ -135,7 +135,7 @@ impl<'a> Procedure<'a> {
     }
 
     pub fn finish(mut self) -> (User, Effects) {
-        self.tally();
+        self.summarise_outcomes();
         self.state.prune();
         self.state.shrink();
         (self.state, self.effects)

@@ -78,10 +78,11 @@ impl Procedure<'_> {
                 slots.push(client.slot);
             }
         }
-        let seats = self.state.groups.values_mut().flat_map(|link| &mut link.seats);
-        seats
-            .filter(|seat| seat.is_wanted() && slots.contains(&seat.slot))
-            .for_each(|seat| seat.expires = until);
+        let entries =
+            self.state.groups.values_mut().flat_map(|affiliation| &mut affiliation.entries);
+        entries
+            .filter(|entry| entry.is_wanted() && slots.contains(&entry.slot))
+            .for_each(|entry| entry.expires = until);
         if slots.is_empty() { Err(Reason::UnknownEntityTag.into()) } else { Ok(Reply::default()) }
     }
 

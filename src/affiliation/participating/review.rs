@@ -6,12 +6,12 @@ use foldhash::HashSet;
 use smallvec::SmallVec;
 
 use super::state::{Client, Slot, Status};
-use super::{Context, Letter, Procedure, Verdict};
+use super::{ClientMessage, Context, Procedure, Verdict};
 use crate::identity::GroupId;
 use crate::policy::{Point, Profile, Reason};
 
 /// What the checks need to know of one client.
-struct Standing {
+struct ClientFacts {
     slot: Slot,
     profile: Option<Arc<Profile>>,
     position: Option<Point>,
@@ -23,7 +23,7 @@ impl Procedure<'_> {
         if !self.context.options.open {
             self.log_off(|client| !client.verified, "auth.mode is no longer open");
         }
-        for Standing { slot, .. } in self.standings() {
+        for ClientFacts { slot, .. } in self.client_facts() {
             self.tell_crossings(Some(slot), false);
         }
         self.apply_profiles();
@@ -32,7 +32,7 @@ impl Procedure<'_> {
             .groups
             .iter_mut()
             .filter(|(group, _)| !is_remote(group))
-            .for_each(|(_, link)| link.touch());
+            .for_each(|(_, affiliation)| affiliation.touch());
     }
 
     pub(super) fn expire(&mut self) {
@@ -41,12 +41,12 @@ impl Procedure<'_> {
             |client| client.deadline().is_some_and(|at| at <= now),
             "its registration or settings expired",
         );
-        self.unseat(|_, seat| (seat.expires <= now).then_some(Reason::Expired));
+        self.remove_entries(|_, entry| (entry.expires <= now).then_some(Reason::Expired));
         self.state
             .groups
             .values_mut()
-            .filter(|link| link.retry_at().is_some_and(|at| at <= now))
-            .for_each(|link| link.touch());
+            .filter(|affiliation| affiliation.retry_at().is_some_and(|at| at <= now))
+            .for_each(|affiliation| affiliation.touch());
     }
 
     /// Refuses what no owner need be asked about.
@@ -54,7 +54,7 @@ impl Procedure<'_> {
         if !self.effects.made_pending {
             return;
         }
-        self.check_seats(Status::Affiliating);
+        self.check_entries(Status::Affiliating);
         self.hold_back();
         let lost = self
             .effects
@@ -62,43 +62,44 @@ impl Procedure<'_> {
             .iter()
             .filter(|ruling| ruling.verdict == Verdict::Refused(Reason::LocationUnknown));
         let lost: HashSet<_> = lost.map(|ruling| ruling.client.clone()).collect();
-        self.effects.letters.extend(lost.into_iter().map(|client| (client, Letter::Locate)));
+        self.effects
+            .messages
+            .extend(lost.into_iter().map(|client| (client, ClientMessage::LocationRequest)));
     }
 
     /// Ends what the clients' profiles and places no longer allow.
     pub(super) fn apply_profiles(&mut self) {
-        self.check_seats(Status::Affiliating);
-        self.check_seats(Status::Affiliated);
+        self.check_entries(Status::Affiliating);
+        self.check_entries(Status::Affiliated);
         self.apply_n2();
     }
 
     /// Ends the newest groups over N2. With several profiles in use, the most generous counts.
     pub(super) fn apply_n2(&mut self) {
-        let limit = |standing: &Standing| standing.profile.as_ref()?.max_affiliations;
+        let limit = |facts: &ClientFacts| facts.profile.as_ref()?.max_affiliations;
         let limit =
-            self.standings().iter().map(|standing| limit(standing).unwrap_or(usize::MAX)).max();
-        let wanted = self.state.groups.iter().filter(|(_, link)| link.is_wanted());
+            self.client_facts().iter().map(|facts| limit(facts).unwrap_or(usize::MAX)).max();
+        let wanted = self.state.groups.iter().filter(|(_, affiliation)| affiliation.is_wanted());
         let excess: HashSet<GroupId> =
             wanted.skip(limit.unwrap_or(0)).map(|(group, _)| group.clone()).collect();
-        self.unseat(|group, _| excess.contains(group).then_some(Reason::N2Exceeded));
+        self.remove_entries(|group, _| excess.contains(group).then_some(Reason::N2Exceeded));
     }
 
-    pub(super) fn check_seats(&mut self, status: Status) {
-        let (standings, context) = (self.standings(), self.context);
-        self.unseat(|group, seat| {
-            let standing = standings
+    pub(super) fn check_entries(&mut self, status: Status) {
+        let (client_facts, context) = (self.client_facts(), self.context);
+        self.remove_entries(|group, entry| {
+            let facts = client_facts
                 .iter()
-                .find(|standing| seat.status == status && standing.slot == seat.slot)?;
-            context.objection(standing.profile.as_deref(), group, status, standing.position)
+                .find(|facts| entry.status == status && facts.slot == entry.slot)?;
+            context.objection(facts.profile.as_deref(), group, status, facts.position)
         });
     }
 
     /// Keeps a client in a group that its profile binds it to where it is (TS 23.280 10.8.4.2 step 2).
     fn hold_back(&mut self) {
         let forever = self.forever();
-        for Client { id, slot, settings, whereabouts, .. } in &self.state.clients {
-            let Some(position) = whereabouts.as_ref().and_then(|whereabouts| whereabouts.position)
-            else {
+        for Client { id, slot, settings, location, .. } in &self.state.clients {
+            let Some(position) = location.as_ref().and_then(|location| location.position) else {
                 continue;
             };
             let index = settings.and_then(|settings| settings.profile_index);
@@ -109,14 +110,14 @@ impl Procedure<'_> {
                 .flat_map(|profile| &profile.binding_rules)
                 .filter(|rule| rule.holds_at(position))
             {
-                let seats = self
+                let entries = self
                     .state
                     .groups
                     .get_mut(&rule.group)
                     .into_iter()
-                    .flat_map(|link| &mut link.seats);
-                for seat in seats.filter(|seat| seat.slot == *slot && !seat.is_wanted()) {
-                    (seat.status, seat.expires) = (Status::Affiliated, forever);
+                    .flat_map(|affiliation| &mut affiliation.entries);
+                for entry in entries.filter(|entry| entry.slot == *slot && !entry.is_wanted()) {
+                    (entry.status, entry.expires) = (Status::Affiliated, forever);
                     self.effects.rule(
                         id,
                         Some(&rule.group),
@@ -128,8 +129,8 @@ impl Procedure<'_> {
         }
     }
 
-    fn standings(&self) -> SmallVec<[Standing; 2]> {
-        let of = |client: &Client| Standing {
+    fn client_facts(&self) -> SmallVec<[ClientFacts; 2]> {
+        let of = |client: &Client| ClientFacts {
             slot: client.slot,
             profile: self.profile(client.profile_index()),
             position: client.position(),

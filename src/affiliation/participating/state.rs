@@ -19,17 +19,17 @@ pub struct User {
     /// Least recently used first.
     pub(super) clients: SmallVec<[Client; 1]>,
     /// In the order of joining, so that a lowered N2 ends the newest.
-    pub(super) groups: IndexMap<GroupId, Link, ById>,
+    pub(super) groups: IndexMap<GroupId, Affiliation, ById>,
     /// In open mode, where the user is while no client is known by name. The first one takes it.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) unnamed: Option<Box<Whereabouts>>,
+    pub(super) unnamed: Option<Box<Location>>,
 }
 
 /// A binding (TS 24.379 7.3.2), which lasts until the first of its leases ends.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Client {
     pub id: ClientId,
-    /// Stands for the client in its seats.
+    /// Stands for the client in its entries.
     pub(super) slot: Slot,
     pub identity: PublicId,
     /// Whether a token was shown. A client of open mode is logged off when that mode ends.
@@ -44,12 +44,12 @@ pub struct Client {
     /// That of the last publication which another user made for it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) imposed_tag: Option<EntityTag>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) whereabouts: Option<Box<Whereabouts>>,
+    #[serde(rename = "whereabouts", skip_serializing_if = "Option::is_none")]
+    pub(super) location: Option<Box<Location>>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Whereabouts {
+pub(super) struct Location {
     pub position: Option<Point>,
     /// The groups whose area the client knows that it is in.
     pub inside: Vec<GroupId>,
@@ -94,11 +94,12 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct EntityTag(pub NonZero<u64>);
 
-/// The user's standing with one group.
+/// The user's affiliation to one group.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Link {
-    pub seats: SmallVec<[Seat; 1]>,
+pub(super) struct Affiliation {
+    #[serde(rename = "seats")]
+    pub entries: SmallVec<[Entry; 1]>,
     #[serde(skip_serializing_if = "Exchange::is_settled")]
     pub exchange: Exchange,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -118,9 +119,9 @@ pub(super) struct Awaited {
     pub retry_at: Timestamp,
 }
 
-/// One client's entry for a group.
+/// One client's affiliation entry for a group: a group information entry of TS 24.379 9.2.2.2.2.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Seat {
+pub struct Entry {
     pub(super) slot: Slot,
     pub status: Status,
     pub expires: Timestamp,
@@ -147,7 +148,7 @@ pub(super) enum Exchange {
     New,
     Due,
     Asked,
-    /// The seats changed after the request left.
+    /// The entries changed after the request left.
     Overtaken,
     /// The owner was unreachable, and is asked again later.
     Retry,
@@ -171,13 +172,13 @@ impl User {
     }
 
     /// A client's groups, each as the client spelt it.
-    pub fn seats<'a>(
+    pub fn entries<'a>(
         &'a self,
         client: &'a Client,
-    ) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Seat)> {
-        self.groups.iter().filter_map(|(group, link)| {
-            let seat = link.seat(client.slot)?;
-            Some((group, seat.spelling.as_ref().unwrap_or(group).as_str(), seat))
+    ) -> impl Iterator<Item = (&'a GroupId, &'a str, &'a Entry)> {
+        self.groups.iter().filter_map(|(group, affiliation)| {
+            let entry = affiliation.entry(client.slot)?;
+            Some((group, entry.spelling.as_ref().unwrap_or(group).as_str(), entry))
         })
     }
 
@@ -185,10 +186,11 @@ impl User {
         self.groups.keys()
     }
 
-    /// The clients that have a seat in a group.
+    /// The clients that have an entry in a group.
     pub fn holders(&self, group: &GroupId) -> impl Iterator<Item = (&ClientId, Status)> {
-        let seats = self.groups.get(group).into_iter().flat_map(|link| &link.seats);
-        seats.filter_map(|seat| Some((&self.at(seat.slot)?.id, seat.status)))
+        let entries =
+            self.groups.get(group).into_iter().flat_map(|affiliation| &affiliation.entries);
+        entries.filter_map(|entry| Some((&self.at(entry.slot)?.id, entry.status)))
     }
 
     pub fn has_group(&self, group: &GroupId) -> bool {
@@ -197,24 +199,24 @@ impl User {
 
     /// The clients that the group's owner has confirmed.
     pub fn devices(&self, group: &GroupId) -> Devices {
-        let seats = self.groups.get(group).into_iter().flat_map(|link| &link.seats);
-        let confirmed = seats.filter(|seat| seat.status != Status::Affiliating);
-        let clients = confirmed.filter_map(|seat| self.at(seat.slot));
+        let entries =
+            self.groups.get(group).into_iter().flat_map(|affiliation| &affiliation.entries);
+        let confirmed = entries.filter(|entry| entry.status != Status::Affiliating);
+        let clients = confirmed.filter_map(|entry| self.at(entry.slot));
         clients.map(|client| Device { id: client.id.clone(), contact: client.contact() }).collect()
     }
 
     /// When something next expires.
     pub fn deadline(&self) -> Option<Timestamp> {
-        let seats = self
-            .groups
-            .values()
-            .flat_map(|link| link.seats.iter().map(|seat| seat.expires).chain(link.retry_at()));
+        let entries = self.groups.values().flat_map(|affiliation| {
+            affiliation.entries.iter().map(|entry| entry.expires).chain(affiliation.retry_at())
+        });
         // Affiliations normally last 136 years, which is not worth a timer.
         let horizon = Timestamp::from_secs(u32::MAX.into());
         self.clients
             .iter()
             .filter_map(Client::deadline)
-            .chain(seats)
+            .chain(entries)
             .min()
             .filter(|at| *at < horizon)
     }
@@ -224,11 +226,9 @@ impl User {
     }
 
     /// Of a client, or without a slot of the one that has no name yet.
-    pub(super) fn whereabouts_mut(&mut self, slot: Option<Slot>) -> Option<&mut Whereabouts> {
+    pub(super) fn location_mut(&mut self, slot: Option<Slot>) -> Option<&mut Location> {
         let kept = match slot {
-            Some(slot) => {
-                &mut self.clients.iter_mut().find(|client| client.slot == slot)?.whereabouts
-            }
+            Some(slot) => &mut self.clients.iter_mut().find(|client| client.slot == slot)?.location,
             None => &mut self.unnamed,
         };
         Some(kept.get_or_insert_default())
@@ -241,8 +241,9 @@ impl User {
 
     /// Forgets the groups of which nothing is left to tell anybody.
     pub(super) fn prune(&mut self) {
-        self.groups.retain(|_, link| {
-            !link.seats.is_empty() || !matches!(link.exchange, Exchange::Settled | Exchange::New)
+        self.groups.retain(|_, affiliation| {
+            !affiliation.entries.is_empty()
+                || !matches!(affiliation.exchange, Exchange::Settled | Exchange::New)
         });
     }
 }
@@ -254,7 +255,7 @@ impl Client {
     }
 
     pub fn position(&self) -> Option<Point> {
-        self.whereabouts.as_ref()?.position
+        self.location.as_ref()?.position
     }
 
     pub fn profile_index(&self) -> Option<u8> {
@@ -280,14 +281,14 @@ impl Client {
     }
 }
 
-impl Link {
-    pub fn seat(&self, slot: Slot) -> Option<&Seat> {
-        self.seats.iter().find(|seat| seat.slot == slot)
+impl Affiliation {
+    pub fn entry(&self, slot: Slot) -> Option<&Entry> {
+        self.entries.iter().find(|entry| entry.slot == slot)
     }
 
     /// Whether the group counts towards N2 (TS 24.379 9.2.2.2.11).
     pub fn is_wanted(&self) -> bool {
-        self.seats.iter().any(Seat::is_wanted)
+        self.entries.iter().any(Entry::is_wanted)
     }
 
     pub fn retry_at(&self) -> Option<Timestamp> {
@@ -297,7 +298,7 @@ impl Link {
             .map(|awaited| awaited.retry_at)
     }
 
-    /// Notes that the owner must be told of the seats.
+    /// Notes that the owner must be told of the entries.
     pub fn touch(&mut self) {
         self.exchange = match self.exchange {
             Exchange::New => Exchange::New,
@@ -307,7 +308,7 @@ impl Link {
     }
 }
 
-impl Seat {
+impl Entry {
     pub(super) fn is_wanted(&self) -> bool {
         self.status != Status::Deaffiliating
     }

@@ -102,8 +102,8 @@ impl Alice {
     }
 
     fn statuses(&self) -> Vec<Status> {
-        let seats = self.state.groups.values().flat_map(|link| &link.seats);
-        seats.map(|seat| seat.status).collect()
+        let entries = self.state.groups.values().flat_map(|affiliation| &affiliation.entries);
+        entries.map(|entry| entry.status).collect()
     }
 }
 

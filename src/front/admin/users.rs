@@ -59,8 +59,8 @@ pub async fn read(
             .map(Point::degrees)
             .map(|(latitude, longitude)| LocationView { latitude, longitude }),
         groups: user
-            .seats(client)
-            .map(|(_, id, seat)| SeatView { id: id.into(), status: seat.status })
+            .entries(client)
+            .map(|(_, id, entry)| SeatView { id: id.into(), status: entry.status })
             .collect(),
     };
     Ok(Json(UserView { clients: user.clients().iter().map(view).collect() }))

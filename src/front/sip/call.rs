@@ -71,8 +71,8 @@ impl Node {
             Ok(Action::Respond(response)) => self.endpoint.respond(call.request, &response, now),
             Ok(Action::Run(work, then)) => {
                 let call_id = Some(call.request.call_id().into());
-                let ticket = Some(Ticket::Request((call, then).into()));
-                self.engine.submit(Job { work, ticket, call_id }, now);
+                let reply_to = Some(Ticket::Request((call, then).into()));
+                self.engine.submit(Job { work, reply_to, call_id }, now);
             }
             Ok(Action::Register { commands, expires }) => {
                 self.run_registration(call, commands, expires, now)

@@ -247,7 +247,8 @@ impl Node {
             _ = answer.send(Err(Reason::ShuttingDown.into()));
             return;
         }
-        self.engine.submit(Job { work, ticket: Some(Ticket::Caller(answer)), call_id: None }, now);
+        self.engine
+            .submit(Job { work, reply_to: Some(Ticket::Caller(answer)), call_id: None }, now);
         self.settle(now);
     }
 
@@ -399,11 +400,11 @@ impl Node {
                 self.changed(&Subject::Settings(user.clone()), now);
                 self.reauthorise(&Subject::Watcher(user), now);
             }
-            Letter(user, client, letter) => {
-                _ = self.post_letter(&user, client.as_ref(), letter, now)
+            Message(user, client, message) => {
+                _ = self.post_letter(&user, client.as_ref(), message, now)
             }
             Ask(user, request) => self.ask_owner(user, request, now),
-            Stay(user, report) => self.report_stay(user, report, now),
+            Member(user, report) => self.report_stay(user, report, now),
             Group(group) => self.group_changed(group, true, now),
             Announce(group, notice) => self.announce(&group, &notice, now),
             Joined(group, id, clients) => {

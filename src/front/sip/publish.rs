@@ -39,7 +39,7 @@ impl Node {
         let actor = self.actor(request, psi, service, &info, about)?;
         let served = info.request_uri.unwrap_or_else(|| actor.user.id.clone());
         if actor.server.is_some() && self.means_group(&served.clone().into(), psi, None) {
-            return self.publish_for_visitor(request, &bodies, actor, served.into(), about);
+            return self.publish_for_remote_user(request, &bodies, actor, served.into(), about);
         }
         let presence = bodies.read(pidf::MEDIA_TYPE, |root| {
             UserPresence::read(root, limits.groups_per_publish.get())

@@ -127,9 +127,9 @@ impl Node {
         }
         self.registering.insert(id, registering);
         for (user, command) in commands {
-            let ticket = Some(Ticket::Registration(id, user.clone()));
+            let reply_to = Some(Ticket::Registration(id, user.clone()));
             self.engine.submit(
-                Job { work: Work::User(user, command), ticket, call_id: Some(call_id.clone()) },
+                Job { work: Work::User(user, command), reply_to, call_id: Some(call_id.clone()) },
                 now,
             );
         }

@@ -159,7 +159,7 @@ impl Node {
         rights: &[UserRight],
     ) -> Result<(), Refusal> {
         match &actor.server {
-            Some(server) => self.require_visitor_right(server, &actor.user, rights),
+            Some(server) => self.require_remote_user_right(server, &actor.user, rights),
             None => self.require_right(&actor.user, &actor.sender.identity, rights),
         }
     }
@@ -183,7 +183,7 @@ impl Node {
     }
 
     /// The user's own server has its profile and has checked it. One that is here as well counts too.
-    pub(super) fn require_visitor_right(
+    pub(super) fn require_remote_user_right(
         &self,
         server: &Peer,
         user: &UserKey,

@@ -43,7 +43,7 @@ impl Node {
         content: Content<'_>,
         now: Timestamp,
     ) {
-        let last_server = self.peers.named(&self.live().visitor(user).server);
+        let last_server = self.peers.named(&self.live().remote_user(user).server);
         match last_server.or(self.peers.server_of(&user.id)).cloned() {
             Some(server) => self.post_abroad(
                 &server,

@@ -9,8 +9,8 @@ use foldhash::HashMap;
 use tokio::sync::oneshot;
 
 use super::negotiate;
-use crate::affiliation::controlling::VisitorCommand;
-use crate::affiliation::negotiation::{Request, Seen};
+use crate::affiliation::controlling::RemoteUserCommand;
+use crate::affiliation::negotiation::{Request, TargetStatus};
 use crate::affiliation::participating::{Change, Command, Outcome, Remark, Reply, Report};
 use crate::engine::{Job, UserKey, Work};
 use crate::front::sip::watch::subscriptions::Subject;
@@ -159,11 +159,15 @@ impl Node {
             {
                 self.changed_for(place, &user, &change, Err(refusal), now);
             } else if !negotiated && self.is_eviction(&user, &change) {
-                let command = VisitorCommand::Evict {
+                let command = RemoteUserCommand::Evict {
                     groups: change.deaffiliate.clone(),
                     client: change.client.clone(),
                 };
-                self.submit_order(Work::Visitor(user.clone(), command), (place, user, change), now);
+                self.submit_order(
+                    Work::RemoteUser(user.clone(), command),
+                    (place, user, change),
+                    now,
+                );
             } else if let Some(server) = self.peers.server_of(&user.id).cloned() {
                 self.order_abroad(place, server, user, change, now);
             } else if self.active_profile(&user, None).is_none() {
@@ -195,7 +199,7 @@ impl Node {
 
     fn submit_order(&mut self, work: Work, order: (Place, UserKey, Change), now: Timestamp) {
         self.engine
-            .submit(Job { work, ticket: Some(Ticket::Order(order.into())), call_id: None }, now);
+            .submit(Job { work, reply_to: Some(Ticket::Order(order.into())), call_id: None }, now);
     }
 
     /// A target's procedure has run, or the whole of its change was refused.
@@ -207,7 +211,7 @@ impl Node {
         result: Result<Reply, Refusal>,
         now: Timestamp,
     ) {
-        let state = Seen::of(&self.live().user(user), &[]);
+        let state = TargetStatus::of(&self.live().user(user), &[]);
         let request = match result {
             Ok(reply) => Request::new(
                 &user.id,
@@ -268,7 +272,7 @@ impl Node {
     /// Adds to a report on a user the ends of the negotiations that it decides.
     pub(crate) fn follow_changes(&mut self, user: &UserKey, report: &mut Report) {
         for place in self.changes.pending.get(user).cloned().unwrap_or_default() {
-            let seen = Seen::of(&report.state, &report.remarks);
+            let seen = TargetStatus::of(&report.state, &report.remarks);
             let remarks = self.changes.advance(place, |request| request.observe(&seen));
             report.remarks.extend(remarks);
         }

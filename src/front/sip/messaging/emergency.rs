@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::message::{Located, Posted};
 use super::post::{Content, is_addressee};
 use crate::affiliation::Device;
-use crate::affiliation::controlling::{self, Alert, GroupCommand, GroupStatus, VisitorCommand};
+use crate::affiliation::controlling::{self, Alert, GroupCommand, GroupStatus, RemoteUserCommand};
 use crate::affiliation::participating::{Alerting, Change, Command, Reply};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, UserKey, Work};
@@ -93,12 +93,12 @@ impl Node {
         let alert = Alert { user: actor.user.id.clone(), organisation, location: body };
         let work = match (&actor.server, info.client.clone()) {
             (Some(server), Some(id)) => {
-                let command = VisitorCommand::Imply {
+                let command = RemoteUserCommand::Imply {
                     server: server.name.clone(),
                     group: group.id.clone(),
                     device: Device { id, contact: None },
                 };
-                Work::Visitor(actor.user.clone(), command)
+                Work::RemoteUser(actor.user.clone(), command)
             }
             (Some(_), None) => {
                 return Err(

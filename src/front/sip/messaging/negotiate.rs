@@ -3,7 +3,7 @@
 use super::changes::Place;
 use super::message::Posted;
 use super::post::Content;
-use crate::affiliation::negotiation::{Request, Seen};
+use crate::affiliation::negotiation::{Request, TargetStatus};
 use crate::affiliation::participating::{Change, Command, Outcome};
 use crate::auth::Role;
 use crate::engine::UserKey;
@@ -114,7 +114,13 @@ impl Node {
             }
         };
         let outcomes = outcomes.into_iter().map(|(_, outcome)| pending(outcome));
-        Ok(Request::new(&user.id, &change, true, outcomes, &Seen::of(&self.live().user(user), &[])))
+        Ok(Request::new(
+            &user.id,
+            &change,
+            true,
+            outcomes,
+            &TargetStatus::of(&self.live().user(user), &[]),
+        ))
     }
 
     pub(crate) fn relay_proposal(

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::affiliation::participating::{Client, Command, Letter};
+use crate::affiliation::participating::{Client, ClientMessage, Command};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::headers::{loose, with_accept_contact, with_service};
@@ -83,12 +83,12 @@ impl Node {
         &mut self,
         user: &UserKey,
         client: Option<&ClientId>,
-        letter: Letter,
+        message: ClientMessage,
         now: Timestamp,
     ) -> usize {
         let (service, wishes) = (user.service, &self.settings.location);
-        let (body, info, sent) = match letter {
-            Letter::Configure => (
+        let (body, info, sent) = match message {
+            ClientMessage::LocationConfiguration => (
                 location::configuration(
                     service,
                     wishes.report_seconds.get(),
@@ -97,8 +97,10 @@ impl Node {
                 None,
                 None,
             ),
-            Letter::Locate => (location::request(service, &Token::random().text()), None, None),
-            Letter::Crossed { group, inside } => {
+            ClientMessage::LocationRequest => {
+                (location::request(service, &Token::random().text()), None, None)
+            }
+            ClientMessage::AreaCrossed { group, inside } => {
                 let info = Info {
                     associated_group: Some(group.clone()),
                     in_group_area: Some(inside),
@@ -115,7 +117,7 @@ impl Node {
 
     /// Asks each of a user's clients where it is (TS 24.379 13.2.3.1), and says how many were asked.
     pub fn request_location(&mut self, user: &UserKey, now: Timestamp) -> usize {
-        let asked = self.post_letter(user, None, Letter::Locate, now);
+        let asked = self.post_letter(user, None, ClientMessage::LocationRequest, now);
         self.settle(now);
         asked
     }

@@ -35,7 +35,7 @@ impl Node {
         clients: Vec<ClientId>,
         now: Timestamp,
     ) {
-        let missed = Vec::from_iter(self.live().group(&group).news_for(&user.id));
+        let missed = Vec::from_iter(self.live().group(&group).missed_by(&user.id));
         let Welcomes { held, deadlines } = &mut self.welcomes;
         let (until, welcomes) =
             held.entry(user.clone()).or_insert((now + self.settings.sip.t1(), Vec::new()));

@@ -1,12 +1,12 @@
 //! Publications between servers last 136 years, so nothing expires what one side has lost.
 //!
 //! The audit does, a few at a time. The serving server publishes and subscribes again for each
-//! affiliation. The owner asks after each visitor whose server has not done that of late.
+//! affiliation. The owner asks after each remote user whose server has not done that of late.
 
 use std::time::Duration;
 
 use super::upstream::{News, Offer, Purpose};
-use crate::affiliation::controlling::VisitorCommand;
+use crate::affiliation::controlling::RemoteUserCommand;
 use crate::affiliation::participating::Command;
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
@@ -18,7 +18,7 @@ use crate::xml::pidf::{self, UserPresence};
 
 #[derive(Default)]
 pub struct Audit {
-    /// What is left of this round: a user of ours with a group, or a visitor.
+    /// What is left of this round: a user of ours with a group, or a remote user.
     round: Vec<(UserKey, Option<GroupId>)>,
     began: Timestamp,
     pub next: Option<Timestamp>,
@@ -44,7 +44,7 @@ impl Node {
                 Some((user, Some(group))) => {
                     self.engine.own_work(Work::User(user, Command::Audit(group)), now)
                 }
-                Some((visitor, None)) => self.ask_after(visitor, now),
+                Some((remote_user, None)) => self.ask_after(remote_user, now),
                 None => break,
             }
         }
@@ -58,7 +58,7 @@ impl Node {
     /// refuses a sender who has no binding (TS 24.379 9.2.2.2.4).
     pub(crate) fn audit_news(
         &mut self,
-        visitor: UserKey,
+        remote_user: UserKey,
         asked: Timestamp,
         news: News<'_>,
         now: Timestamp,
@@ -66,11 +66,14 @@ impl Node {
         let News::Notified(notify) = news else { return };
         let read =
             self.read_body(notify, pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX));
-        let about_visitor = |presence: &UserPresence| presence.entity.as_ref() == Some(&visitor.id);
-        let Some(presence) = read.ok().flatten().filter(about_visitor) else { return };
+        let about_remote_user =
+            |presence: &UserPresence| presence.entity.as_ref() == Some(&remote_user.id);
+        let Some(presence) = read.ok().flatten().filter(about_remote_user) else { return };
         let groups = presence.clients.into_iter().flat_map(|(_, groups)| groups).collect();
-        self.engine
-            .own_work(Work::Visitor(visitor, VisitorCommand::Reconcile { groups, asked }), now);
+        self.engine.own_work(
+            Work::RemoteUser(remote_user, RemoteUserCommand::Reconcile { groups, asked }),
+            now,
+        );
     }
 
     fn audit_round(&self, now: Timestamp) -> Vec<(UserKey, Option<GroupId>)> {
@@ -89,34 +92,36 @@ impl Node {
             );
         }
         let patience = self.audit_interval().unwrap_or_default() + self.settings.sip.t1() * 8;
-        let silent = |visitor: &UserKey| {
-            live.visitor(visitor).last_confirmed().is_some_and(|at| at + patience <= now)
+        let silent = |remote_user: &UserKey| {
+            live.remote_user(remote_user).last_confirmed().is_some_and(|at| at + patience <= now)
         };
-        round.extend(live.visitors().into_iter().filter(silent).map(|visitor| (visitor, None)));
+        round.extend(
+            live.remote_users().into_iter().filter(silent).map(|remote_user| (remote_user, None)),
+        );
         round
     }
 
-    /// Fetches a visitor's status from its server (TS 24.379 9.2.2.2.10).
-    fn ask_after(&mut self, visitor: UserKey, now: Timestamp) {
-        let Some(server) = self.peers.named(&self.live().visitor(&visitor).server) else {
+    /// Fetches a remote user's status from its server (TS 24.379 9.2.2.2.10).
+    fn ask_after(&mut self, remote_user: UserKey, now: Timestamp) {
+        let Some(server) = self.peers.named(&self.live().remote_user(&remote_user).server) else {
             return self.engine.own_work(
-                Work::Visitor(
-                    visitor,
-                    VisitorCommand::Reconcile { groups: Vec::new(), asked: now },
+                Work::RemoteUser(
+                    remote_user,
+                    RemoteUserCommand::Reconcile { groups: Vec::new(), asked: now },
                 ),
                 now,
             );
         };
-        let info = Info { request_uri: Some(visitor.id.clone()), ..Info::default() };
+        let info = Info { request_uri: Some(remote_user.id.clone()), ..Info::default() };
         let offer = Offer::presence(
             server,
             (Role::Controlling, Role::Participating),
-            visitor.service,
+            remote_user.service,
             &info,
             None,
             &self.peers.domain,
         );
-        self.open_upstream(Offer { expires: 0, ..offer }, Purpose::Audit(visitor, now), now);
+        self.open_upstream(Offer { expires: 0, ..offer }, Purpose::Audit(remote_user, now), now);
     }
 }
 

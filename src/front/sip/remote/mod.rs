@@ -10,9 +10,9 @@ mod parking;
 mod policy;
 mod registrations;
 mod relay;
+mod remote_users;
 mod rosters;
 mod upstream;
-mod visitors;
 
 use std::sync::Arc;
 

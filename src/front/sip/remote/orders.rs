@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::relay::refusal_in;
 use super::upstream::{News, Offer, Purpose};
-use crate::affiliation::negotiation::{Request, Seen};
+use crate::affiliation::negotiation::{Request, TargetStatus};
 use crate::affiliation::participating::{Change, Outcome, Status};
 use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
@@ -66,7 +66,7 @@ impl Node {
                 &change,
                 negotiated,
                 std::iter::repeat(Outcome::Pending),
-                &Seen::default(),
+                &TargetStatus::default(),
             ),
             now,
         );
@@ -138,12 +138,12 @@ impl Node {
             return;
         };
         let mut presence = PresenceWriter::new(service, user.id.as_str(), false);
-        for (client, seats) in status
+        for (client, entries) in status
             .clients
             .iter()
             .filter(|(id, _)| change.client.as_ref().is_none_or(|named| named == id))
         {
-            let kept = seats.iter().filter(|(group, status)| {
+            let kept = entries.iter().filter(|(group, status)| {
                 status != "deaffiliating" && !change.deaffiliate.contains(group)
             });
             presence.tuple(client.as_str(), |out| {
@@ -177,17 +177,17 @@ fn about(user: &UserKey, change: &Change) -> Info {
     Info { request_uri: Some(user.id.clone()), calling_user: change.by.clone(), ..Info::default() }
 }
 
-fn seen(status: &UserStatus) -> Seen {
-    let mut seen = Seen {
+fn seen(status: &UserStatus) -> TargetStatus {
+    let mut seen = TargetStatus {
         clients: status.clients.iter().map(|(id, _)| id.clone()).collect(),
-        ..Seen::default()
+        ..TargetStatus::default()
     };
-    for (client, seats) in &status.clients {
-        for (group, name) in seats {
+    for (client, entries) in &status.clients {
+        for (group, name) in entries {
             let status = [Status::Affiliating, Status::Deaffiliating]
                 .into_iter()
                 .find(|status| status.name() == name);
-            seen.seats
+            seen.entries
                 .entry(group.clone())
                 .or_default()
                 .push((client.clone(), status.unwrap_or(Status::Affiliated)));

@@ -52,7 +52,7 @@ pub enum Purpose {
     Owner(LinkKey),
     /// A subscription that we serve with what this one brings.
     Bridge(Token),
-    /// What a visitor's own server thinks that it is affiliated to, and when that was asked.
+    /// What a remote user's own server thinks that it is affiliated to, and when that was asked.
     Audit(UserKey, Timestamp),
     /// A target's groups, for an order from the admin API.
     Order(Place),

@@ -8,7 +8,7 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use super::subscriptions::Subject;
-use crate::affiliation::controlling::{Aliases, Condition, GroupState, Member, StayReport};
+use crate::affiliation::controlling::{Aliases, Condition, GroupState, Member, MemberReport};
 use crate::engine::GroupKey;
 use crate::front::sip::Node;
 use crate::identity::{Service, UserId};
@@ -100,7 +100,7 @@ impl Node {
         &self,
         group: &GroupKey,
         user: &UserId,
-        report: Option<StayReport>,
+        report: Option<MemberReport>,
     ) -> String {
         let (condition, extended) = (self.condition(group), self.settings.affiliation.extensions);
         let mut out = PresenceWriter::new(group.service, group.id.as_str(), extended);

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::status;
 use super::subscriptions::{Subject, Subscription, Topic};
-use crate::affiliation::controlling::StayReport;
+use crate::affiliation::controlling::MemberReport;
 use crate::affiliation::participating::Report;
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
@@ -45,8 +45,8 @@ impl Node {
         }
     }
 
-    /// Tells a visitor's server what became of it in one group.
-    pub(crate) fn report_stay(&mut self, user: UserKey, mut report: StayReport, now: Timestamp) {
+    /// Tells a remote user's server what became of it in one group.
+    pub(crate) fn report_stay(&mut self, user: UserKey, mut report: MemberReport, now: Timestamp) {
         for id in self
             .subscriptions
             .find(&Subject::Member(GroupKey::new(user.service, &report.group), user.id))
@@ -101,11 +101,11 @@ impl Node {
     }
 
     /// Writes a subscription's record, with a new block of CSeq numbers. No NOTIFY leaves meanwhile.
-    pub(crate) fn save(&mut self, id: Token, ticket: Ticket, now: Timestamp) {
+    pub(crate) fn save(&mut self, id: Token, reply_to: Ticket, now: Timestamp) {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         subscription.reserved = subscription.notifier.dialog.local_cseq.saturating_add(CSEQ_BLOCK);
         subscription.delivery.saving += 1;
-        self.engine.save(|| subscription.record(), Some(ticket), now);
+        self.engine.save(|| subscription.record(), Some(reply_to), now);
     }
 
     pub(crate) fn saved(&mut self, id: Token, stored: bool, now: Timestamp) {

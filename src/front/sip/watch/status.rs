@@ -57,20 +57,20 @@ impl Node {
         };
         let own = own.as_ref().or_else(named_since).filter(|id| shows_client(id));
         let others = state.clients().iter().rev().filter(|client| {
-            auditor.is_none() || state.seats(client).any(|(group, ..)| shows_group(group))
+            auditor.is_none() || state.entries(client).any(|(group, ..)| shows_group(group))
         });
         for id in own.into_iter().chain(
             others.map(|client| &client.id).filter(|id| Some(*id) != own && shows_client(id)),
         ) {
             let client = state.client(id);
             out.tuple(client.map_or(id, |client| &client.id).as_str(), |out| {
-                let seats = client.into_iter().flat_map(|client| state.seats(client));
-                for (group, spelling, seat) in seats.filter(|(group, ..)| shows_group(group)) {
-                    if expiry.0 != Some(seat.expires) {
-                        expiry = (Some(seat.expires), seat.expires.to_compact_string());
+                let entries = client.into_iter().flat_map(|client| state.entries(client));
+                for (group, spelling, entry) in entries.filter(|(group, ..)| shows_group(group)) {
+                    if expiry.0 != Some(entry.expires) {
+                        expiry = (Some(entry.expires), entry.expires.to_compact_string());
                     }
-                    let element = out.affiliation(spelling, seat.status.name(), &expiry.1);
-                    let confirmed = any_abnormal && seat.status == Status::Affiliated;
+                    let element = out.affiliation(spelling, entry.status.name(), &expiry.1);
+                    let confirmed = any_abnormal && entry.status == Status::Affiliated;
                     if let Some(Condition { status, modified_by }) =
                         confirmed.then(|| condition(group)).flatten()
                     {
@@ -121,7 +121,7 @@ fn write_remarks(
         let kept = |other: &Client| {
             other.id != *client
                 && shows(&other.id)
-                && state.seats(other).any(|(held, ..)| held == group)
+                && state.entries(other).any(|(held, ..)| held == group)
         };
         let named = state.clients().iter().any(kept).then_some(client);
         if shows(client) && said.insert((name, group, reason.code(), named)) {

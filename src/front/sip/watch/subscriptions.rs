@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 use thin_vec::ThinVec;
 
 use super::subscribe::Refreshed;
-use crate::affiliation::controlling::StayReport;
+use crate::affiliation::controlling::MemberReport;
 use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
 use crate::front::sip::remote::Offer;
@@ -85,7 +85,7 @@ pub struct Delivery {
     pub answered: Option<(Timestamp, NonZero<u16>)>,
     /// Bodies that were made elsewhere, in order.
     pub bodies: ThinVec<Vec<u8>>,
-    pub stay: Option<Box<StayReport>>,
+    pub stay: Option<Box<MemberReport>>,
     /// Whether the state may have changed since the last NOTIFY, of whose body this is the digest.
     pub stale: bool,
     pub digest: u64,

@@ -154,7 +154,7 @@ impl Node {
             .transpose()?;
         let has = |rights: &[UserRight]| match server {
             _ if subscription.is_servers_own() || self.peers.has_role(Role::Gateway) => Ok(()),
-            Some(server) => self.require_visitor_right(server, watcher, rights),
+            Some(server) => self.require_remote_user_right(server, watcher, rights),
             None if rights.is_empty() && self.is_open() => Ok(()),
             None => self.require_right(watcher, identity, rights),
         };

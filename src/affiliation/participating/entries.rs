@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::state::{Client, Exchange, Link, Seat, Slot, Status};
+use super::state::{Affiliation, Client, Entry, Exchange, Slot, Status};
 use super::{Procedure, Verdict};
 use crate::affiliation::controlling;
 use crate::identity::GroupId;
@@ -17,59 +17,63 @@ impl Procedure<'_> {
         let profile = self.profile(client.profile_index());
         let limit =
             profile.as_ref().and_then(|profile| profile.max_affiliations).unwrap_or(usize::MAX);
-        let mut count = self.state.groups.values().filter(|link| link.is_wanted()).count();
+        let mut count =
+            self.state.groups.values().filter(|affiliation| affiliation.is_wanted()).count();
 
         // A group that is bound to be refused takes no place from one that is not.
         let contested = count + groups.len() > limit;
-        let mut doomed = Vec::new();
+        let mut refused = Vec::new();
         let mut add = |this: &mut Self, group: &GroupId, otherwise| {
-            let counted = this.state.groups.get(group).is_some_and(Link::is_wanted);
+            let counted = this.state.groups.get(group).is_some_and(Affiliation::is_wanted);
             if !counted && count >= limit {
                 return this.effects.rule(&client.id, Some(group), Verdict::Refused(otherwise));
             }
             count += usize::from(!counted);
-            this.seat(slot, group, until);
+            this.add_entry(slot, group, until);
         };
         for group in groups {
             match contested
                 .then(|| self.foreseen_refusal(&client, profile.as_deref(), group))
                 .flatten()
             {
-                Some(reason) => doomed.push((group, reason)),
+                Some(reason) => refused.push((group, reason)),
                 None => add(self, group, Reason::N2Exceeded),
             }
         }
-        doomed.into_iter().for_each(|(group, reason)| add(self, group, reason));
+        refused.into_iter().for_each(|(group, reason)| add(self, group, reason));
     }
 
     /// Starts to take the chosen groups out of a client's set.
     pub(super) fn leave(&mut self, slot: Slot, chosen: impl Fn(&GroupId) -> bool) {
-        for (group, link) in &mut self.state.groups {
-            let seat = link.seats.iter_mut().find(|seat| seat.slot == slot && seat.is_wanted());
-            if let Some(seat) = seat.filter(|_| chosen(group)) {
-                (seat.status, seat.expires) =
+        for (group, affiliation) in &mut self.state.groups {
+            let entry = affiliation
+                .entries
+                .iter_mut()
+                .find(|entry| entry.slot == slot && entry.is_wanted());
+            if let Some(entry) = entry.filter(|_| chosen(group)) {
+                (entry.status, entry.expires) =
                     (Status::Deaffiliating, self.context.now + DEAFFILIATING_TIME);
                 self.effects.made_pending = true;
-                link.touch();
+                affiliation.touch();
             }
         }
     }
 
-    /// Takes away at once each seat for which `judge` has a reason. Its owner is told, not asked.
-    pub(super) fn unseat(&mut self, judge: impl Fn(&GroupId, &Seat) -> Option<Reason>) {
-        for (group, link) in &mut self.state.groups {
-            let before = link.seats.len();
-            link.seats.retain(|seat| {
-                let Some(reason) = judge(group, seat) else { return true };
+    /// Takes away at once each entry for which `judge` has a reason. Its owner is told, not asked.
+    pub(super) fn remove_entries(&mut self, judge: impl Fn(&GroupId, &Entry) -> Option<Reason>) {
+        for (group, affiliation) in &mut self.state.groups {
+            let before = affiliation.entries.len();
+            affiliation.entries.retain(|entry| {
+                let Some(reason) = judge(group, entry) else { return true };
                 if let Some(client) =
-                    self.state.clients.iter().find(|client| client.slot == seat.slot)
+                    self.state.clients.iter().find(|client| client.slot == entry.slot)
                 {
-                    self.effects.rule(&client.id, Some(group), loss(seat.status, reason));
+                    self.effects.rule(&client.id, Some(group), loss(entry.status, reason));
                 }
                 false
             });
-            if link.seats.len() < before {
-                link.touch();
+            if affiliation.entries.len() < before {
+                affiliation.touch();
             }
         }
     }
@@ -79,18 +83,21 @@ impl Procedure<'_> {
         self.context.now + seconds(u32::MAX)
     }
 
-    fn seat(&mut self, slot: Slot, group: &GroupId, until: Timestamp) {
-        let entry = self.state.groups.entry(group.clone());
-        let spelling = (entry.key().as_str() != group.as_str()).then(|| group.clone());
-        let link = entry.or_insert_with(|| Link { exchange: Exchange::New, ..Link::default() });
-        let fresh = Seat { slot, status: Status::Affiliating, expires: until, spelling };
-        match link.seats.iter_mut().find(|seat| seat.slot == slot) {
-            Some(seat) if seat.is_wanted() => return *seat = Seat { status: seat.status, ..fresh },
-            Some(seat) => *seat = fresh,
-            None => link.seats.push(fresh),
+    fn add_entry(&mut self, slot: Slot, group: &GroupId, until: Timestamp) {
+        let place = self.state.groups.entry(group.clone());
+        let spelling = (place.key().as_str() != group.as_str()).then(|| group.clone());
+        let affiliation = place
+            .or_insert_with(|| Affiliation { exchange: Exchange::New, ..Affiliation::default() });
+        let fresh = Entry { slot, status: Status::Affiliating, expires: until, spelling };
+        match affiliation.entries.iter_mut().find(|entry| entry.slot == slot) {
+            Some(entry) if entry.is_wanted() => {
+                return *entry = Entry { status: entry.status, ..fresh };
+            }
+            Some(entry) => *entry = fresh,
+            None => affiliation.entries.push(fresh),
         }
         self.effects.made_pending = true;
-        link.touch();
+        affiliation.touch();
     }
 
     pub(super) fn foreseen_refusal(
@@ -99,7 +106,7 @@ impl Procedure<'_> {
         profile: Option<&Profile>,
         group: &GroupId,
     ) -> Option<Reason> {
-        if self.has_seat(client.slot, group) {
+        if self.has_entry(client.slot, group) {
             return None;
         }
         let context = &self.context;
@@ -113,7 +120,7 @@ impl Procedure<'_> {
     }
 }
 
-/// What it means to a client that a seat in this status goes for `reason`.
+/// What it means to a client that an entry in this status goes for `reason`.
 pub(super) fn loss(status: Status, reason: Reason) -> Verdict {
     match status {
         Status::Affiliating => Verdict::Refused(reason),

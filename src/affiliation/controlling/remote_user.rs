@@ -14,21 +14,21 @@ use crate::time::Timestamp;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Visitor {
+pub struct RemoteUser {
     /// The name of the server that last spoke for it.
     pub server: String,
-    groups: IndexMap<GroupId, Stay, RandomState>,
+    groups: IndexMap<GroupId, RemoteAffiliation, RandomState>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Stay {
+struct RemoteAffiliation {
     devices: Devices,
     published: Timestamp,
     tag: Option<EntityTag>,
 }
 
 #[derive(Clone, Debug)]
-pub enum VisitorCommand {
+pub enum RemoteUserCommand {
     /// TS 24.379 9.2.2.3.3: all the clients that want the group.
     Publish {
         server: String,
@@ -51,15 +51,15 @@ pub enum VisitorCommand {
 
 /// What the server that subscribes to one user in one group is to be told (TS 24.379 9.2.2.3.5).
 #[derive(Clone, Debug, PartialEq)]
-pub struct StayReport {
+pub struct MemberReport {
     pub group: GroupId,
     pub p_id: Option<String>,
     /// Why the owner ended it.
     pub removed: Option<Reason>,
 }
 
-/// What a visitor's procedure may read besides its state.
-pub struct VisitorContext<'a> {
+/// What a remote user's procedure may read besides its state.
+pub struct RemoteUserContext<'a> {
     pub service: Service,
     pub user: &'a UserId,
     /// The user's system, unless it is ours.
@@ -68,12 +68,12 @@ pub struct VisitorContext<'a> {
     pub now: Timestamp,
 }
 
-impl Visitor {
+impl RemoteUser {
     pub fn apply(
         &mut self,
-        command: VisitorCommand,
-        context: &VisitorContext<'_>,
-    ) -> Result<Vec<StayReport>, Refusal> {
+        command: RemoteUserCommand,
+        context: &RemoteUserContext<'_>,
+    ) -> Result<Vec<MemberReport>, Refusal> {
         let admit = |group: &GroupId| {
             admit(
                 context.policies.group(group).as_deref(),
@@ -83,36 +83,39 @@ impl Visitor {
             )
         };
         let (server, group, devices, p_id, tag) = match command {
-            VisitorCommand::Publish { server, group, devices, p_id, tag } => {
+            RemoteUserCommand::Publish { server, group, devices, p_id, tag } => {
                 (server, group, devices, p_id, Some(tag))
             }
-            VisitorCommand::Refresh { group, matched, tag } => {
-                let stay = self.groups.get_mut(&group).filter(|stay| stay.tag == Some(matched));
-                let stay = stay.ok_or(Reason::UnknownEntityTag)?;
-                (stay.tag, stay.published) = (Some(tag), context.now);
+            RemoteUserCommand::Refresh { group, matched, tag } => {
+                let affiliation = self
+                    .groups
+                    .get_mut(&group)
+                    .filter(|affiliation| affiliation.tag == Some(matched));
+                let affiliation = affiliation.ok_or(Reason::UnknownEntityTag)?;
+                (affiliation.tag, affiliation.published) = (Some(tag), context.now);
                 return Ok(Vec::new());
             }
-            VisitorCommand::Evict { groups, client } => {
+            RemoteUserCommand::Evict { groups, client } => {
                 return Ok(self.evict(groups, client.as_ref()));
             }
-            VisitorCommand::Imply { server, group, device } => {
+            RemoteUserCommand::Imply { server, group, device } => {
                 let mut devices = self.devices(&group);
                 if devices.iter().any(|known| known.id == device.id) {
                     return Ok(Vec::new());
                 }
                 devices.push(device);
-                let tag = self.groups.get(&group).and_then(|stay| stay.tag);
+                let tag = self.groups.get(&group).and_then(|affiliation| affiliation.tag);
                 (server, group, devices, None, tag)
             }
-            VisitorCommand::Review => return Ok(self.remove(|group, _| admit(group).err())),
-            VisitorCommand::Reconcile { groups, asked } => {
+            RemoteUserCommand::Review => return Ok(self.remove(|group, _| admit(group).err())),
+            RemoteUserCommand::Reconcile { groups, asked } => {
                 let listed: foldhash::HashSet<_> = groups.into_iter().collect();
-                let forgotten = |group: &GroupId, stay: &Stay| {
-                    stay.published < asked && !listed.contains(group)
+                let forgotten = |group: &GroupId, affiliation: &RemoteAffiliation| {
+                    affiliation.published < asked && !listed.contains(group)
                 };
-                return Ok(
-                    self.remove(|group, stay| forgotten(group, stay).then_some(Reason::Forgotten))
-                );
+                return Ok(self.remove(|group, affiliation| {
+                    forgotten(group, affiliation).then_some(Reason::Forgotten)
+                }));
             }
         };
         // The clause tests this after its 200, when it is too late to say so.
@@ -126,11 +129,11 @@ impl Visitor {
         self.server = server;
         match devices.is_empty() {
             true => self.groups.shift_remove(&group),
-            false => {
-                self.groups.insert(group.clone(), Stay { devices, published: context.now, tag })
-            }
+            false => self
+                .groups
+                .insert(group.clone(), RemoteAffiliation { devices, published: context.now, tag }),
         };
-        Ok(vec![StayReport { group, p_id, removed: None }])
+        Ok(vec![MemberReport { group, p_id, removed: None }])
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &GroupId> {
@@ -138,43 +141,46 @@ impl Visitor {
     }
 
     pub fn tags(&self) -> impl Iterator<Item = (EntityTag, &GroupId)> {
-        self.groups.iter().filter_map(|(group, stay)| Some((stay.tag?, group)))
+        self.groups.iter().filter_map(|(group, affiliation)| Some((affiliation.tag?, group)))
     }
 
     pub fn devices(&self, group: &GroupId) -> Devices {
-        self.groups.get(group).map(|stay| stay.devices.clone()).unwrap_or_default()
+        self.groups.get(group).map(|affiliation| affiliation.devices.clone()).unwrap_or_default()
     }
 
     /// When the group that has gone longest without a PUBLISH last had one.
     pub fn last_confirmed(&self) -> Option<Timestamp> {
-        self.groups.values().map(|stay| stay.published).min()
+        self.groups.values().map(|affiliation| affiliation.published).min()
     }
 
     pub fn is_empty(&self) -> bool {
         self.groups.is_empty()
     }
 
-    fn evict(&mut self, groups: Vec<GroupId>, client: Option<&ClientId>) -> Vec<StayReport> {
+    fn evict(&mut self, groups: Vec<GroupId>, client: Option<&ClientId>) -> Vec<MemberReport> {
         let report = |group| {
             let devices = &mut self.groups.get_mut(&group)?.devices;
             let before = devices.len();
             devices.retain(|device| client.is_some_and(|client| *client != device.id));
-            (devices.len() < before).then_some(StayReport {
+            (devices.len() < before).then_some(MemberReport {
                 group,
                 p_id: None,
                 removed: Some(Reason::PartnerRefused),
             })
         };
         let reports = groups.into_iter().filter_map(report).collect();
-        self.groups.retain(|_, stay| !stay.devices.is_empty());
+        self.groups.retain(|_, affiliation| !affiliation.devices.is_empty());
         reports
     }
 
-    fn remove(&mut self, judge: impl Fn(&GroupId, &Stay) -> Option<Reason>) -> Vec<StayReport> {
+    fn remove(
+        &mut self,
+        judge: impl Fn(&GroupId, &RemoteAffiliation) -> Option<Reason>,
+    ) -> Vec<MemberReport> {
         let mut reports = Vec::new();
-        self.groups.retain(|group, stay| {
-            let removed = judge(group, stay);
-            reports.extend(removed.map(|_| StayReport {
+        self.groups.retain(|group, affiliation| {
+            let removed = judge(group, affiliation);
+            reports.extend(removed.map(|_| MemberReport {
                 group: group.clone(),
                 p_id: None,
                 removed,

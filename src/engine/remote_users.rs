@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, GroupKey, Lane, Origin, Output, Staged, UserKey, Work};
-use crate::affiliation::controlling::{StayReport, Visitor, VisitorCommand, VisitorContext};
+use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
+use crate::affiliation::controlling::{
+    MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext,
+};
 use crate::affiliation::participating::{EntityTag, Outcome, Reply, Ruling, Verdict};
 use crate::identity::GroupId;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
 
-pub(super) struct VisitorChange {
+pub(super) struct RemoteUserChange {
     key: UserKey,
-    new: Arc<Visitor>,
-    reports: Vec<StayReport>,
+    new: Arc<RemoteUser>,
+    reports: Vec<MemberReport>,
     reply: Reply,
     /// Of the policy that the procedure saw.
     generation: u64,
@@ -23,25 +25,25 @@ pub(super) struct VisitorChange {
 #[derive(Serialize, Deserialize)]
 struct Record {
     user: UserKey,
-    state: Arc<Visitor>,
+    state: Arc<RemoteUser>,
 }
 
 impl<T> Engine<T> {
-    /// The visitor and the group of the publication that has this tag.
+    /// The remote user and the group of the publication that has this tag.
     pub fn publication(&self, tag: EntityTag) -> Option<&(UserKey, GroupId)> {
         self.publications.get(&tag)
     }
 
-    pub(super) fn restore_visitors(
+    pub(super) fn restore_remote_users(
         &mut self,
         store: &Store,
         now: Timestamp,
     ) -> Result<(), StoreError> {
-        store.scan(Kind::Visitor, |row, value| {
+        store.scan(Kind::RemoteUser, |row, value| {
             let Record { user, state } = store::from_json(row, value)?;
-            self.set_visitor(&user, &state);
+            self.set_remote_user(&user, &state);
             for group in state.groups() {
-                self.enrol(
+                self.set_member(
                     GroupKey::new(user.service, group),
                     &user.id,
                     (Default::default(), state.devices(group)),
@@ -49,36 +51,36 @@ impl<T> Engine<T> {
                 );
             }
             self.outputs.retain(|output| !matches!(output, Output::Group(_)));
-            self.own_work(Work::Visitor(user, VisitorCommand::Review), now);
+            self.own_work(Work::RemoteUser(user, RemoteUserCommand::Review), now);
             Ok(())
         })
     }
 
-    pub(super) fn run_visitor(
+    pub(super) fn run_remote_user(
         &mut self,
         key: UserKey,
-        command: VisitorCommand,
+        command: RemoteUserCommand,
         origin: Origin<T>,
         now: Timestamp,
     ) {
         let generation = self.policies.generation();
         let partner = self.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
-        let context = VisitorContext {
+        let context = RemoteUserContext {
             service: key.service,
             user: &key.id,
             partner,
             policies: &*self.policies,
             now,
         };
-        let old = self.live.visitor(&key);
-        let mut new = Visitor::clone(&old);
+        let old = self.live.remote_user(&key);
+        let mut new = RemoteUser::clone(&old);
         let asked = match &command {
-            VisitorCommand::Evict { groups, .. } => groups.clone(),
+            RemoteUserCommand::Evict { groups, .. } => groups.clone(),
             _ => Vec::new(),
         };
         let reports = match new.apply(command, &context) {
             Ok(reports) => reports,
-            Err(refusal) => return self.answer(origin.ticket, Err(refusal)),
+            Err(refusal) => return self.answer(origin.reply_to, Err(refusal)),
         };
         let outcome = |group: GroupId| match old.devices(&group) == new.devices(&group) {
             true => (group, Outcome::Unchanged),
@@ -87,7 +89,7 @@ impl<T> Engine<T> {
         let reply =
             Reply { outcomes: asked.into_iter().map(outcome).collect(), ..Reply::default() };
         let record = Record { user: key.clone(), state: new.into() };
-        let staged = Staged::Visitor(VisitorChange {
+        let staged = Staged::RemoteUser(RemoteUserChange {
             key,
             new: record.state.clone(),
             reports,
@@ -96,22 +98,22 @@ impl<T> Engine<T> {
         });
         let write = (record.state != old).then_some(move || {
             let row = format!("{} {}", record.user.service, record.user.id.key());
-            Write::json_unless(record.state.is_empty(), Kind::Visitor, row, &record)
+            Write::json_unless(record.state.is_empty(), Kind::RemoteUser, row, &record)
         });
         self.stage(write, staged, origin, now);
     }
 
-    pub(super) fn settle_visitor(
+    pub(super) fn settle_remote_user(
         &mut self,
-        change: VisitorChange,
+        change: RemoteUserChange,
         origin: Origin<T>,
         now: Timestamp,
     ) {
-        let VisitorChange { key, new, reports, reply, generation } = change;
-        let old = self.live.visitor(&key);
-        self.set_visitor(&key, &new);
+        let RemoteUserChange { key, new, reports, reply, generation } = change;
+        let old = self.live.remote_user(&key);
+        self.set_remote_user(&key, &new);
         let (call_id, changed) = (origin.call_id, old != new);
-        self.answer(origin.ticket, Ok(reply));
+        self.answer(origin.reply_to, Ok(reply));
         for report in reports {
             let devices = (old.devices(&report.group), new.devices(&report.group));
             let lost = report.removed.map_or(Verdict::Deaffiliated, Verdict::Removed);
@@ -130,25 +132,25 @@ impl<T> Engine<T> {
                 }
             }
             let missed =
-                self.enrol(GroupKey::new(key.service, &report.group), &key.id, devices, now);
-            self.outputs.push_back(Output::Stay(key.clone(), report));
+                self.set_member(GroupKey::new(key.service, &report.group), &key.id, devices, now);
+            self.outputs.push_back(Output::Member(key.clone(), report));
             self.outputs.extend(missed);
         }
         if changed && generation != self.policies.generation() {
-            self.own_work(Work::Visitor(key, VisitorCommand::Review), now);
+            self.own_work(Work::RemoteUser(key, RemoteUserCommand::Review), now);
         }
     }
 
-    fn set_visitor(&mut self, key: &UserKey, new: &Arc<Visitor>) {
-        self.live.visitor(key).tags().for_each(|(tag, _)| _ = self.publications.remove(&tag));
+    fn set_remote_user(&mut self, key: &UserKey, new: &Arc<RemoteUser>) {
+        self.live.remote_user(key).tags().for_each(|(tag, _)| _ = self.publications.remove(&tag));
         self.publications
             .extend(new.tags().map(|(tag, group)| (tag, (key.clone(), group.clone()))));
-        self.live.set_visitor(key, new);
+        self.live.set_remote_user(key, new);
     }
 }
 
-impl VisitorChange {
-    pub fn lane(&self) -> Lane {
-        Lane::Visitor(self.key.clone())
+impl RemoteUserChange {
+    pub fn record_key(&self) -> RecordKey {
+        RecordKey::RemoteUser(self.key.clone())
     }
 }

@@ -1,6 +1,6 @@
 //! The owner's side of a PUBLISH from another server (TS 24.379 9.2.2.3.3).
 
-use crate::affiliation::controlling::{self, VisitorCommand};
+use crate::affiliation::controlling::{self, RemoteUserCommand};
 use crate::affiliation::{Device, Devices};
 use crate::engine::Work;
 use crate::front::sip::Node;
@@ -15,7 +15,7 @@ use crate::sip::Incoming;
 use crate::xml::pidf::{self, GroupPresence};
 
 impl Node {
-    pub(crate) fn publish_for_visitor(
+    pub(crate) fn publish_for_remote_user(
         &mut self,
         request: &Incoming,
         bodies: &Bodies<'_>,
@@ -39,8 +39,8 @@ impl Node {
             None if expires > 0 => {
                 let matched = if_match(request)?
                     .ok_or_else(|| Reason::Malformed.because("there is no PIDF body"))?;
-                let refresh = VisitorCommand::Refresh { group, matched, tag };
-                return Ok(Action::Run(Work::Visitor(actor.user, refresh), then));
+                let refresh = RemoteUserCommand::Refresh { group, matched, tag };
+                return Ok(Action::Run(Work::RemoteUser(actor.user, refresh), then));
             }
             None => (Devices::new(), None),
             Some(presence)
@@ -80,9 +80,9 @@ impl Node {
         };
         let server = actor.server.map(|server| server.name.clone()).unwrap_or_default();
         Ok(Action::Run(
-            Work::Visitor(
+            Work::RemoteUser(
                 actor.user,
-                VisitorCommand::Publish { server, group, devices, p_id, tag },
+                RemoteUserCommand::Publish { server, group, devices, p_id, tag },
             ),
             then,
         ))
