@@ -106,3 +106,7 @@ impl Conflict {
         }
     }
 }
+
+pub fn no_document() -> XcapError {
+    XcapError::NotFound("there is no such document".into())
+}

@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use super::address::Address;
 use super::document::Etag;
-use super::read::no_document;
+use super::error::no_document;
 use super::usage::{AFFILIATION_STATUS, CAPABILITIES, Class, Usage};
 use super::{Change, Gms, Reader, XcapError};
 use crate::identity::{GroupId, Service, UserId};

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::access::Sight;
 use super::address::{Address, Place};
 use super::document::{Document, Etag};
+use super::error::no_document;
 use super::members::Members;
 use super::usage::Class;
 use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError, generated, node};
@@ -88,8 +89,4 @@ impl Gms {
         let sight = self.sight(reader, address, document.as_ref())?;
         Ok((document.ok_or_else(no_document)?, sight))
     }
-}
-
-pub fn no_document() -> XcapError {
-    XcapError::NotFound("there is no such document".into())
 }

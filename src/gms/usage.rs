@@ -59,7 +59,7 @@ pub static GROUPS: Usage = Usage {
     class: Class::Group,
     auid: "org.openmobilealliance.groups",
     media_type: "application/vnd.oma.poc.groups+xml",
-    namespace: xml::group::LIST_SERVICE,
+    namespace: xml::LIST_SERVICE,
     root: "group",
 };
 

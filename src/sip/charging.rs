@@ -1,9 +1,9 @@
 //! P-Charging-Vector (RFC 7315 4.6), by which a core's records of one exchange find each other.
 
-use super::dialog::Token;
 use super::draft::{Request, Response};
 use super::message::Message;
 use super::name::Name;
+use super::token::Token;
 
 /// The charging identifier of a message, as it was written.
 pub(super) fn icid(message: &Message) -> Option<&str> {

@@ -9,41 +9,16 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::dialog::Token;
 use super::draft::Request;
-use super::endpoint::{Dial, Event, Lookup, Options, Output, Transmit};
+use super::event::{Event, Failure};
 use super::listener::Listeners;
 use super::message::{Message, method_name};
+use super::target::Target;
+use super::token::Token;
+use super::transport::{Dial, Lookup, Output, Transmit};
 use crate::identity::{Flow, SipUri, Transport};
 use crate::observe::{Direction, Observer, Trace};
 use crate::time::{Timers, Timestamp};
-
-/// Where a request goes next.
-#[derive(Clone, Copy)]
-pub struct Target<'a> {
-    pub uri: &'a str,
-    /// How the peer last reached us. Its connection is used while it is open, and its listener after.
-    pub flow: Option<Flow>,
-}
-
-impl<'a> Target<'a> {
-    /// A peer that has not reached us, and is to be reached from the listener at `local` if given.
-    pub fn leaving(uri: &'a str, local: Option<SocketAddr>) -> Self {
-        Self {
-            uri,
-            flow: local.map(|local| Flow { transport: Transport::Udp, local, remote: local }),
-        }
-    }
-}
-
-/// Why a request got no final response.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-pub enum Failure {
-    #[error("no answer came within Timer F")]
-    Timeout,
-    #[error("{0}")]
-    Unreachable(String),
-}
 
 pub(super) struct ClientTransactions<T> {
     /// By branch.
@@ -96,7 +71,7 @@ struct Attempt {
 }
 
 impl<T> ClientTransactions<T> {
-    pub fn new(options: &Options, listeners: Listeners) -> Self {
+    pub fn new(t1: Duration, tcp_for_large: bool, listeners: Listeners) -> Self {
         let (active, timers, udp_only, outputs, events) = Default::default();
         Self {
             active,
@@ -106,8 +81,8 @@ impl<T> ClientTransactions<T> {
             outputs,
             events,
             observer: Observer::new(0, 0).into(),
-            t1: options.t1,
-            tcp_for_large: options.tcp_for_large,
+            t1,
+            tcp_for_large,
         }
     }
 

@@ -1,44 +1,18 @@
 //! Dialogs (RFC 3261 12).
 
-use std::fmt;
-
 use compact_str::CompactString;
 use rsip::Method;
 use serde::{Deserialize, Serialize};
 use thin_vec::ThinVec;
 
 use super::charging;
-use super::client::Target;
 use super::draft::{Request, Response};
 use super::header::Address;
 use super::message::{Fault, Message};
 use super::name::Name;
+use super::target::Target;
+use super::token::Token;
 use crate::identity::{Flow, SipUri};
-
-/// 64 random bits in hexadecimal: a tag, a branch or a Call-ID of ours.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Token(pub u64);
-
-impl Token {
-    pub fn random() -> Self {
-        Self(rand::random())
-    }
-
-    pub fn parse(text: &str) -> Option<Self> {
-        u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self)
-    }
-
-    pub fn text(self) -> CompactString {
-        let digit = |at| b"0123456789abcdef"[(self.0 >> (60 - at * 4)) as usize & 15];
-        CompactString::from_utf8(std::array::from_fn::<_, 16, _>(digit)).unwrap_or_default()
-    }
-}
-
-impl fmt::Display for Token {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.text())
-    }
-}
 
 /// One side's state of a dialog. Its local tag is unique, so it serves as the dialog's key.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -2,9 +2,9 @@
 
 use rsip::Method;
 
-use super::dialog::Token;
 use super::message::method_name;
 use super::name::Name;
+use super::token::Token;
 
 /// Headers and a body, behind a start line of type `S`. No value can end its line.
 #[derive(Clone)]

@@ -4,15 +4,16 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::Bytes;
 use rsip::Method;
 
-use super::client::{ClientTransactions, Failure, Target};
-use super::dialog::Token;
+use super::client::ClientTransactions;
 use super::draft::{Request, Response};
+use super::event::{Event, Failure};
 use super::listener::{Listener, Listeners};
 use super::message::{Message, method_name};
 use super::server::{Arrival, Incoming, ServerTransactions};
+use super::target::Target;
+use super::transport::{Input, Output, Transmit};
 use crate::identity::{Flow, SipUri, Transport};
 use crate::observe::{Direction, Observer, Trace};
 use crate::time::Timestamp;
@@ -42,65 +43,12 @@ pub struct Options {
     pub source_for: fn(SocketAddr) -> Option<IpAddr>,
 }
 
-/// What the network tells the endpoint.
-#[allow(clippy::large_enum_variant, reason = "nearly every input is a message")]
-pub enum Input {
-    Message {
-        message: Message,
-        flow: Flow,
-        waited: Duration,
-    },
-    /// A [`Transmit`] of this transaction did not leave.
-    Unsent(Token, String),
-    Resolved(Token, Result<Vec<(Transport, SocketAddr)>, String>),
-}
-
-/// What the endpoint asks of the network.
-pub enum Output {
-    Transmit(Transmit),
-    /// To be answered with [`Input::Resolved`], always.
-    Resolve(Token, Lookup),
-}
-
-pub struct Transmit {
-    pub flow: Flow,
-    pub bytes: Bytes,
-    pub dial: Dial,
-    pub transaction: Option<Token>,
-}
-
-/// What to do when a flow over TCP or TLS has no open connection.
-pub enum Dial {
-    Never,
-    /// A TLS peer must prove `name`, or without one its address.
-    Connect {
-        name: Option<Arc<str>>,
-        within: Duration,
-    },
-    Instead(SocketAddr),
-}
-
-/// The host of a SIP URI, with what else the URI settles.
-pub struct Lookup {
-    pub host: String,
-    pub port: Option<u16>,
-    pub transport: Option<Transport>,
-}
-
-/// What the endpoint tells its user.
-pub enum Event<T> {
-    Request(Incoming),
-    /// The final response to a request, or why none came.
-    Outcome(T, Result<Message, Failure>),
-}
-
 impl<T> Endpoint<T> {
     pub fn new(options: Options) -> Self {
-        let listeners =
-            Listeners { all: options.listeners.clone(), source_for: options.source_for };
+        let listeners = Listeners { all: options.listeners, source_for: options.source_for };
         Self {
             server: ServerTransactions::new(options.t1, options.transactions),
-            client: ClientTransactions::new(&options, listeners),
+            client: ClientTransactions::new(options.t1, options.tcp_for_large, listeners),
             network: "unknown".into(),
         }
     }

@@ -4,9 +4,9 @@ use compact_str::{CompactString, format_compact};
 use rsip::Method;
 use serde::{Deserialize, Serialize};
 
-use super::client::Failure;
 use super::dialog::{Dialog, DialogError};
 use super::draft::Request;
+use super::event::Failure;
 use super::message::{Fault, Message};
 use super::name::Name;
 use crate::identity::Flow;

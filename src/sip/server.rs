@@ -12,12 +12,12 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
 
-use super::dialog::Token;
 use super::draft::{Response, reason_phrase};
-use super::endpoint::{Dial, Transmit};
 use super::header::Via;
 use super::message::Message;
 use super::name::Name;
+use super::token::Token;
+use super::transport::{Dial, Transmit};
 use crate::identity::{Flow, SipUri};
 use crate::observe::Mark;
 use crate::text::cut;

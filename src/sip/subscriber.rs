@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use rsip::Method;
 
-use super::client::Failure;
 use super::dialog::{Dialog, DialogError};
 use super::draft::Request;
+use super::event::Failure;
 use super::header::delta_seconds;
 use super::message::{Fault, Message};
 use super::name::Name;

@@ -1,6 +1,7 @@
 //! Group management operations (TS 24.481 7.3).
 
-use super::group::{GROUP_INFO, LIST_SERVICE};
+use super::LIST_SERVICE;
+use super::group::GROUP_INFO;
 use super::{Element, Splice, Writer, XmlError};
 use crate::identity::{GroupId, UserId};
 

@@ -6,12 +6,11 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::{EXTENSION_NAMESPACE as MU, Element, XmlError, area, rules};
+use super::{EXTENSION_NAMESPACE as MU, Element, LIST_SERVICE, XmlError, area, rules};
 use crate::identity::{GroupId, Service, ServiceSet, SipUri, UserId};
 use crate::policy::{GroupPolicy, GroupRight, PartnerSystem, Rule};
 use crate::text::Excerpt;
 
-pub const LIST_SERVICE: &str = "urn:oma:xml:poc:list-service";
 pub const GROUP_INFO: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 const XDM_EXTENSIONS: &str = "urn:oma:xml:xdm:extensions";
 

@@ -25,15 +25,18 @@ mod writer;
 
 pub use body::BodyError;
 use body::require_clear;
-pub use scope::{XML_NAMESPACE, bindings, free_prefix};
+pub use scope::{bindings, free_prefix};
 pub use source::{AttributeSpan, Splice};
-pub use syntax::split_name;
+pub use syntax::{XML_NAMESPACE, split_name};
 pub use tree::{Document, Element, XmlError};
 pub use value::attribute_value;
 pub use writer::Writer;
 
 /// The namespace of Muster's extensions, with the customary prefix `mu`.
 pub const EXTENSION_NAMESPACE: &str = "urn:muster:ext:1.0";
+
+/// The namespace of a group document (TS 24.481 7.2), which also has a condition for rules.
+pub const LIST_SERVICE: &str = "urn:oma:xml:poc:list-service";
 
 /// Reads an `xs:boolean`.
 pub fn boolean(text: &str) -> Option<bool> {

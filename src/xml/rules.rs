@@ -2,8 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::group::LIST_SERVICE;
-use super::{Element, XmlError};
+use super::{Element, LIST_SERVICE, XmlError};
 use crate::policy::{Condition, Many};
 
 const COMMON_POLICY: &str = "urn:ietf:params:xml:ns:common-policy";

@@ -4,9 +4,6 @@ use indexmap::IndexMap;
 
 use super::Element;
 
-/// What the prefix `xml` stands for without being declared.
-pub const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
-
 /// Each prefix in scope at the end of `path`, with its namespace. The default has the empty prefix.
 pub fn bindings<'d>(path: &[Element<'d>]) -> Vec<(&'d str, &'d str)> {
     let bindings: IndexMap<_, _> = path.iter().flat_map(|element| element.declarations()).collect();

@@ -1,5 +1,8 @@
 //! The well-formedness rules of XML 1.0 that quick-xml leaves to its caller.
 
+/// What the prefix `xml` stands for without being declared.
+pub const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
+
 /// XML 1.0 2.2.
 pub fn is_char(c: char) -> bool {
     !matches!(c, '\0'..='\x08' | '\x0b' | '\x0c' | '\x0e'..='\x1f' | '\u{fffe}' | '\u{ffff}')
@@ -70,7 +73,7 @@ pub fn is_target(name: &str) -> bool {
 
 /// Namespaces in XML 3: the reserved names, and no prefix for no namespace.
 pub fn may_bind(prefix: &str, namespace: &str) -> bool {
-    (prefix == "xml") == (namespace == super::XML_NAMESPACE)
+    (prefix == "xml") == (namespace == XML_NAMESPACE)
         && prefix != "xmlns"
         && namespace != "http://www.w3.org/2000/xmlns/"
         && (prefix.is_empty() || !namespace.is_empty())

@@ -2,22 +2,29 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
+use dashmap::DashMap;
+use rustls::pki_types::CertificateDer;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::budget::{Budget, Share};
-use super::outbox::{Queue, Queued};
-use super::stream::{Certificate, LINGER, Streams};
-use super::{Seat, Standing};
+use super::inbox::Inbox;
+use super::outbox::{Outbox, Queue, Queued};
+use super::{NetworkOptions, Seat, Standing};
 use crate::identity::Flow;
 use crate::sip::{Frame, Framer, Input, Message, Method, Token};
 
 pub struct Connection<'a> {
-    pub streams: &'a Streams,
+    pub options: &'a NetworkOptions,
+    pub inbox: &'a Inbox,
+    /// The outboxes of all open connections, among them this one's.
+    pub outboxes: &'a DashMap<Flow, Outbox>,
+    pub budget: &'a Budget,
     pub flow: Flow,
     pub trusted: bool,
     pub seat: &'a Seat,
@@ -26,6 +33,8 @@ pub struct Connection<'a> {
     /// How many of the requests that were read have no final response yet.
     pub owed: watch::Sender<usize>,
 }
+
+pub type Certificate = Arc<CertificateDer<'static>>;
 
 impl Connection<'_> {
     /// Leaves in `doubtful` the requests whose write failed (RFC 3261 17.1.4).
@@ -57,17 +66,17 @@ impl Connection<'_> {
     }
 
     async fn read(&self, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
-        let Self { streams, flow, trusted, ref owed, .. } = *self;
-        let mut framer = Framer::new(self.streams.options.stream_limit);
+        let Self { options, flow, trusted, ref owed, .. } = *self;
+        let mut framer = Framer::new(options.stream_limit);
         // A stranger gets its refusals, but cannot stay for nothing.
-        let idle_deadline = || (!trusted).then(|| Instant::now() + streams.options.patience);
+        let idle_deadline = || (!trusted).then(|| Instant::now() + options.patience);
         let (mut deadline, mut share) = (idle_deadline(), Share::default());
         let deliver = |message: Message| {
             if message.status().is_none() && message.method() != Some(Method::Ack) {
                 owed.send_modify(|count| *count += 1);
             }
             let message = message.with_certificate(self.certificate.clone());
-            streams.report(Input::Message { message, flow, waited: Duration::ZERO })
+            self.inbox.push(Input::Message { message, flow, waited: Duration::ZERO })
         };
         let answered = || async {
             _ = timeout(LAST_ANSWERS, owed.subscribe().wait_for(|count| *count == 0)).await
@@ -92,8 +101,8 @@ impl Connection<'_> {
                 match frame {
                     Frame::Message(message) => deliver(message).await,
                     Frame::Ping => {
-                        _ = streams
-                            .open
+                        _ = self
+                            .outboxes
                             .get(&flow)
                             .map(|outbox| outbox.push(Bytes::from("\r\n"), None))
                     }
@@ -108,11 +117,11 @@ impl Connection<'_> {
                 }
             }
             let held = framer.held().saturating_sub(Budget::FREE);
-            streams.budget(trusted).resize(&mut share, held).inspect_err(|cause| {
+            self.budget.resize(&mut share, held).inspect_err(|cause| {
                 tracing::warn!(from = %flow, %cause, "closed a connection");
             })?;
             if framer.is_mid_message() {
-                deadline.get_or_insert_with(|| Instant::now() + self.streams.options.patience);
+                deadline.get_or_insert_with(|| Instant::now() + options.patience);
             }
         }
     }
@@ -144,7 +153,7 @@ impl Connection<'_> {
             *sent = doubtful.len();
             doubtful.extend(batch.iter().filter_map(|queued| queued.transaction));
             let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
-            timeout(self.streams.options.patience, flushed).await??;
+            timeout(self.options.patience, flushed).await??;
             *sent = doubtful.len();
             self.used();
             let answers = batch.drain(..).filter(Queued::is_final_response).count();
@@ -153,6 +162,8 @@ impl Connection<'_> {
     }
 }
 
+/// How long a connection that is closing may take to finish.
+pub const LINGER: Duration = Duration::from_millis(500);
 /// The longest that a connection which brings nothing more is kept for the answers it is owed.
 const LAST_ANSWERS: Duration = Duration::from_secs(10);
 /// How many written requests a reset can fail at once. Earlier ones wait for Timer F.

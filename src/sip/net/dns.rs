@@ -10,7 +10,7 @@ use hickory_resolver::proto::rr::RData;
 use hickory_resolver::proto::rr::rdata::SRV;
 
 use crate::identity::Transport;
-use crate::sip::endpoint::Lookup;
+use crate::sip::transport::Lookup;
 
 pub struct Dns {
     servers: Vec<SocketAddr>,

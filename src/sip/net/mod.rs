@@ -7,6 +7,7 @@ mod backlog;
 mod budget;
 mod connection;
 mod dns;
+mod inbox;
 mod outbox;
 mod seats;
 mod socket;
@@ -29,9 +30,10 @@ pub use stream::{Tls, accept};
 
 use self::backlog::Backlog;
 use self::dns::Dns;
-use self::stream::{Arrival, Streams};
-use super::endpoint::{Input, Output, Transmit};
+use self::inbox::{Inbox, QueuedInput};
+use self::stream::Streams;
 use super::message::{Fault, Message};
+use super::transport::{Input, Output, Transmit};
 use crate::identity::{Flow, Transport};
 
 pub struct Network {
@@ -40,7 +42,7 @@ pub struct Network {
     datagram_limit: usize,
     streams: Arc<Streams>,
     dns: Arc<Dns>,
-    from_tasks: mpsc::Receiver<Arrival>,
+    from_tasks: mpsc::Receiver<QueuedInput>,
     backlog: Backlog,
     runtime: Handle,
     /// Ended when the network is dropped.
@@ -68,13 +70,13 @@ impl Network {
         mut options: NetworkOptions,
         runtime: Handle,
     ) -> io::Result<Self> {
-        let (to_network, from_tasks) = mpsc::channel(256);
+        let (inbox, from_tasks) = Inbox::new();
         let mut network = Self {
             datagrams: Vec::new(),
             buffer: vec![0; 1 << 16],
             datagram_limit: options.datagram_limit,
             dns: Arc::new(Dns::new(std::mem::take(&mut options.dns_servers))),
-            streams: Arc::new(Streams::new(options, to_network)),
+            streams: Arc::new(Streams::new(options, inbox)),
             from_tasks,
             backlog: Backlog::default(),
             runtime,
@@ -159,7 +161,7 @@ impl Network {
             Output::Resolve(id, lookup) => {
                 let (dns, streams) = (self.dns.clone(), self.streams.clone());
                 let task = async move {
-                    streams.report(Input::Resolved(id, dns.resolve(&lookup).await)).await
+                    streams.inbox.push(Input::Resolved(id, dns.resolve(&lookup).await)).await
                 };
                 self.tasks.spawn_on(task, &self.runtime);
             }

@@ -4,24 +4,24 @@ use std::collections::VecDeque;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dashmap::DashMap;
-use rustls::pki_types::{CertificateDer, ServerName};
+use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::time::{sleep, timeout};
 use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
 
 use super::budget::Budget;
-use super::connection::Connection;
+use super::connection::{Certificate, Connection, LINGER};
+use super::inbox::Inbox;
 use super::outbox::{Outbox, Queue, Queued};
-use super::{NetworkOptions, Seat, Seats, Standing, backlog};
+use super::{NetworkOptions, Seat, Seats, Standing};
 use crate::identity::{Flow, Transport};
 use crate::sip::Input;
-use crate::sip::endpoint::{Dial, Transmit};
+use crate::sip::transport::{Dial, Transmit};
 
 #[derive(Clone, Default)]
 pub struct Tls {
@@ -30,17 +30,13 @@ pub struct Tls {
 }
 
 pub struct Streams {
-    pub open: DashMap<Flow, Outbox>,
+    open: DashMap<Flow, Outbox>,
     seats: Arc<Seats>,
     /// Of strangers, and of trusted peers.
     budgets: [Budget; 2],
-    /// The bytes in `to_network`.
-    in_transit: Arc<Semaphore>,
-    to_network: mpsc::Sender<Arrival>,
-    pub options: NetworkOptions,
+    pub inbox: Inbox,
+    options: NetworkOptions,
 }
-
-pub type Arrival = (Instant, Input, OwnedSemaphorePermit);
 
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
     /// The peer's certificate, which the handshake has verified.
@@ -48,8 +44,6 @@ trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
         None
     }
 }
-
-pub type Certificate = Arc<CertificateDer<'static>>;
 
 impl Stream for TcpStream {}
 
@@ -60,14 +54,13 @@ impl Stream for TlsStream<TcpStream> {
 }
 
 impl Streams {
-    pub fn new(options: NetworkOptions, to_network: mpsc::Sender<Arrival>) -> Self {
+    pub fn new(options: NetworkOptions, inbox: Inbox) -> Self {
         Self {
             open: DashMap::new(),
             seats: Seats::new(options.connections, options.patience),
             budgets: [STRANGERS_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
                 .map(Budget::new),
-            in_transit: Arc::new(Semaphore::new(IN_TRANSIT)),
-            to_network,
+            inbox,
             options,
         }
     }
@@ -136,14 +129,7 @@ impl Streams {
         queued
     }
 
-    pub async fn report(&self, input: Input) {
-        let size = backlog::size(&input).min(IN_TRANSIT) as u32;
-        if let Ok(room) = self.in_transit.clone().acquire_many_owned(size).await {
-            _ = self.to_network.send((Instant::now(), input, room)).await;
-        }
-    }
-
-    pub fn budget(&self, trusted: bool) -> &Budget {
+    fn budget(&self, trusted: bool) -> &Budget {
         &self.budgets[usize::from(trusted)]
     }
 
@@ -208,7 +194,10 @@ impl Streams {
             Ok((stream, seat)) => {
                 let (certificate, owed) = (stream.certificate(), Default::default());
                 let connection = Connection {
-                    streams: self,
+                    options: &self.options,
+                    inbox: &self.inbox,
+                    outboxes: &self.open,
+                    budget: self.budget(trusted),
                     flow,
                     trusted,
                     seat: &seat,
@@ -231,7 +220,7 @@ impl Streams {
             doubtful.extend(transaction);
         }
         for id in doubtful {
-            self.report(Input::Unsent(id, format!("{flow}: {cause}"))).await;
+            self.inbox.push(Input::Unsent(id, format!("{flow}: {cause}"))).await;
         }
     }
 }
@@ -261,5 +250,3 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
 
 const STRANGERS_BUDGET: usize = 8 << 20;
 const LEAST_BUDGET: usize = 128 << 20;
-const IN_TRANSIT: usize = 16 << 20;
-pub const LINGER: Duration = Duration::from_millis(500);

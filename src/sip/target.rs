@@ -1,0 +1,23 @@
+//! The next hop of a request (RFC 3261 8.1.2).
+
+use std::net::SocketAddr;
+
+use crate::identity::{Flow, Transport};
+
+/// Where a request goes next.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub uri: &'a str,
+    /// How the peer last reached us. Its connection is used while it is open, and its listener after.
+    pub flow: Option<Flow>,
+}
+
+impl<'a> Target<'a> {
+    /// A peer that has not reached us, and is to be reached from the listener at `local` if given.
+    pub fn leaving(uri: &'a str, local: Option<SocketAddr>) -> Self {
+        Self {
+            uri,
+            flow: local.map(|local| Flow { transport: Transport::Udp, local, remote: local }),
+        }
+    }
+}
