@@ -16,14 +16,14 @@ pub struct Health {
 }
 
 /// By the server's name in the configuration.
-pub(super) type Register = Mutex<HashMap<Box<str>, Health>>;
+pub(super) type HealthTable = Mutex<HashMap<Box<str>, Health>>;
 
 impl Observer {
     /// Takes the status that a server answered with, or why it did not. A refusal is a sign of
     /// life, but a proxy's 408, 502, 503 or 504 says that the server was not reached.
-    pub fn heard_from(&self, server: &str, outcome: Result<u16, String>) {
-        let mut register = self.health.lock();
-        let health = register.entry(server.into()).or_default();
+    pub fn record_outcome(&self, server: &str, outcome: Result<u16, String>) {
+        let mut table = self.health.lock();
+        let health = table.entry(server.into()).or_default();
         let cause = match outcome {
             Ok(status @ (408 | 502..=504)) => format!("the answer was {status}"),
             Err(cause) => cause,

@@ -21,14 +21,14 @@ pub use self::decision::{Decided, Decision};
 pub use self::mask::mask;
 pub use self::metrics::Metrics;
 use self::ring::Ring;
-pub use self::traffic::{Direction, Event, Mark, Passage, Trace};
+pub use self::traffic::{Direction, Event, MessageMeta, Receipt, Trace};
 
 /// The records of one server. Only the node's thread writes them; any thread may read.
 pub struct Observer {
     pub metrics: Metrics,
     decisions: Mutex<Ring<decision::Entry>>,
     traffic: Mutex<Ring<Event>>,
-    health: health::Register,
+    health: health::HealthTable,
     tap: OnceLock<capture::Tap>,
     /// The trace that the node is working for, and the last that was begun.
     trace: AtomicU64,

@@ -21,7 +21,7 @@ pub enum Direction {
 
 #[derive(Clone)]
 pub enum Event {
-    Message(Passage),
+    Message(MessageMeta),
     /// What began as a trace of its own has turned out to answer an earlier one.
     Joined {
         later: Trace,
@@ -29,9 +29,9 @@ pub enum Event {
     },
 }
 
-/// All about a message but its bytes.
+/// What is recorded about a message, apart from its bytes.
 #[derive(Clone, Copy)]
-pub struct Passage {
+pub struct MessageMeta {
     pub time: Moment,
     pub direction: Direction,
     pub flow: Flow,
@@ -42,12 +42,12 @@ pub struct Passage {
 
 /// When a request was read, and the trace that it began.
 #[derive(Clone, Copy, Default)]
-pub struct Mark {
+pub struct Receipt {
     time: Moment,
     pub trace: Trace,
 }
 
-impl Passage {
+impl MessageMeta {
     fn new(direction: Direction, flow: Flow, trace: Trace, parts: &[&[u8]]) -> Self {
         let length = parts.iter().map(|part| part.len()).sum();
         Self { time: Moment::now(), direction, flow, trace, length }
@@ -66,7 +66,7 @@ impl From<u64> for Trace {
     }
 }
 
-impl Mark {
+impl Receipt {
     pub fn elapsed(self) -> Duration {
         Duration::from_micros(Moment::now().0.saturating_sub(self.time.0))
     }
@@ -98,19 +98,19 @@ impl Observer {
         }
     }
 
-    pub fn received(&self, flow: Flow, parts: [&[u8]; 2], is_request: bool) -> Mark {
+    pub fn received(&self, flow: Flow, parts: [&[u8]; 2], is_request: bool) -> Receipt {
         let trace = if is_request { self.new_trace() } else { Trace::default() };
-        Mark { time: self.keep(Direction::Received, flow, trace, &parts), trace }
+        Receipt { time: self.record_message(Direction::Received, flow, trace, &parts), trace }
     }
 
     pub fn sent(&self, flow: Flow, bytes: &[u8], trace: Trace) {
-        self.keep(Direction::Sent, flow, trace, &[bytes]);
+        self.record_message(Direction::Sent, flow, trace, &[bytes]);
     }
 
     /// Gives a message to the capture alone.
     pub fn capture(&self, direction: Direction, flow: Flow, parts: &[&[u8]]) {
         if let Some(tap) = self.tap.get() {
-            tap.offer(Passage::new(direction, flow, Trace::default(), parts), parts);
+            tap.offer(MessageMeta::new(direction, flow, Trace::default(), parts), parts);
         }
     }
 
@@ -123,12 +123,18 @@ impl Observer {
         Trace(self.traces.fetch_add(1, Relaxed) + 1)
     }
 
-    fn keep(&self, direction: Direction, flow: Flow, trace: Trace, parts: &[&[u8]]) -> Moment {
-        let passage = Passage::new(direction, flow, trace, parts);
-        self.traffic.lock().push(Event::Message(passage), parts);
+    fn record_message(
+        &self,
+        direction: Direction,
+        flow: Flow,
+        trace: Trace,
+        parts: &[&[u8]],
+    ) -> Moment {
+        let meta = MessageMeta::new(direction, flow, trace, parts);
+        self.traffic.lock().push(Event::Message(meta), parts);
         if let Some(tap) = self.tap.get() {
-            tap.offer(passage, parts);
+            tap.offer(meta, parts);
         }
-        passage.time
+        meta.time
     }
 }

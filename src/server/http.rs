@@ -23,7 +23,7 @@ use tokio_rustls::TlsAcceptor;
 
 use crate::config::Limits;
 use crate::observe::Observer;
-use crate::sip::net::{Seat, Seats, Standing, accept};
+use crate::sip::net::{ConnectionLimit, Permit, Priority, accept};
 use crate::store::Lease;
 use crate::time::seconds;
 
@@ -32,37 +32,39 @@ pub type Handler = Arc<
     dyn Fn(Request, SocketAddr) -> Pin<Box<dyn Future<Output = Response> + Send>> + Send + Sync,
 >;
 
-pub struct Site {
-    /// Another takes its place when the node is promoted or deposed.
+pub struct HttpServer {
+    /// It is replaced when the node becomes active or goes on standby.
     handler: watch::Receiver<Handler>,
     tls: Option<TlsAcceptor>,
-    patience: Duration,
-    seats: Arc<Seats>,
+    read_timeout: Duration,
+    limit: Arc<ConnectionLimit>,
 }
 
-impl Site {
+impl HttpServer {
     pub fn new(
         handler: watch::Receiver<Handler>,
         tls: Option<TlsAcceptor>,
         limits: &Limits,
         connections: usize,
     ) -> Self {
-        let patience = seconds(limits.incomplete_message_seconds.get());
-        Self { handler, tls, patience, seats: Seats::new(connections, patience) }
+        let read_timeout = seconds(limits.incomplete_message_seconds.get());
+        Self { handler, tls, read_timeout, limit: ConnectionLimit::new(connections, read_timeout) }
     }
 
     /// Serves until `stopping`, then lets the requests under way finish.
     pub async fn serve(self, listener: TcpListener, mut stopping: watch::Receiver<bool>) {
-        let site = Arc::new(self);
+        let server = Arc::new(self);
         let mut connections = JoinSet::new();
         loop {
             tokio::select! {
                 (socket, peer) = accept(&listener) => {
-                    // Who a client is shows only in its requests, so all stand alike.
-                    let Some(seat) = site.seats.take(Standing::Stranger).await else { continue };
-                    let (site, stopping) = (site.clone(), stopping.clone());
+                    // A client is identified only by its requests, so all have the same priority.
+                    let permit = server.limit.take(Priority::Untrusted).await;
+                    let Some(permit) = permit else { continue };
+                    let (server, stopping) = (server.clone(), stopping.clone());
                     connections.spawn(async move {
-                        seat.keep_for(site.connection(socket, peer, &seat, stopping)).await
+                        let connection = server.connection(socket, peer, &permit, stopping);
+                        permit.run_until_evicted(connection).await
                     });
                 }
                 Some(_) = connections.join_next() => {}
@@ -78,17 +80,17 @@ impl Site {
         self: Arc<Self>,
         socket: TcpStream,
         peer: SocketAddr,
-        seat: &Seat,
+        permit: &Permit,
         stopping: watch::Receiver<bool>,
     ) {
         let Some(acceptor) = &self.tls else {
-            return self.requests(socket, peer, seat, stopping).await;
+            return self.requests(socket, peer, permit, stopping).await;
         };
-        match timeout(self.patience, acceptor.accept(socket))
+        match timeout(self.read_timeout, acceptor.accept(socket))
             .await
             .unwrap_or_else(|elapsed| Err(elapsed.into()))
         {
-            Ok(stream) => self.requests(stream, peer, seat, stopping).await,
+            Ok(stream) => self.requests(stream, peer, permit, stopping).await,
             Err(cause) => tracing::info!(%peer, %cause, "TLS handshake failed"),
         }
     }
@@ -97,19 +99,19 @@ impl Site {
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: SocketAddr,
-        seat: &Seat,
+        permit: &Permit,
         mut stopping: watch::Receiver<bool>,
     ) {
         let handler = &self.handler;
         let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
-            seat.used(Standing::Stranger);
+            permit.mark_used(Priority::Untrusted);
             let response = handler.borrow()(request.map(Body::new), peer);
             async { Ok::<_, Infallible>(response.await) }
         });
         let mut builder = http1::Builder::new();
         builder
             .timer(TokioTimer::new())
-            .header_read_timeout(self.patience)
+            .header_read_timeout(self.read_timeout)
             .max_buf_size(MOST_BUFFERED)
             .title_case_headers(true);
         let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));

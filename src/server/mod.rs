@@ -150,11 +150,12 @@ impl Server {
             let handler =
                 if listen.scheme == "admin" { &succession.admin } else { &succession.xcap };
             let tls = tls.https.clone().filter(|_| listen.is_secure());
-            let site = http::Site::new(handler.subscribe(), tls, &settings.limits, connections);
+            let server =
+                http::HttpServer::new(handler.subscribe(), tls, &settings.limits, connections);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
             listeners
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });
-            http.spawn(site.serve(socket, stopping.subscribe()));
+            http.spawn(server.serve(socket, stopping.subscribe()));
         }
         let serving = succession.serving.subscribe();
         tokio::spawn(succession.run(stopping.subscribe()));

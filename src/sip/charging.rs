@@ -1,8 +1,8 @@
-//! P-Charging-Vector (RFC 7315 4.6), by which a core's records of one exchange find each other.
+//! P-Charging-Vector (RFC 7315 4.6), by which a core correlates its records of one exchange.
 
-use super::draft::{Request, Response};
 use super::message::Message;
 use super::name::Name;
+use super::outgoing::{Request, Response};
 use super::token::Token;
 
 /// The charging identifier of a message, as it was written.
@@ -47,5 +47,5 @@ fn parameter<'a>(vector: &'a str, name: &str) -> Option<&'a str> {
     (1..=LONGEST).contains(&value.len()).then_some(value)
 }
 
-/// A dialog keeps its identifier.
+/// The identifier is stored with its dialog, so its length is bounded.
 const LONGEST: usize = 256;

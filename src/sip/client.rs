@@ -9,10 +9,10 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::draft::Request;
 use super::event::{Event, Failure};
 use super::listener::Listeners;
 use super::message::{Message, method_name};
+use super::outgoing::Request;
 use super::target::Target;
 use super::token::Token;
 use super::transport::{Dial, Lookup, Output, Transmit};
@@ -219,7 +219,7 @@ impl<T> ClientTransactions<T> {
                 }));
                 continue;
             }
-            // A peer that was heard from, or that took the connection, has had its chance.
+            // No other hop is tried after a provisional response, or a reused or upgraded hop.
             let last = attempt.proceeding || attempt.hop.kind != HopKind::Located;
             let Some(transaction) = self.active.remove(&id) else { continue };
             self.remember_failed_upgrade(&transaction, now);

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 use thin_vec::ThinVec;
 
 use super::charging;
-use super::draft::{Request, Response};
 use super::header::Address;
 use super::message::{Fault, Message};
 use super::name::Name;
+use super::outgoing::{Request, Response};
 use super::target::Target;
 use super::token::Token;
 use crate::identity::{Flow, SipUri};

@@ -7,11 +7,11 @@ use std::time::Duration;
 use rsip::Method;
 
 use super::client::ClientTransactions;
-use super::draft::{Request, Response};
 use super::event::{Event, Failure};
 use super::listener::{Listener, Listeners};
 use super::message::{Message, method_name};
-use super::server::{Arrival, Incoming, ServerTransactions};
+use super::outgoing::{Request, Response};
+use super::server::{Incoming, Received, ServerTransactions};
 use super::target::Target;
 use super::transport::{Input, Output, Transmit};
 use crate::identity::{Flow, SipUri, Transport};
@@ -21,12 +21,12 @@ use crate::time::Timestamp;
 /// `T` tells the user which of its requests an outcome belongs to.
 pub struct Endpoint<T> {
     server: ServerTransactions,
-    client: ClientTransactions<(T, Note)>,
+    client: ClientTransactions<(T, SentRequest)>,
     network: Box<str>,
 }
 
 /// What the observer is told when a request of ours has its outcome.
-struct Note {
+struct SentRequest {
     trace: Trace,
     method: Method,
     server: Option<Box<str>>,
@@ -65,7 +65,7 @@ impl<T> Endpoint<T> {
     }
 
     pub fn handle(&mut self, input: Input, now: Timestamp) {
-        let mark = match &input {
+        let receipt = match &input {
             Input::Message { message, flow, .. } => {
                 self.client.observer.received(*flow, message.wire(), message.status().is_none())
             }
@@ -79,11 +79,11 @@ impl<T> Endpoint<T> {
             Input::Message { message, .. } if message.method() == Some(Method::Ack) => {}
             Input::Message { message, flow, waited } => {
                 match self.server.receive(message, flow, waited, now) {
-                    Some(Arrival::New(mut request)) => {
-                        request.mark = mark;
+                    Some(Received::New(mut request)) => {
+                        request.receipt = receipt;
                         self.client.events.push_back(Event::Request(request))
                     }
-                    Some(Arrival::Repeat(response)) => {
+                    Some(Received::Retransmission(response)) => {
                         self.client.observer.metrics.retransmitted(Direction::Received);
                         self.transmit(response)
                     }
@@ -109,15 +109,15 @@ impl<T> Endpoint<T> {
         now: Timestamp,
     ) {
         let (trace, method) = (self.client.observer.trace(), request.start.method);
-        let note = Note { trace, method, server: server.map(Into::into) };
-        self.client.send(request.originating_in(&self.network), target, (owner, note), now);
+        let sent = SentRequest { trace, method, server: server.map(Into::into) };
+        self.client.send(request.originating_in(&self.network), target, (owner, sent), now);
     }
 
     pub fn respond(&mut self, request: Incoming, response: &Response, now: Timestamp) {
         self.complete(request, response, Some(now));
     }
 
-    /// Answers and keeps nothing (RFC 3261 8.2.7), for strangers and under overload.
+    /// Answers and keeps nothing (RFC 3261 8.2.7), for untrusted peers and under overload.
     pub fn respond_statelessly(&mut self, request: Incoming, response: &Response) {
         self.complete(request, response, None);
     }
@@ -224,15 +224,15 @@ impl<T> Endpoint<T> {
         let observer = &self.client.observer;
         Some(match self.client.events.pop_front()? {
             Event::Request(request) => {
-                observer.follow(request.mark.trace);
+                observer.follow(request.receipt.trace);
                 Event::Request(request)
             }
-            Event::Outcome((owner, note), outcome) => {
+            Event::Outcome((owner, sent), outcome) => {
                 let status = outcome.as_ref().map(|response| response.status().unwrap_or_default());
-                observer.follow(note.trace);
-                observer.metrics.concluded(method_name(note.method), status.ok());
-                if let Some(server) = &note.server {
-                    observer.heard_from(server, status.map_err(Failure::to_string));
+                observer.follow(sent.trace);
+                observer.metrics.concluded(method_name(sent.method), status.ok());
+                if let Some(server) = &sent.server {
+                    observer.record_outcome(server, status.map_err(Failure::to_string));
                 }
                 Event::Outcome(owner, outcome)
             }
@@ -245,7 +245,7 @@ impl<T> Endpoint<T> {
 
     fn complete(&mut self, request: Incoming, response: &Response, now: Option<Timestamp>) {
         let method = request.method().map_or("other", method_name);
-        let took = request.waited + request.mark.elapsed();
+        let took = request.waited + request.receipt.elapsed();
         self.client.observer.metrics.answered(method, response.status(), took);
         let charged = response.terminating_in(&self.network, &request);
         let transmit = self.server.respond(request, charged.as_ref().unwrap_or(response), now);

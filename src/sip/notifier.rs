@@ -5,10 +5,10 @@ use rsip::Method;
 use serde::{Deserialize, Serialize};
 
 use super::dialog::{Dialog, DialogError};
-use super::draft::Request;
 use super::event::Failure;
 use super::message::{Fault, Message};
 use super::name::Name;
+use super::outgoing::Request;
 use crate::identity::Flow;
 use crate::time::{Timestamp, seconds};
 

@@ -12,14 +12,14 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
 
-use super::draft::{Response, reason_phrase};
 use super::header::Via;
 use super::message::Message;
 use super::name::Name;
+use super::outgoing::{Response, reason_phrase};
 use super::token::Token;
 use super::transport::{Dial, Transmit};
 use crate::identity::{Flow, SipUri};
-use crate::observe::Mark;
+use crate::observe::Receipt;
 use crate::text::cut;
 use crate::time::Timestamp;
 
@@ -29,7 +29,7 @@ pub struct Incoming {
     pub flow: Flow,
     /// How long it was queued before it was read.
     pub waited: Duration,
-    pub(super) mark: Mark,
+    pub(super) receipt: Receipt,
     key: Key,
 }
 
@@ -71,10 +71,10 @@ struct Pending {
     trying_at: Option<Timestamp>,
 }
 
-pub(super) enum Arrival {
+pub(super) enum Received {
     New(Incoming),
     /// A retransmission, and the response to send again if there is one yet.
-    Repeat(Option<Transmit>),
+    Retransmission(Option<Transmit>),
 }
 
 impl ServerTransactions {
@@ -90,15 +90,15 @@ impl ServerTransactions {
         flow: Flow,
         waited: Duration,
         now: Timestamp,
-    ) -> Option<Arrival> {
+    ) -> Option<Received> {
         let via = message.top_via()?;
         let key = self.key(&message, &via, &flow, message.method_name());
         if let Some(response) = self.completed.get(&key) {
             let bytes = render(&message, &via, flow.remote, Some(tag(response, key)), response);
-            return Some(Arrival::Repeat(Some(transmit(&via, flow, bytes))));
+            return Some(Received::Retransmission(Some(transmit(&via, flow, bytes))));
         }
         if let Some(pending) = self.pending.get(&key) {
-            return Some(Arrival::Repeat(
+            return Some(Received::Retransmission(
                 pending.trying_at.is_none().then(|| trying(pending)).flatten(),
             ));
         }
@@ -108,7 +108,7 @@ impl ServerTransactions {
         let message = Arc::new(message);
         self.pending
             .insert(key, Pending { message: message.clone(), flow, trying_at: Some(trying_at) });
-        Some(Arrival::New(Incoming { message, flow, waited, mark: Mark::default(), key }))
+        Some(Received::New(Incoming { message, flow, waited, receipt: Receipt::default(), key }))
     }
 
     /// The answer to a request that begins no transaction, unless it is of one already.

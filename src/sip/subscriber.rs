@@ -5,12 +5,12 @@ use std::time::Duration;
 use rsip::Method;
 
 use super::dialog::{Dialog, DialogError};
-use super::draft::Request;
 use super::event::Failure;
 use super::header::delta_seconds;
 use super::message::{Fault, Message};
 use super::name::Name;
 use super::notifier::{ends_subscription, event_of};
+use super::outgoing::Request;
 use crate::identity::Flow;
 use crate::time::{Timestamp, seconds};
 

@@ -119,9 +119,9 @@ fn add_call_ids(observer: &Observer, views: &mut [DecisionView]) {
         return;
     }
     for (event, bytes) in observer.traffic().iter() {
-        if let Event::Message(passage) = event
-            && passage.direction == Direction::Received
-            && let Some(found) = passage.trace.number().and_then(|trace| call_ids.get_mut(&trace))
+        if let Event::Message(meta) = event
+            && meta.direction == Direction::Received
+            && let Some(found) = meta.trace.number().and_then(|trace| call_ids.get_mut(&trace))
         {
             *found = Message::parse(bytes).map(|request| request.call_id().into());
         }

@@ -11,7 +11,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::listing::{Listed, Listing, Params, aside, unless_empty};
 use super::target::Page;
 use super::{Admin, Problem};
-use crate::observe::{self, Direction, Event, Observer, Passage, Trace};
+use crate::observe::{self, Direction, Event, MessageMeta, Observer, Trace};
 use crate::sip::Message;
 
 #[derive(Deserialize, IntoParams)]
@@ -71,8 +71,8 @@ fn find(observer: &Observer, subject: &Subject, page: Page) -> Listing<MessageVi
     let (mut messages, mut joined) = (Vec::new(), HashMap::default());
     for (event, bytes) in traffic.iter() {
         match event {
-            Event::Message(passage) => {
-                messages.extend(Transaction::of(passage, bytes).map(|of| (passage, bytes, of)))
+            Event::Message(meta) => {
+                messages.extend(Transaction::of(meta, bytes).map(|of| (meta, bytes, of)))
             }
             Event::Joined { later, earlier } => _ = joined.insert(*later, *earlier),
         }
@@ -80,29 +80,29 @@ fn find(observer: &Observer, subject: &Subject, page: Page) -> Listing<MessageVi
     let is_named = |of: &Transaction| subject.call_id.as_ref() == Some(&of.call_id);
     let named = messages.iter().filter(|(.., of)| is_named(of) && of.served);
     let mut traces: HashSet<Trace> =
-        named.map(|(passage, ..)| passage.trace).chain(subject.trace.map(Trace::from)).collect();
+        named.map(|(meta, ..)| meta.trace).chain(subject.trace.map(Trace::from)).collect();
     traces.remove(&Trace::default());
 
     let is_traced =
         |trace| traces.contains(trace) || joined.get(trace).is_some_and(|to| traces.contains(to));
-    let traced = messages.iter().filter(|(passage, ..)| is_traced(&passage.trace));
+    let traced = messages.iter().filter(|(meta, ..)| is_traced(&meta.trace));
     let transactions: HashSet<_> = traced.map(|(.., of)| of).collect();
     let found = messages.iter().filter(|(.., of)| is_named(of) || transactions.contains(of));
-    page.of(found, |(passage, bytes, _)| view(passage, bytes))
+    page.of(found, |(meta, bytes, _)| view(meta, bytes))
 }
 
 impl Transaction {
-    fn of(passage: &Passage, bytes: &[u8]) -> Option<Self> {
+    fn of(meta: &MessageMeta, bytes: &[u8]) -> Option<Self> {
         let message = Message::parse(bytes)?;
         Some(Self {
             call_id: message.call_id().into(),
             cseq: message.cseq().map(|(number, _)| number),
-            served: message.status().is_none() == (passage.direction == Direction::Received),
+            served: message.status().is_none() == (meta.direction == Direction::Received),
         })
     }
 }
 
-fn view(passage: &Passage, bytes: &[u8]) -> MessageView {
+fn view(meta: &MessageMeta, bytes: &[u8]) -> MessageView {
     let mut masked = bytes.to_vec();
     observe::mask(&mut masked);
     let message = Message::parse(&masked);
@@ -112,15 +112,15 @@ fn view(passage: &Passage, bytes: &[u8]) -> MessageView {
         None => Some(message.method_name()),
     });
     MessageView {
-        time: passage.time.to_string(),
-        direction: passage.direction.name(),
-        transport: passage.flow.transport.name(),
-        local: passage.flow.local.to_string(),
-        remote: passage.flow.remote.to_string(),
+        time: meta.time.to_string(),
+        direction: meta.direction.name(),
+        transport: meta.flow.transport.name(),
+        local: meta.flow.local.to_string(),
+        remote: meta.flow.remote.to_string(),
         call_id: message.map(Message::call_id).unwrap_or_default().into(),
         method: method.unwrap_or_default().into(),
         status: message.and_then(Message::status),
         text: String::from_utf8_lossy(&masked).into(),
-        truncated: bytes.len() < passage.length,
+        truncated: bytes.len() < meta.length,
     }
 }

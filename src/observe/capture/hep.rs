@@ -3,7 +3,7 @@
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 
-use super::{Passage, Sink, ends};
+use super::{MessageMeta, Sink, ends};
 
 pub struct Hep {
     socket: UdpSocket,
@@ -22,16 +22,16 @@ impl Hep {
 }
 
 impl Sink for Hep {
-    fn write(&mut self, passage: &Passage, message: &[u8]) -> io::Result<()> {
+    fn write(&mut self, meta: &MessageMeta, message: &[u8]) -> io::Result<()> {
         let mut packet = b"HEP3\0\0".to_vec();
         // A chunk is a vendor (0), a type, a length that counts these six bytes, and a value.
         let mut chunk = |kind: u16, value: &[u8]| {
             packet.extend([0, kind, value.len() as u16 + 6].into_iter().flat_map(u16::to_be_bytes));
             packet.extend(value);
         };
-        let (ends, time) = (ends(passage), passage.time.since_epoch());
+        let (ends, time) = (ends(meta), meta.time.since_epoch());
         chunk(FAMILY, &[if ends[0].is_ipv4() { 2 } else { 10 }]);
-        chunk(PROTOCOL, &[if passage.flow.transport.is_reliable() { 6 } else { 17 }]);
+        chunk(PROTOCOL, &[if meta.flow.transport.is_reliable() { 6 } else { 17 }]);
         for (side, end) in (0..).zip(ends) {
             match end.ip() {
                 IpAddr::V4(ip) => chunk(IPV4 + side, &ip.octets()),

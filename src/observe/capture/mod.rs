@@ -14,24 +14,24 @@ use prometheus_client::metrics::counter::Counter;
 
 pub use self::hep::Hep;
 pub use self::pcap::Pcap;
-use super::{Direction, Observer, Passage, mask};
+use super::{Direction, MessageMeta, Observer, mask};
 
 /// Where messages go.
 pub trait Sink: Send {
-    fn write(&mut self, passage: &Passage, message: &[u8]) -> io::Result<()>;
+    fn write(&mut self, meta: &MessageMeta, message: &[u8]) -> io::Result<()>;
 }
 
 /// The thread that writes a capture.
-pub struct Capture(Sender<Option<Copied>>, JoinHandle<()>);
+pub struct Capture(Sender<Option<CapturedMessage>>, JoinHandle<()>);
 
 /// The node's end, which never waits: past [`BACKLOG`] a message is dropped and counted.
 pub(super) struct Tap {
-    queue: Sender<Option<Copied>>,
+    queue: Sender<Option<CapturedMessage>>,
     queued_bytes: Arc<AtomicUsize>,
     dropped: Counter,
 }
 
-type Copied = (Passage, Vec<u8>);
+type CapturedMessage = (MessageMeta, Vec<u8>);
 
 impl Capture {
     pub fn start(observer: &Observer, sinks: Vec<Box<dyn Sink>>) -> io::Result<Self> {
@@ -56,39 +56,39 @@ impl Capture {
 }
 
 impl Tap {
-    pub fn offer(&self, passage: Passage, parts: &[&[u8]]) {
+    pub fn offer(&self, meta: MessageMeta, parts: &[&[u8]]) {
         if self.queued_bytes.load(Relaxed) > BACKLOG {
             self.dropped.inc();
             return;
         }
-        self.queued_bytes.fetch_add(passage.length, Relaxed);
-        _ = self.queue.send(Some((passage, parts.concat())));
+        self.queued_bytes.fetch_add(meta.length, Relaxed);
+        _ = self.queue.send(Some((meta, parts.concat())));
     }
 }
 
 fn run(
-    messages: &Receiver<Option<Copied>>,
+    messages: &Receiver<Option<CapturedMessage>>,
     sinks: Vec<Box<dyn Sink>>,
     queued_bytes: &AtomicUsize,
     dropped: &Counter,
 ) {
     let mut sinks: Vec<_> = sinks.into_iter().map(|sink| (sink, false)).collect();
-    while let Ok(Some((passage, mut message))) = messages.recv() {
+    while let Ok(Some((meta, mut message))) = messages.recv() {
         mask(&mut message);
         for (sink, failing) in &mut sinks {
-            let fault = sink.write(&passage, &message).err();
+            let fault = sink.write(&meta, &message).err();
             if let Some(cause) = fault.as_ref().filter(|_| !*failing) {
                 tracing::warn!(%cause, "a message was not captured");
             }
             *failing = fault.is_some();
             dropped.inc_by((*failing).into());
         }
-        queued_bytes.fetch_sub(passage.length, Relaxed);
+        queued_bytes.fetch_sub(meta.length, Relaxed);
     }
 }
 
 /// The source and the destination, in one family.
-fn ends(Passage { direction, flow, .. }: &Passage) -> [SocketAddr; 2] {
+fn ends(MessageMeta { direction, flow, .. }: &MessageMeta) -> [SocketAddr; 2] {
     let mut ends = match direction {
         Direction::Received => [flow.remote, flow.local],
         Direction::Sent => [flow.local, flow.remote],

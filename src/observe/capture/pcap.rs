@@ -11,7 +11,7 @@ use foldhash::HashMap;
 use pcap_file::DataLink;
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
 
-use super::{Passage, Sink, ends};
+use super::{MessageMeta, Sink, ends};
 use crate::identity::Transport;
 
 pub struct Pcap {
@@ -50,13 +50,13 @@ impl Pcap {
 }
 
 impl Sink for Pcap {
-    fn write(&mut self, passage: &Passage, message: &[u8]) -> io::Result<()> {
+    fn write(&mut self, meta: &MessageMeta, message: &[u8]) -> io::Result<()> {
         if self.written >= self.limit {
             *self = Self::open(&self.path, self.limit)?;
         }
-        let [from, to] = ends(passage);
+        let [from, to] = ends(meta);
         // Wireshark would take plain text on TCP port 5061 for broken TLS, so TLS is shown as UDP.
-        let is_stream = passage.flow.transport == Transport::Tcp || message.len() > SEGMENT;
+        let is_stream = meta.flow.transport == Transport::Tcp || message.len() > SEGMENT;
         for payload in message.chunks(SEGMENT) {
             let ip = match (from, to) {
                 (SocketAddr::V4(from), SocketAddr::V4(to)) => {
@@ -76,7 +76,7 @@ impl Sink for Pcap {
                 None => ip.udp(from.port(), to.port()).write(&mut packet, payload),
             };
             built.map_err(io::Error::other)?;
-            let packet = PcapPacket::new(passage.time.since_epoch(), packet.len() as u32, packet)
+            let packet = PcapPacket::new(meta.time.since_epoch(), packet.len() as u32, packet)
                 .map_err(io::Error::other)?;
             self.written += self.writer.write_packet(&packet).map_err(io::Error::other)? as u64;
         }

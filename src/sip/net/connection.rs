@@ -15,7 +15,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 use super::budget::{Budget, Share};
 use super::inbox::Inbox;
 use super::outbox::{Outbox, Queue, Queued};
-use super::{NetworkOptions, Seat, Standing};
+use super::{NetworkOptions, Permit, Priority};
 use crate::identity::Flow;
 use crate::sip::{Frame, Framer, Input, Message, Method, Token};
 
@@ -27,59 +27,59 @@ pub struct Connection<'a> {
     pub budget: &'a Budget,
     pub flow: Flow,
     pub trusted: bool,
-    pub seat: &'a Seat,
+    pub permit: &'a Permit,
     pub certificate: Option<Certificate>,
     pub keepalive: Option<Duration>,
     /// How many of the requests that were read have no final response yet.
-    pub owed: watch::Sender<usize>,
+    pub unanswered: watch::Sender<usize>,
 }
 
 pub type Certificate = Arc<CertificateDer<'static>>;
 
 impl Connection<'_> {
-    /// Leaves in `doubtful` the requests whose write failed (RFC 3261 17.1.4).
-    pub async fn carry(
+    /// Leaves in `unconfirmed` the requests whose write failed (RFC 3261 17.1.4).
+    pub async fn run(
         &self,
         stream: impl AsyncRead + AsyncWrite,
         queue: &mut Queue,
-        doubtful: &mut VecDeque<Token>,
+        unconfirmed: &mut VecDeque<Token>,
     ) -> io::Result<()> {
         let (mut reader, mut writer) = tokio::io::split(stream);
         let mut sent = 0;
         let ended = tokio::select! {
             ended = self.read(&mut reader) => ended,
-            ended = self.write(&mut writer, queue, doubtful, &mut sent) => ended,
+            ended = self.write(&mut writer, queue, unconfirmed, &mut sent) => ended,
         };
-        // A write to a peer that is gone succeeds, and only the reset that follows tells.
+        // A write to a peer that is gone succeeds, and only the reset that follows shows the loss.
         let is_reset = |error: &io::Error| {
             matches!(error.kind(), ErrorKind::ConnectionReset | ErrorKind::BrokenPipe)
         };
         if !ended.as_ref().is_err_and(is_reset) {
-            doubtful.drain(..sent);
+            unconfirmed.drain(..sent);
         }
         _ = timeout(LINGER, writer.shutdown()).await;
         ended
     }
 
-    fn used(&self) {
-        self.seat.used(if self.trusted { Standing::Active } else { Standing::Stranger });
+    fn mark_used(&self) {
+        self.permit.mark_used(if self.trusted { Priority::Active } else { Priority::Untrusted });
     }
 
     async fn read(&self, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
-        let Self { options, flow, trusted, ref owed, .. } = *self;
+        let Self { options, flow, trusted, ref unanswered, .. } = *self;
         let mut framer = Framer::new(options.stream_limit);
-        // A stranger gets its refusals, but cannot stay for nothing.
+        // An untrusted peer gets its error responses, but is disconnected when it is idle.
         let idle_deadline = || (!trusted).then(|| Instant::now() + options.patience);
         let (mut deadline, mut share) = (idle_deadline(), Share::default());
         let deliver = |message: Message| {
             if message.status().is_none() && message.method() != Some(Method::Ack) {
-                owed.send_modify(|count| *count += 1);
+                unanswered.send_modify(|count| *count += 1);
             }
             let message = message.with_certificate(self.certificate.clone());
             self.inbox.push(Input::Message { message, flow, waited: Duration::ZERO })
         };
         let answered = || async {
-            _ = timeout(LAST_ANSWERS, owed.subscribe().wait_for(|count| *count == 0)).await
+            _ = timeout(RESPONSE_WAIT, unanswered.subscribe().wait_for(|count| *count == 0)).await
         };
         loop {
             let read = reader.read_buf(framer.buffer());
@@ -97,7 +97,7 @@ impl Connection<'_> {
             }
             while let Some(frame) = framer.next_frame() {
                 deadline = idle_deadline();
-                self.used();
+                self.mark_used();
                 match frame {
                     Frame::Message(message) => deliver(message).await,
                     Frame::Ping => {
@@ -130,7 +130,7 @@ impl Connection<'_> {
         &self,
         writer: &mut (impl AsyncWrite + Unpin),
         queue: &mut Queue,
-        doubtful: &mut VecDeque<Token>,
+        unconfirmed: &mut VecDeque<Token>,
         sent: &mut usize,
     ) -> io::Result<()> {
         let mut batch = Vec::new();
@@ -149,22 +149,22 @@ impl Connection<'_> {
                 // RFC 5626 3.5.1
                 None => Bytes::from("\r\n\r\n"),
             };
-            doubtful.drain(..doubtful.len().saturating_sub(REMEMBERED));
-            *sent = doubtful.len();
-            doubtful.extend(batch.iter().filter_map(|queued| queued.transaction));
+            unconfirmed.drain(..unconfirmed.len().saturating_sub(MAX_UNCONFIRMED));
+            *sent = unconfirmed.len();
+            unconfirmed.extend(batch.iter().filter_map(|queued| queued.transaction));
             let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
             timeout(self.options.patience, flushed).await??;
-            *sent = doubtful.len();
-            self.used();
+            *sent = unconfirmed.len();
+            self.mark_used();
             let answers = batch.drain(..).filter(Queued::is_final_response).count();
-            self.owed.send_modify(|count| *count = count.saturating_sub(answers));
+            self.unanswered.send_modify(|count| *count = count.saturating_sub(answers));
         }
     }
 }
 
 /// How long a connection that is closing may take to finish.
 pub const LINGER: Duration = Duration::from_millis(500);
-/// The longest that a connection which brings nothing more is kept for the answers it is owed.
-const LAST_ANSWERS: Duration = Duration::from_secs(10);
+/// How long a connection stays open after its last input, so that responses can still be sent.
+const RESPONSE_WAIT: Duration = Duration::from_secs(10);
 /// How many written requests a reset can fail at once. Earlier ones wait for Timer F.
-const REMEMBERED: usize = 256;
+const MAX_UNCONFIRMED: usize = 256;

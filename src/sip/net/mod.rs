@@ -8,8 +8,8 @@ mod budget;
 mod connection;
 mod dns;
 mod inbox;
+mod limit;
 mod outbox;
-mod seats;
 mod socket;
 mod stream;
 
@@ -24,7 +24,7 @@ use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-pub use seats::{Seat, Seats, Standing};
+pub use limit::{ConnectionLimit, Permit, Priority};
 pub use socket::{Socket, listen, source_for};
 pub use stream::{Tls, accept};
 
@@ -57,7 +57,7 @@ pub struct NetworkOptions {
     /// How long a connection of ours may be idle before a ping.
     pub keepalive: Option<Duration>,
     pub connections: usize,
-    /// The connections of other addresses give way to these, and have little memory.
+    /// Whether an address is trusted. Other connections are evicted first, and get little memory.
     pub trusts: Box<dyn Fn(IpAddr) -> bool + Send + Sync>,
     pub dns_servers: Vec<SocketAddr>,
     pub tls: Tls,
@@ -185,7 +185,7 @@ impl Network {
         }
         // Straight to the system: tokio would refuse until it has seen the socket writable.
         match socket2::SockRef::from(socket).send_to(bytes, &flow.remote.into()) {
-            // A full buffer is a lost datagram, which retransmission mends.
+            // A full buffer is a lost datagram, which will be retransmitted.
             Err(error) if error.kind() != io::ErrorKind::WouldBlock => Err(error),
             _ => Ok(()),
         }

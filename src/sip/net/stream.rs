@@ -18,7 +18,7 @@ use super::budget::Budget;
 use super::connection::{Certificate, Connection, LINGER};
 use super::inbox::Inbox;
 use super::outbox::{Outbox, Queue, Queued};
-use super::{NetworkOptions, Seat, Seats, Standing};
+use super::{ConnectionLimit, NetworkOptions, Permit, Priority};
 use crate::identity::{Flow, Transport};
 use crate::sip::Input;
 use crate::sip::transport::{Dial, Transmit};
@@ -31,8 +31,8 @@ pub struct Tls {
 
 pub struct Streams {
     open: DashMap<Flow, Outbox>,
-    seats: Arc<Seats>,
-    /// Of strangers, and of trusted peers.
+    limit: Arc<ConnectionLimit>,
+    /// The memory budgets of untrusted peers and of trusted peers.
     budgets: [Budget; 2],
     pub inbox: Inbox,
     options: NetworkOptions,
@@ -57,8 +57,8 @@ impl Streams {
     pub fn new(options: NetworkOptions, inbox: Inbox) -> Self {
         Self {
             open: DashMap::new(),
-            seats: Seats::new(options.connections, options.patience),
-            budgets: [STRANGERS_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
+            limit: ConnectionLimit::new(options.connections, options.patience),
+            budgets: [UNTRUSTED_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
                 .map(Budget::new),
             inbox,
             options,
@@ -75,8 +75,8 @@ impl Streams {
             let (socket, remote) = accept(&listener).await;
             let flow = Flow { transport, local, remote };
             let trusted = (self.options.trusts)(remote.ip());
-            let standing = if trusted { Standing::Silent } else { Standing::Stranger };
-            let Some(seat) = self.seats.take(standing).await else {
+            let priority = if trusted { Priority::Unused } else { Priority::Untrusted };
+            let Some(permit) = self.limit.take(priority).await else {
                 tracing::warn!(from = %flow, "refused a connection: limits.connections is reached");
                 continue;
             };
@@ -84,12 +84,12 @@ impl Streams {
             tokio::spawn(async move {
                 let handshake =
                     timeout(streams.options.patience, streams.secure_inbound(socket, transport));
-                let Some(secured) = seat.keep_for(handshake).await else { return };
+                let Some(secured) = permit.run_until_evicted(handshake).await else { return };
                 match secured.unwrap_or_else(|elapsed| Err(elapsed.into())) {
                     Ok(stream) => {
                         let trusted = trusted || stream.certificate().is_some();
                         let queue = streams.register(flow, trusted);
-                        streams.run(flow, Ok((stream, seat)), queue, trusted, None).await
+                        streams.run(flow, Ok((stream, permit)), queue, trusted, None).await
                     }
                     Err(cause) => tracing::info!(from = %flow, %cause, "TLS handshake failed"),
                 }
@@ -118,10 +118,12 @@ impl Streams {
         let streams = self.clone();
         runtime.spawn(async move {
             let open = async {
-                let seat = streams.seats.take(Standing::Silent).await.ok_or_else(full)?;
-                let stream =
-                    seat.keep_for(streams.connect(flow, name)).await.ok_or_else(full)??;
-                Ok((stream, seat))
+                let permit = streams.limit.take(Priority::Unused).await.ok_or_else(full)?;
+                let stream = permit
+                    .run_until_evicted(streams.connect(flow, name))
+                    .await
+                    .ok_or_else(full)??;
+                Ok((stream, permit))
             };
             let opened = timeout(within, open).await.unwrap_or_else(|elapsed| Err(elapsed.into()));
             streams.run(flow, opened, queue, true, streams.options.keepalive).await;
@@ -139,7 +141,7 @@ impl Streams {
 
     /// Waits a moment for every connection to end.
     pub async fn closed(&self) {
-        _ = timeout(LINGER, self.seats.emptied()).await;
+        _ = timeout(LINGER, self.limit.all_released()).await;
     }
 
     fn register(&self, flow: Flow, trusted: bool) -> Queue {
@@ -180,19 +182,19 @@ impl Streams {
         Ok(Box::new(TlsStream::from(connector.connect(name, socket).await?)))
     }
 
-    /// Carries a connection to its end, then reports the requests that cannot have arrived.
+    /// Runs a connection until it ends, then reports the requests that cannot have arrived.
     async fn run(
         &self,
         flow: Flow,
-        opened: io::Result<(Box<dyn Stream>, Seat)>,
+        opened: io::Result<(Box<dyn Stream>, Permit)>,
         mut queue: Queue,
         trusted: bool,
         keepalive: Option<Duration>,
     ) {
-        let mut doubtful = VecDeque::new();
+        let mut unconfirmed = VecDeque::new();
         let ended = match opened {
-            Ok((stream, seat)) => {
-                let (certificate, owed) = (stream.certificate(), Default::default());
+            Ok((stream, permit)) => {
+                let (certificate, unanswered) = (stream.certificate(), Default::default());
                 let connection = Connection {
                     options: &self.options,
                     inbox: &self.inbox,
@@ -200,13 +202,14 @@ impl Streams {
                     budget: self.budget(trusted),
                     flow,
                     trusted,
-                    seat: &seat,
+                    permit: &permit,
                     certificate,
                     keepalive,
-                    owed,
+                    unanswered,
                 };
-                let ended =
-                    seat.keep_for(connection.carry(stream, &mut queue, &mut doubtful)).await;
+                let ended = permit
+                    .run_until_evicted(connection.run(stream, &mut queue, &mut unconfirmed))
+                    .await;
                 ended.unwrap_or_else(|| Err(full()))
             }
             Err(cause) => Err(cause),
@@ -217,9 +220,9 @@ impl Streams {
             ended.map_or_else(|cause| cause.to_string(), |()| "the connection is closed".into());
         tracing::debug!(peer = %flow, cause, "connection ended");
         while let Some(Queued { transaction, .. }) = queue.recv().await {
-            doubtful.extend(transaction);
+            unconfirmed.extend(transaction);
         }
-        for id in doubtful {
+        for id in unconfirmed {
             self.inbox.push(Input::Unsent(id, format!("{flow}: {cause}"))).await;
         }
     }
@@ -248,5 +251,5 @@ pub async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
     }
 }
 
-const STRANGERS_BUDGET: usize = 8 << 20;
+const UNTRUSTED_BUDGET: usize = 8 << 20;
 const LEAST_BUDGET: usize = 128 << 20;

@@ -8,7 +8,7 @@ use super::token::Token;
 
 /// Headers and a body, behind a start line of type `S`. No value can end its line.
 #[derive(Clone)]
-pub struct Draft<S> {
+pub struct Outgoing<S> {
     pub(super) start: S,
     headers: String,
     body: Vec<u8>,
@@ -29,10 +29,10 @@ pub struct StatusLine {
     pub tag: Option<Token>,
 }
 
-pub type Request = Draft<RequestLine>;
-pub type Response = Draft<StatusLine>;
+pub type Request = Outgoing<RequestLine>;
+pub type Response = Outgoing<StatusLine>;
 
-impl<S> Draft<S> {
+impl<S> Outgoing<S> {
     pub fn header(self, name: Name, value: &str) -> Self {
         self.header_joined(name, &[value])
     }
