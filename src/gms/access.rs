@@ -108,9 +108,9 @@ impl Reader {
     }
 }
 
-/// How much of a document one may read.
+/// How much of a document a reader may read.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Sight {
+pub enum ReadAccess {
     Whole,
     /// All but the other members' entries.
     OwnEntry,
@@ -128,35 +128,35 @@ impl Gms {
     }
 
     /// What `reader` may see at `address`. Whether a document is in another's directory stays hidden.
-    pub(super) fn sight(
+    pub(super) fn read_access(
         &self,
         reader: &Reader,
         address: &Address,
         document: Option<&Document>,
-    ) -> Result<Sight, XcapError> {
+    ) -> Result<ReadAccess, XcapError> {
         let class = address.usage.class;
         if self.reads_everything(reader, class) || reader.owns(class, address.xui()) {
-            return Ok(Sight::Whole);
+            return Ok(ReadAccess::Whole);
         }
         let known =
             !reader.ids(class).is_empty() || reader.partner.is_some() && class == Class::Group;
-        let (sight, lacking) = match (class, document.and_then(Document::group)) {
-            (Class::Group, Some(group)) => (self.group_sight(reader, group), NOT_A_READER),
+        let (access, lacking) = match (class, document.and_then(Document::group)) {
+            (Class::Group, Some(group)) => (self.group_read_access(reader, group), NOT_A_READER),
             (Class::Group, None) => {
-                ((known && address.xui().is_none()).then_some(Sight::Whole), NOT_A_READER)
+                ((known && address.xui().is_none()).then_some(ReadAccess::Whole), NOT_A_READER)
             }
             (Class::Profile(_), _) => {
                 (None, "a profile is read only by its user, MC servers and administrators")
             }
             (Class::InitialConfiguration, _) if self.settings.xcap.public_initial_configuration => {
-                (Some(Sight::Whole), "")
+                (Some(ReadAccess::Whole), "")
             }
-            _ => (known.then_some(Sight::Whole), ""),
+            _ => (known.then_some(ReadAccess::Whole), ""),
         };
-        sight.ok_or_else(|| reader.refusal(class, lacking))
+        access.ok_or_else(|| reader.refusal(class, lacking))
     }
 
-    fn group_sight(&self, reader: &Reader, group: &Group) -> Option<Sight> {
+    fn group_read_access(&self, reader: &Reader, group: &Group) -> Option<ReadAccess> {
         if let Some((domain, services)) = &reader.partner {
             let GroupPolicy { id, services: offered, .. } = &*group.policy;
             // One partner's group, of which this is a copy, is not ours to show to another.
@@ -165,10 +165,10 @@ impl Gms {
             let permits = |service: &Service| {
                 offered.contains(*service) && group.policy.permits_partner(*service, domain)
             };
-            return (ours && services.iter().any(permits)).then_some(Sight::Whole);
+            return (ours && services.iter().any(permits)).then_some(ReadAccess::Whole);
         }
         if reader.owns(Class::Group, group.owner.as_deref()) {
-            return Some(Sight::Whole);
+            return Some(ReadAccess::Whole);
         }
         let temporary = group
             .policy
@@ -182,8 +182,8 @@ impl Gms {
         };
         let lists = |(_, id): &(Service, UserId)| policy.grants(id, GroupRight::ReadMembers);
         reader.groups.iter().any(reads).then(|| match reader.groups.iter().any(lists) {
-            true => Sight::Whole,
-            false => Sight::OwnEntry,
+            true => ReadAccess::Whole,
+            false => ReadAccess::OwnEntry,
         })
     }
 

@@ -24,7 +24,7 @@ impl Key {
     }
 
     /// The collections that hold this document, from the root down, and then the key itself.
-    pub fn lineage(&self) -> impl Iterator<Item = &str> {
+    pub fn ancestors_and_self(&self) -> impl Iterator<Item = &str> {
         let collections = self.0.match_indices('/').map(|(at, _)| &self.0[..=at]);
         [""].into_iter().chain(collections).chain([self.as_str()])
     }
@@ -52,12 +52,12 @@ impl fmt::Display for Key {
 #[derive(Clone, Debug)]
 pub struct Address {
     pub usage: &'static Usage,
-    pub place: Place,
+    pub location: Location,
 }
 
 /// A `name` is percent-encoded, so a `/` in it stands for a subdirectory.
 #[derive(Clone, Debug)]
-pub enum Place {
+pub enum Location {
     /// In a user's directory. The XUI is in the form that all its spellings share.
     Home {
         xui: String,
@@ -83,46 +83,46 @@ impl Address {
         }
         let name =
             |segments: &[&str]| segments.iter().map(|s| encode(s)).collect::<Vec<_>>().join("/");
-        let place = match (usage.class, rest) {
+        let location = match (usage.class, rest) {
             // Some clients write `byGroup`.
             (
                 Class::Group | Class::AffiliationStatus,
                 ["global", "byGroupID" | "byGroup", id @ ..],
-            ) => Place::Group(id.join("/").parse().map_err(|_| unknown())?),
-            (Class::Capabilities, ["global", "index"]) => Place::Global { name: "index".into() },
+            ) => Location::Group(id.join("/").parse().map_err(|_| unknown())?),
+            (Class::Capabilities, ["global", "index"]) => Location::Global { name: "index".into() },
             (Class::Capabilities | Class::AffiliationStatus, _) => return Err(unknown()),
-            (_, ["users", xui, file @ ..]) if !file.is_empty() => Place::Home {
+            (_, ["users", xui, file @ ..]) if !file.is_empty() => Location::Home {
                 xui: canonical_xui(usage, xui).ok_or_else(unknown)?,
                 name: name(file),
             },
             (Class::InitialConfiguration | Class::Configuration, ["global", file @ ..])
                 if !file.is_empty() =>
             {
-                Place::Global { name: name(file) }
+                Location::Global { name: name(file) }
             }
             _ => return Err(unknown()),
         };
-        Ok(Self { usage, place })
+        Ok(Self { usage, location })
     }
 
     pub fn of_group(usage: &'static Usage, id: &GroupId) -> Self {
-        Self { usage, place: Place::Group(id.clone()) }
+        Self { usage, location: Location::Group(id.clone()) }
     }
 
     /// The XUI of the directory, if it is in the users tree.
     pub fn xui(&self) -> Option<&str> {
-        match &self.place {
-            Place::Home { xui, .. } => Some(xui),
+        match &self.location {
+            Location::Home { xui, .. } => Some(xui),
             _ => None,
         }
     }
 
     pub fn key(&self) -> Key {
         let auid = self.usage.auid;
-        let path = match &self.place {
-            Place::Home { xui, name } => [auid, "/users/", &encode(xui), "/", name].concat(),
-            Place::Global { name } => [auid, "/global/", name].concat(),
-            Place::Group(id) => [auid, "/global/byGroupID/", &encode(id.key())].concat(),
+        let path = match &self.location {
+            Location::Home { xui, name } => [auid, "/users/", &encode(xui), "/", name].concat(),
+            Location::Global { name } => [auid, "/global/", name].concat(),
+            Location::Group(id) => [auid, "/global/byGroupID/", &encode(id.key())].concat(),
         };
         Key(path.into())
     }
@@ -131,10 +131,12 @@ impl Address {
     /// its directory, else the global one.
     pub fn search_path(&self) -> impl Iterator<Item = Key> {
         let defaults = self.usage.default_name().zip(self.xui()).map(|(name, xui)| {
-            [Place::Home { xui: xui.into(), name: name.clone() }, Place::Global { name }]
+            [Location::Home { xui: xui.into(), name: name.clone() }, Location::Global { name }]
         });
-        let defaults =
-            defaults.into_iter().flatten().map(|place| Self { usage: self.usage, place }.key());
+        let defaults = defaults
+            .into_iter()
+            .flatten()
+            .map(|location| Self { usage: self.usage, location }.key());
         [self.key()].into_iter().chain(defaults)
     }
 }
@@ -157,7 +159,7 @@ pub fn collection(path: &str) -> Result<(Key, Option<Address>), XcapError> {
     }
     let key = segments.iter().fold(String::new(), |key, segment| key + &encode(segment) + "/");
     let name = usage.default_name().unwrap_or_else(|| "index".into());
-    Ok((Key(key.into()), xui.map(|xui| Address { usage, place: Place::Home { xui, name } })))
+    Ok((Key(key.into()), xui.map(|xui| Address { usage, location: Location::Home { xui, name } })))
 }
 
 fn usage_of(auid: &str) -> Result<&'static Usage, XcapError> {

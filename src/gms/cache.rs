@@ -20,7 +20,7 @@ pub struct PolicyCache {
 /// One user's profiles in one service, by rising index.
 type Profiles = SmallVec<[Arc<Profile>; 1]>;
 
-/// Whose policy was created, changed or deleted. The cache is already current when this is told.
+/// The policy that was created, changed or deleted. The cache is updated before this is reported.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum PolicyChange {
     Group(GroupId),

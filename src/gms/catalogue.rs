@@ -10,7 +10,7 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::address::{Address, Key};
-use super::document::{self, Content, Document, Draft, Etag};
+use super::document::{self, Content, Document, Etag, ValidDocument};
 use super::journal::Journal;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
 use super::{PolicyCache, PolicyChange};
@@ -22,14 +22,14 @@ use crate::store::{Kind, Store, StoreError, Write};
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Change {
     Policy(PolicyChange),
-    /// A document was created, changed or deleted. One with two keys is told under each.
+    /// A document was created, changed or deleted. One with two keys is reported under each.
     Document(Key),
 }
 
 /// Creates, replaces or deletes one document.
 pub struct Edit {
     pub old: Option<Document>,
-    pub new: Option<Draft>,
+    pub new: Option<ValidDocument>,
 }
 
 impl Edit {
@@ -109,7 +109,7 @@ impl Catalogue {
     }
 
     /// A document's text, if it is in memory.
-    pub fn text_at_hand(&self, document: &Document) -> Option<Arc<str>> {
+    pub fn text_in_memory(&self, document: &Document) -> Option<Arc<str>> {
         match &document.content {
             Content::Group(group) => Some(group.text.clone()),
             Content::Opaque(text) => Some(text.clone()),
@@ -120,7 +120,7 @@ impl Catalogue {
     /// A document's text and the tag of that text. Unless the caller holds the document's lock,
     /// the store may have a later version, or none.
     pub fn text(&self, document: &Document) -> Result<Option<(Etag, Arc<str>)>, StoreError> {
-        if let Some(text) = self.text_at_hand(document) {
+        if let Some(text) = self.text_in_memory(document) {
             return Ok(Some((document.etag, text)));
         }
         let key = document.key.as_str();
@@ -138,7 +138,7 @@ impl Catalogue {
             let moved =
                 |old: &&Document| new.as_ref().is_none_or(|new| new.document.key != old.key);
             writes.extend(old.as_ref().filter(moved).map(Document::deletion));
-            writes.extend(new.as_ref().map(Draft::record));
+            writes.extend(new.as_ref().map(ValidDocument::record));
             versions.push((old, new.map(|new| new.document)));
         }
         if writes.is_empty() {
@@ -156,7 +156,7 @@ impl Catalogue {
         }
         drop(installing);
 
-        self.tell(&Vec::from_iter(changes));
+        self.notify(&Vec::from_iter(changes));
         Ok(())
     }
 
@@ -165,7 +165,7 @@ impl Catalogue {
         self.journal.lock().since(position)
     }
 
-    pub fn tell(&self, changes: &[Change]) {
+    pub fn notify(&self, changes: &[Change]) {
         for change in changes {
             if let Change::Document(key) = change {
                 self.journal.lock().push(key.clone());
@@ -179,7 +179,7 @@ impl Catalogue {
         &self,
         old: Option<&Document>,
         new: Option<Document>,
-        tell: &mut impl FnMut(Change),
+        notify: &mut impl FnMut(Change),
     ) {
         let current: Vec<Key> = new.iter().flat_map(Document::keys).collect();
         let stale: Vec<Key> =
@@ -192,11 +192,17 @@ impl Catalogue {
         match (old.map(|old| &old.content), new.as_ref().map(|new| &new.content)) {
             (_, Some(Content::Profile(profile))) => {
                 self.policies.set_profile(profile.clone());
-                tell(Change::Policy(PolicyChange::Profile(profile.service, profile.user.clone())));
+                notify(Change::Policy(PolicyChange::Profile(
+                    profile.service,
+                    profile.user.clone(),
+                )));
             }
             (Some(Content::Profile(profile)), None) => {
                 self.policies.remove_profile(profile.service, &profile.user, profile.index);
-                tell(Change::Policy(PolicyChange::Profile(profile.service, profile.user.clone())));
+                notify(Change::Policy(PolicyChange::Profile(
+                    profile.service,
+                    profile.user.clone(),
+                )));
             }
             _ => {
                 let groups = old.into_iter().chain(&new).filter_map(Document::group);
@@ -204,15 +210,15 @@ impl Catalogue {
                     .flat_map(|group| group.policy.regrouped_into.iter().chain([&group.policy.id]));
                 for id in ids.collect::<BTreeSet<_>>() {
                     self.refresh_group(id);
-                    tell(Change::Policy(PolicyChange::Group(id.clone())));
+                    notify(Change::Policy(PolicyChange::Group(id.clone())));
                     // Who may read these follows from the policy.
                     for usage in [&GROUPS, &AFFILIATION_STATUS] {
-                        tell(Change::Document(Address::of_group(usage, id).key()));
+                        notify(Change::Document(Address::of_group(usage, id).key()));
                     }
                 }
             }
         }
-        current.into_iter().chain(stale).for_each(|key| tell(Change::Document(key)));
+        current.into_iter().chain(stale).for_each(|key| notify(Change::Document(key)));
     }
 
     fn refresh_group(&self, id: &GroupId) {

@@ -64,13 +64,13 @@ pub struct Group {
     pub owner: Option<String>,
 }
 
-/// A checked version that is not yet stored.
-pub struct Draft {
+/// A version of a document that has been validated, but is not yet stored.
+pub struct ValidDocument {
     pub document: Document,
     pub text: Arc<str>,
 }
 
-impl Draft {
+impl ValidDocument {
     /// Checks the document whose text is `text` and whose root is `root` (RFC 4825 8.2.5).
     pub fn check(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XcapError> {
         check_schema(address.usage, root).map_err(|e| Conflict::SchemaValidation.because(e))?;
@@ -169,7 +169,7 @@ struct Header {
     etag: Etag,
 }
 
-/// Reads what [`Draft::record`] wrote.
+/// Reads what [`ValidDocument::record`] wrote.
 pub fn split_record(key: &str, record: &[u8]) -> Result<(Etag, Arc<str>), StoreError> {
     let parts = str::from_utf8(record).ok().and_then(|record| record.split_once('\n'));
     let (header, text) = parts.ok_or_else(|| StoreError::Corrupt {

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::error::Error;
 use std::sync::Arc;
 
-use super::address::{self, Address, Key, Place};
+use super::address::{self, Address, Key, Location};
 use super::catalogue::Edit;
-use super::document::{self, Content, Document, Draft};
+use super::document::{self, Content, Document, ValidDocument};
 use super::usage::{Class, Usage};
 use super::{Gms, regroup, write};
 use crate::text::{self, DecodeError, Excerpt};
@@ -28,30 +28,30 @@ impl Gms {
         // A group that was made in a user's directory stays there.
         let kept = self.catalogue.get(&address.key()).map(|old| Address::parse(old.key.as_str()));
         let home = kept.transpose()?.unwrap_or_else(|| address.clone());
-        let mut draft = Draft::check(&home, &text, tree.root())?;
-        if let Content::Profile(profile) = &draft.document.content {
-            address.place = write::profile_place(profile);
-            draft.document.key = address.key();
+        let mut valid = ValidDocument::check(&home, &text, tree.root())?;
+        if let Content::Profile(profile) = &valid.document.content {
+            address.location = write::profile_location(profile);
+            valid.document.key = address.key();
         }
 
         // Shared with the document, since a copy for each file would leave as many holes in the heap.
-        let key = draft.document.keys().last().unwrap_or_else(|| address.key());
+        let key = valid.document.keys().last().unwrap_or_else(|| address.key());
         let old = self.catalogue.get(&key);
         let old_group = old.as_ref().and_then(Document::group);
         if let Some(marked) =
             old_group.map(|old| regroup::keep_marks(old, &text)).transpose()?.flatten()
         {
-            draft = Draft::amended(&home, marked)?;
+            valid = ValidDocument::amended(&home, marked)?;
         }
-        if let Some(group) = draft.document.group() {
+        if let Some(group) = valid.document.group() {
             regroup::check_marks(old_group, &group.policy)?;
         }
         let old_text = old.as_ref().map(|old| self.catalogue.text(old)).transpose()?.flatten();
-        let changed = old_text.is_none_or(|(_, old)| old != draft.text);
+        let changed = old_text.is_none_or(|(_, old)| old != valid.text);
         Ok(FileDocument {
             key,
             text: text.clone(),
-            edit: changed.then_some(Edit { old, new: Some(draft) }),
+            edit: changed.then_some(Edit { old, new: Some(valid) }),
         })
     }
 }
@@ -90,9 +90,9 @@ fn address_of(root: Element<'_>) -> Result<Address, XmlError> {
     }
     let name = usage.default_name().unwrap_or_default();
     let xui = root.attribute("XUI-URI").filter(|xui| !xui.is_empty());
-    let place = match xui.and_then(|xui| address::canonical_xui(usage, xui)) {
-        Some(xui) => Place::Home { xui, name },
-        None => Place::Global { name },
+    let location = match xui.and_then(|xui| address::canonical_xui(usage, xui)) {
+        Some(xui) => Location::Home { xui, name },
+        None => Location::Global { name },
     };
-    Ok(Address { usage, place })
+    Ok(Address { usage, location })
 }

@@ -32,7 +32,7 @@ impl Gms {
     /// Tells the listeners, on this thread, that the group's status document has changed.
     pub fn affiliations_changed(&self, group: &GroupId) {
         self.catalogue
-            .tell(&[Change::Document(Address::of_group(&AFFILIATION_STATUS, group).key())]);
+            .notify(&[Change::Document(Address::of_group(&AFFILIATION_STATUS, group).key())]);
     }
 
     pub(super) fn status(&self, reader: &Reader, group: &GroupId) -> Result<Status, XcapError> {

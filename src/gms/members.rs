@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Reader;
-use super::access::Sight;
+use super::access::ReadAccess;
 use super::document::Group;
 use super::selector::Selector;
 use super::usage::Class;
@@ -44,15 +44,15 @@ impl Members {
 
     /// The text without what is not needed or `reader` may not see, unless that is nothing.
     /// Comments among the members go with them.
-    pub fn excerpt(&self, group: &Group, reader: &Reader, sight: Sight) -> Option<String> {
+    pub fn excerpt(&self, group: &Group, reader: &Reader, access: ReadAccess) -> Option<String> {
         let layout = &group.layout;
-        let kept = match (self, sight) {
+        let kept = match (self, access) {
             (Self::Omitted, _) => {
                 return Some(Splice::new(layout.list.clone()?, "").apply(&group.text));
             }
-            (Self::All, Sight::Whole) => return None,
-            (Self::Emptied, _) | (Self::One(_), Sight::Whole) => self.entry(group),
-            (_, Sight::OwnEntry) => {
+            (Self::All, ReadAccess::Whole) => return None,
+            (Self::Emptied, _) | (Self::One(_), ReadAccess::Whole) => self.entry(group),
+            (_, ReadAccess::OwnEntry) => {
                 reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entry(id))
             }
         };

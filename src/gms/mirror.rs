@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::address::{self, Address, Key};
 use super::catalogue::Edit;
-use super::document::{Content, Document, Draft};
+use super::document::{Content, Document, ValidDocument};
 use super::usage::{Class, GROUPS, Usage};
 use super::{Gms, Resource};
 use crate::identity::{GroupId, UserId};
@@ -70,8 +70,8 @@ impl Original {
 impl Resource {
     /// The group whose whole document this is, by its ID, and the path of that document.
     pub fn group(&self) -> Option<(&GroupId, Key)> {
-        match (&self.address.place, self.address.usage.class, &self.selector) {
-            (address::Place::Group(id), Class::Group, None) => Some((id, self.address.key())),
+        match (&self.address.location, self.address.usage.class, &self.selector) {
+            (address::Location::Group(id), Class::Group, None) => Some((id, self.address.key())),
             _ => None,
         }
     }
@@ -116,7 +116,7 @@ impl Gms {
         for (key, bytes) in fetched {
             let failed = |cause: &dyn std::fmt::Display| format!("{key}: {cause}");
             let old = self.catalogue.get(key);
-            let new = bytes.map(|bytes| self.draft_copy(original, key, bytes));
+            let new = bytes.map(|bytes| self.validate_copy(original, key, bytes));
             let new = new.transpose().map_err(|cause| failed(&cause))?;
             let held = old.as_ref().map(|old| self.catalogue.text(old)).transpose();
             let held = held.map_err(|error| failed(&error))?.flatten();
@@ -129,16 +129,17 @@ impl Gms {
         self.catalogue.commit(edits, Vec::new()).map_err(|error| error.to_string())
     }
 
-    fn draft_copy(
+    fn validate_copy(
         &self,
         original: &Original,
         key: &Key,
         bytes: &[u8],
-    ) -> Result<Draft, Box<dyn std::error::Error>> {
+    ) -> Result<ValidDocument, Box<dyn std::error::Error>> {
         let text: Arc<str> = Arc::from(&*text::decode(bytes, None)?);
-        let draft = Draft::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
-        match original.is(&draft.document) {
-            true => Ok(draft),
+        let valid =
+            ValidDocument::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
+        match original.is(&valid.document) {
+            true => Ok(valid),
             false => Err("the document is about another group or user".into()),
         }
     }

@@ -1,7 +1,7 @@
 //! The group management server: documents, XCAP semantics, access rules and the policy cache.
 //!
 //! A document is its text. An edit is a splice of that text, and the result is checked, stored,
-//! and only then put in force and told to the listeners.
+//! and only then put in force and reported to the listeners.
 
 mod access;
 mod address;

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::selector::{Miss, Name, Path, Selector, Terminal};
+use super::selector::{Name, Path, Selector, StepError, Terminal};
 use super::{Conflict, XcapError, address};
 use crate::text::Excerpt;
 use crate::xml::{self, AttributeSpan, Element, Splice, Writer};
@@ -52,15 +52,15 @@ impl NodeEdit {
     fn put_element(selector: &Selector, root: Element<'_>, body: &str) -> Result<Self, XcapError> {
         // RFC 4825 8.2.1
         let last = selector.steps.len() - 1;
-        let path = selector.walk(root, last).map_err(|miss| no_parent(selector, &miss))?;
+        let path = selector.walk(root, last).map_err(|error| no_parent(selector, &error))?;
         check_fragment(body, &path)?;
         let step = &selector.steps[last];
         let over = |range: Range<usize>| (Splice::new(range.clone(), body), range.start);
         let (creates, (splice, at)) = match (step.select(root, &path), path.last()) {
             // RFC 4825 8.2.4
             (Ok(old), _) => (false, over(old.span())),
-            (Err(miss @ Miss { several: true, .. }), _) | (Err(miss), None) => {
-                return Err(Conflict::CannotInsert.because(selector.explain(&miss)));
+            (Err(error @ StepError { several: true, .. }), _) | (Err(error), None) => {
+                return Err(Conflict::CannotInsert.because(selector.explain(&error)));
             }
             // RFC 4825 8.2.3
             (Err(_), Some(parent)) => {
@@ -90,7 +90,8 @@ impl NodeEdit {
         root: Element<'_>,
         body: &str,
     ) -> Result<Self, XcapError> {
-        let (path, element) = selector.element(root).map_err(|miss| no_parent(selector, &miss))?;
+        let (path, element) =
+            selector.element(root).map_err(|error| no_parent(selector, &error))?;
         if xml::attribute_value(body).is_none() {
             return Err(Conflict::NotXmlAttributeValue
                 .because("the body must be one value in quotes, with < and & escaped"));
@@ -150,7 +151,7 @@ fn existing<'d>(
     selector: &Selector,
     root: Element<'d>,
 ) -> Result<(Path<'d>, Element<'d>), XcapError> {
-    selector.element(root).map_err(|miss| XcapError::NotFound(selector.explain(&miss)))
+    selector.element(root).map_err(|error| XcapError::NotFound(selector.explain(&error)))
 }
 
 fn attribute_span<'d>(
@@ -189,14 +190,14 @@ fn check_fragment(body: &str, parent: &[Element<'_>]) -> Result<(), XcapError> {
 }
 
 /// The ancestor's URI is relative to the document, and left out if it would need a query.
-fn no_parent(selector: &Selector, miss: &Miss) -> XcapError {
-    let steps = &selector.steps[..miss.step];
+fn no_parent(selector: &Selector, error: &StepError) -> XcapError {
+    let steps = &selector.steps[..error.step];
     let unprefixed =
         steps.iter().all(|step| !step.text.split('=').next().unwrap_or("").contains(':'));
     let ancestor = (unprefixed && !steps.is_empty()).then(|| {
         steps.iter().fold("~~".to_owned(), |uri, step| uri + "/" + &address::encode(&step.text))
     });
-    Conflict::NoParent(ancestor).because(selector.explain(miss))
+    Conflict::NoParent(ancestor).because(selector.explain(error))
 }
 
 fn no_attribute(name: &Name) -> XcapError {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::access::Sight;
-use super::address::{Address, Place};
+use super::access::ReadAccess;
+use super::address::{Address, Location};
 use super::document::{Document, Etag};
 use super::error::no_document;
 use super::members::Members;
@@ -17,15 +17,15 @@ impl Gms {
     /// Whether [`Self::serve`] will neither wait for the store nor work through a large document.
     pub fn is_quick(&self, request: &Request) -> bool {
         let (address, whole) = (&request.resource.address, request.resource.selector.is_none());
-        let at_hand = |document| {
+        let in_memory = |document| {
             self.catalogue
-                .text_at_hand(&document)
+                .text_in_memory(&document)
                 .is_some_and(|text| whole || text.len() <= QUICK_BYTES)
         };
         request.method == Method::Get
             && address.usage.class != Class::AffiliationStatus
             && (whole && address.usage.class == Class::Group
-                || self.find(address).is_none_or(at_hand))
+                || self.find(address).is_none_or(in_memory))
     }
 
     pub(super) fn get(&self, request: &Request) -> Result<Reply, XcapError> {
@@ -52,8 +52,8 @@ impl Gms {
 
     /// The entity tag of [`Self::view`], without reading or rendering any text.
     pub(super) fn version(&self, reader: &Reader, address: &Address) -> Result<Etag, XcapError> {
-        match (address.usage.class, &address.place) {
-            (Class::AffiliationStatus, Place::Group(id)) => Ok(self.status(reader, id)?.etag()),
+        match (address.usage.class, &address.location) {
+            (Class::AffiliationStatus, Location::Group(id)) => Ok(self.status(reader, id)?.etag()),
             (Class::Capabilities, _) => Ok(self.view(reader, address, Members::All)?.0),
             _ => Ok(self.readable(reader, address)?.0.etag),
         }
@@ -67,16 +67,16 @@ impl Gms {
         address: &Address,
         members: Members,
     ) -> Result<(Etag, Arc<str>), XcapError> {
-        match (address.usage.class, &address.place) {
-            (Class::AffiliationStatus, Place::Group(id)) => {
+        match (address.usage.class, &address.location) {
+            (Class::AffiliationStatus, Location::Group(id)) => {
                 self.status(reader, id).map(|status| (status.etag(), status.into_text().into()))
             }
             (Class::Capabilities, _) => {
-                self.sight(reader, address, None).map(|_| generated::capabilities())
+                self.read_access(reader, address, None).map(|_| generated::capabilities())
             }
             _ => {
-                let (document, sight) = self.readable(reader, address)?;
-                match document.group().and_then(|group| members.excerpt(group, reader, sight)) {
+                let (document, access) = self.readable(reader, address)?;
+                match document.group().and_then(|group| members.excerpt(group, reader, access)) {
                     Some(text) => Ok((document.etag, text.into())),
                     None => self.catalogue.text(&document)?.ok_or_else(no_document),
                 }
@@ -84,9 +84,13 @@ impl Gms {
         }
     }
 
-    fn readable(&self, reader: &Reader, address: &Address) -> Result<(Document, Sight), XcapError> {
+    fn readable(
+        &self,
+        reader: &Reader,
+        address: &Address,
+    ) -> Result<(Document, ReadAccess), XcapError> {
         let document = self.find(address);
-        let sight = self.sight(reader, address, document.as_ref())?;
-        Ok((document.ok_or_else(no_document)?, sight))
+        let access = self.read_access(reader, address, document.as_ref())?;
+        Ok((document.ok_or_else(no_document)?, access))
     }
 }

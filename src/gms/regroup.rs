@@ -8,7 +8,7 @@ use foldhash::HashSet;
 
 use super::address::Address;
 use super::catalogue::Edit;
-use super::document::{Document, Draft, Group};
+use super::document::{Document, Group, ValidDocument};
 use super::error::no_document;
 use super::members::Members;
 use super::usage::{Class, GROUPS};
@@ -55,9 +55,9 @@ impl Gms {
         let requester = self
             .regrouper(writer)
             .ok_or_else(|| forbidden("the user's profile does not have allow-regroup"))?;
-        let draft = Draft::check(home, &text, self.parse(&text)?.root())?;
+        let valid = ValidDocument::check(home, &text, self.parse(&text)?.root())?;
         let policy =
-            draft.document.group().map(|group| group.policy.clone()).ok_or_else(no_document)?;
+            valid.document.group().map(|group| group.policy.clone()).ok_or_else(no_document)?;
         check_marks(None, &policy)?;
         let constituents = policy.constituents.as_deref().unwrap_or_default();
         if constituents.len() < 2
@@ -78,8 +78,8 @@ impl Gms {
             .map(|id| self.constituent(writer, id))
             .collect::<Result<Vec<_>, _>>()?;
         let (mark, etag) =
-            (gmop::regrouped(&policy.id, requester, constituents), draft.document.etag);
-        let mut edits = vec![Edit { old: None, new: Some(draft) }];
+            (gmop::regrouped(&policy.id, requester, constituents), valid.document.etag);
+        let mut edits = vec![Edit { old: None, new: Some(valid) }];
         for part in parts {
             let text = with_marks(&part.group().ok_or_else(no_document)?.text, &mark)?;
             edits.push(rewrite(part, text)?);
@@ -104,9 +104,9 @@ impl Gms {
         let refused = |why: &str| XcapError::Forbidden(format!("{id} cannot be regrouped: {why}"));
         let document =
             self.catalogue.group(id).ok_or_else(|| refused("this server has no such group"))?;
-        let sight = self.sight(writer, &Address::of_group(&GROUPS, id), Some(&document));
+        let access = self.read_access(writer, &Address::of_group(&GROUPS, id), Some(&document));
         match &document.group().ok_or_else(no_document)?.policy {
-            _ if sight.is_err() => Err(refused("the user may not read it")),
+            _ if access.is_err() => Err(refused("the user may not read it")),
             policy if !policy.enabled => Err(refused("it is disabled")),
             policy if policy.constituents.is_some() => Err(refused("it is temporary")),
             policy if !policy.regrouped_into.is_empty() => Err(refused("it is already regrouped")),
@@ -165,7 +165,7 @@ fn with_marks(text: &str, marks: &str) -> Result<String, XcapError> {
 }
 
 fn rewrite(old: Document, text: String) -> Result<Edit, XcapError> {
-    let new = Draft::amended(&Address::parse(old.key.as_str())?, text)?;
+    let new = ValidDocument::amended(&Address::parse(old.key.as_str())?, text)?;
     Ok(Edit { old: Some(old), new: Some(new) })
 }
 

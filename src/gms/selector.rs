@@ -42,7 +42,7 @@ pub struct Name {
 pub type Path<'d> = Vec<Element<'d>>;
 
 /// A step that selected no element, or several.
-pub struct Miss {
+pub struct StepError {
     /// From 0.
     pub step: usize,
     pub several: bool,
@@ -78,7 +78,7 @@ impl Selector {
     }
 
     /// Takes the first `count` steps.
-    pub fn walk<'d>(&self, root: Element<'d>, count: usize) -> Result<Path<'d>, Miss> {
+    pub fn walk<'d>(&self, root: Element<'d>, count: usize) -> Result<Path<'d>, StepError> {
         let mut path = Path::new();
         for step in &self.steps[..count] {
             let selected = step.select(root, &path)?;
@@ -88,15 +88,15 @@ impl Selector {
     }
 
     /// The path to the selected element, and that element.
-    pub fn element<'d>(&self, root: Element<'d>) -> Result<(Path<'d>, Element<'d>), Miss> {
+    pub fn element<'d>(&self, root: Element<'d>) -> Result<(Path<'d>, Element<'d>), StepError> {
         let path = self.walk(root, self.steps.len())?;
         let last = path.last().copied().unwrap_or(root);
         Ok((path, last))
     }
 
-    pub fn explain(&self, miss: &Miss) -> String {
-        let (number, text) = (miss.step + 1, Excerpt(&self.steps[miss.step].text));
-        let found = if miss.several { "more than one element" } else { "no element" };
+    pub fn explain(&self, error: &StepError) -> String {
+        let (number, text) = (error.step + 1, Excerpt(&self.steps[error.step].text));
+        let found = if error.several { "more than one element" } else { "no element" };
         format!("step {number} of the node selector, {text}, selects {found}")
     }
 }
@@ -149,7 +149,11 @@ impl Step {
         })
     }
 
-    pub fn select<'d>(&self, root: Element<'d>, path: &[Element<'d>]) -> Result<Element<'d>, Miss> {
+    pub fn select<'d>(
+        &self,
+        root: Element<'d>,
+        path: &[Element<'d>],
+    ) -> Result<Element<'d>, StepError> {
         let placed = self
             .named(root, path)
             .zip(1..)
@@ -162,7 +166,7 @@ impl Step {
         });
         match (found.next(), found.next()) {
             (Some(element), None) => Ok(element),
-            (first, _) => Err(Miss { step: path.len(), several: first.is_some() }),
+            (first, _) => Err(StepError { step: path.len(), several: first.is_some() }),
         }
     }
 }

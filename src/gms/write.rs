@@ -5,9 +5,9 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use parking_lot::MutexGuard;
 
-use super::address::{Address, Key, Place};
+use super::address::{Address, Key, Location};
 use super::catalogue::Edit;
-use super::document::{Content, Document, Draft};
+use super::document::{Content, Document, ValidDocument};
 use super::error::no_document;
 use super::members::Members;
 use super::node::{self, NodeEdit};
@@ -174,29 +174,31 @@ impl Gms {
         if old.is_none() {
             self.check_room(&request.reader, home)?;
         }
-        let draft = Draft::check(home, &text, tree.root())?;
-        let _id = draft.document.group().map(|group| self.locks.group_id(&group.policy.id));
-        match &draft.document.content {
+        let valid = ValidDocument::check(home, &text, tree.root())?;
+        let _id = valid.document.group().map(|group| self.locks.group_id(&group.policy.id));
+        match &valid.document.content {
             Content::Group(group) => {
                 self.check_group_id(&group.policy.id, &request.resource.address, old.as_ref())?;
                 regroup::check_marks(old.as_ref().and_then(Document::group), &group.policy)?;
             }
-            Content::Profile(profile) => check_profile_place(profile, tree.root(), home, old_text)?,
+            Content::Profile(profile) => {
+                check_profile_location(profile, tree.root(), home, old_text)?
+            }
             Content::Opaque(_) => {}
         }
         drop(tree);
 
         let created = node.map_or(old.is_none(), |(_, edit)| edit.creates);
         let (outcome, etag) =
-            (if created { Outcome::Created } else { Outcome::Done }, draft.document.etag);
+            (if created { Outcome::Created } else { Outcome::Done }, valid.document.etag);
         let reply = Reply { outcome, etag: Some(etag), body: None };
-        Ok(Prepared { edit: Some(Edit { old, new: Some(draft) }), reply, _id })
+        Ok(Prepared { edit: Some(Edit { old, new: Some(valid) }), reply, _id })
     }
 
     /// Whether a new document can go to `home` (RFC 4825 8.2.1).
     pub(super) fn check_room(&self, writer: &Reader, home: &Address) -> Result<(), XcapError> {
-        let (Place::Home { name, .. }, Class::Group | Class::Profile(_)) =
-            (&home.place, home.usage.class)
+        let (Location::Home { name, .. }, Class::Group | Class::Profile(_)) =
+            (&home.location, home.usage.class)
         else {
             return Ok(());
         };
@@ -224,7 +226,7 @@ impl Gms {
         address: &Address,
         old: Option<&Document>,
     ) -> Result<(), XcapError> {
-        if let Place::Group(named) = &address.place
+        if let Location::Group(named) = &address.location
             && named != id
         {
             return Err(Conflict::Constraint.because(format_args!(
@@ -258,18 +260,18 @@ fn node_edit(request: &Request, selector: &Selector, text: &str) -> Result<NodeE
 }
 
 /// Where a profile belongs (TS 24.484 8.3.2.6).
-pub fn profile_place(profile: &Profile) -> Place {
+pub fn profile_location(profile: &Profile) -> Location {
     let name = format!("{}-user-profile-{}.xml", profile.service, profile.index);
-    Place::Home { xui: profile.user.key().into(), name }
+    Location::Home { xui: profile.user.key().into(), name }
 }
 
-fn check_profile_place(
+fn check_profile_location(
     profile: &Profile,
     root: Element<'_>,
     home: &Address,
     old: Option<&str>,
 ) -> Result<(), XcapError> {
-    let proper = Address { usage: home.usage, place: profile_place(profile) }.key();
+    let proper = Address { usage: home.usage, location: profile_location(profile) }.key();
     if proper != home.key() {
         return Err(Conflict::Constraint.because(format_args!(
             "by its user ID and user-profile-index, this profile belongs at {proper}"

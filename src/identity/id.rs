@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::spelt::{Spellings, Spelt};
+use super::interned::{Interned, Interner};
 use super::uri::{self, SipUri};
 use crate::text::Excerpt;
 
@@ -23,11 +23,11 @@ pub enum IdError {
 }
 
 macro_rules! identity {
-    ($(#[$doc:meta])* $name:ident, $key_of:ident, $spellings:ident) => {
+    ($(#[$doc:meta])* $name:ident, $key_of:ident, $interner:ident) => {
         $(#[$doc])*
         #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, utoipa::ToSchema)]
         #[schema(value_type = String)]
-        pub struct $name(Spelt);
+        pub struct $name(Interned);
 
         impl $name {
             /// The identity as it was spelt.
@@ -54,7 +54,7 @@ macro_rules! identity {
                 let key_of = |text| {
                     Some($key_of(text)?).filter(|key| key.len() <= MAX_LENGTH).ok_or(IdError::TooLong)
                 };
-                $spellings.find(text, key_of).map(Self)
+                $interner.intern(text, key_of).map(Self)
             }
         }
 
@@ -139,7 +139,7 @@ impl From<UserId> for GroupId {
 /// The MCOP client does the same by default.
 impl From<UserId> for ClientId {
     fn from(id: UserId) -> Self {
-        Self(Spelt::new(id.as_str(), id.as_str()))
+        Self(Interned::new(id.as_str(), id.as_str()))
     }
 }
 
@@ -164,8 +164,8 @@ impl<T: FromStr<Err = IdError>> de::Visitor<'_> for Parsed<T> {
     }
 }
 
-static URIS: Spellings = Spellings::new();
-static OPAQUE: Spellings = Spellings::new();
+static URIS: Interner = Interner::new();
+static OPAQUE: Interner = Interner::new();
 
 fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
     uri::canonical(text).ok_or_else(|| IdError::NotAUri(text.into()))

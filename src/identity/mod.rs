@@ -2,12 +2,12 @@
 
 mod flow;
 mod id;
+mod interned;
 mod service;
-mod spelt;
 mod uri;
 
 pub use flow::{Flow, Transport};
 pub use id::{ClientId, GroupId, PublicId, UserId};
+pub use interned::ById;
 pub use service::{Service, ServiceSet};
-pub use spelt::ById;
 pub use uri::SipUri;

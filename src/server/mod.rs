@@ -4,10 +4,10 @@ mod admin_token;
 mod capture;
 mod descriptors;
 mod driver;
+mod failover;
 mod http;
 mod load;
 mod sockets;
-mod succession;
 mod term;
 mod tls;
 
@@ -18,9 +18,9 @@ use std::sync::Arc;
 use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 
+use self::failover::Failover;
 pub use self::load::{assemble, check};
 use self::sockets::Sockets;
-use self::succession::Succession;
 use self::term::{Serving, Stage};
 pub use self::tls::Contexts as TlsContexts;
 use crate::config::{Config, Listen, Settings};
@@ -128,7 +128,7 @@ impl Server {
             .iter()
             .map(|l| Listen { scheme: l.transport.name().into(), address: l.bound })
             .collect();
-        let opened = succession::open(&settings, fresh)?;
+        let opened = failover::open(&settings, fresh)?;
         let token =
             settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;
         let capture = capture::start(&settings, &observer)?;
@@ -143,12 +143,11 @@ impl Server {
             observer,
             token,
         };
-        let succession = Succession::begin(stage, opened)?;
+        let failover = Failover::begin(stage, opened)?;
 
         let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
         for (listen, socket) in sockets.http {
-            let handler =
-                if listen.scheme == "admin" { &succession.admin } else { &succession.xcap };
+            let handler = if listen.scheme == "admin" { &failover.admin } else { &failover.xcap };
             let tls = tls.https.clone().filter(|_| listen.is_secure());
             let server =
                 http::HttpServer::new(handler.subscribe(), tls, &settings.limits, connections);
@@ -157,8 +156,8 @@ impl Server {
                 .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });
             http.spawn(server.serve(socket, stopping.subscribe()));
         }
-        let serving = succession.serving.subscribe();
-        tokio::spawn(succession.run(stopping.subscribe()));
+        let serving = failover.serving.subscribe();
+        tokio::spawn(failover.run(stopping.subscribe()));
         Ok(Self { settings, serving, listeners, http, stopping, capture })
     }
 }

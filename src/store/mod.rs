@@ -45,7 +45,7 @@ pub trait Backend: Send {
 
     /// Called after a failed commit until it succeeds, which says that writing works again and
     /// that the failed commit can never take effect.
-    fn mend(&mut self) -> Result<(), StoreError> {
+    fn recover(&mut self) -> Result<(), StoreError> {
         Ok(())
     }
 

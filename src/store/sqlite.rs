@@ -68,7 +68,7 @@ impl Backend for Sqlite {
 
     /// A commit whose sync failed may lie whole in the log, where recovery after a crash would find
     /// it. The next commit, however small, is written over it.
-    fn mend(&mut self) -> Result<(), StoreError> {
+    fn recover(&mut self) -> Result<(), StoreError> {
         // A log that has been copied back is used again from its start, which a full disk allows.
         _ = self.connection.execute_batch("PRAGMA wal_checkpoint(PASSIVE)");
         Ok(self.connection.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?)

@@ -123,14 +123,14 @@ impl Drop for Store {
 }
 
 fn write_batches(backend: &Mutex<dyn Backend>, failing: &AtomicBool, queue: &mpsc::Receiver<Job>) {
-    let mend = || failing.store(backend.lock().mend().is_err(), Relaxed);
+    let recover = || failing.store(backend.lock().recover().is_err(), Relaxed);
     loop {
-        let patience = if failing.load(Relaxed) { MEND_INTERVAL } else { Duration::MAX };
-        let first = match queue.recv_timeout(patience) {
+        let timeout = if failing.load(Relaxed) { RECOVERY_INTERVAL } else { Duration::MAX };
+        let first = match queue.recv_timeout(timeout) {
             Ok(job) => job,
             Err(RecvTimeoutError::Disconnected) => return,
             Err(RecvTimeoutError::Timeout) => {
-                mend();
+                recover();
                 continue;
             }
         };
@@ -140,7 +140,7 @@ fn write_batches(backend: &Mutex<dyn Backend>, failing: &AtomicBool, queue: &mps
         failing.store(result.is_err(), Relaxed);
         if let Err(error) = &result {
             tracing::error!(%error, records = writes.len(), "commit failed");
-            mend();
+            recover();
         }
         jobs.into_iter().for_each(|job| (job.done)(result.clone()));
     }
@@ -150,5 +150,5 @@ fn stopped() -> StoreError {
     StoreError::Failed("its writer has stopped".into())
 }
 
-const MEND_INTERVAL: Duration = Duration::from_millis(500);
+const RECOVERY_INTERVAL: Duration = Duration::from_millis(500);
 const CHUNK: usize = 256;

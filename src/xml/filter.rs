@@ -111,7 +111,7 @@ impl Filter {
 
     fn include(&mut self, expression: &str) -> Result<(), String> {
         let expression = expression.replace("&quot;", "\"");
-        let (names, literal) = take_apart(&expression)?;
+        let (names, literal) = split_expression(&expression)?;
         match (&names[..], literal) {
             ([.., "tuple", "id"], Some(_)) if self.tuples.len() >= MAX_TUPLES => {
                 return Err(format!("a filter may name {MAX_TUPLES} tuples at most"));
@@ -154,7 +154,7 @@ impl Aspect {
 }
 
 /// The local names of an expression in order, and its last quoted value.
-fn take_apart(expression: &str) -> Result<(Vec<&str>, Option<&str>), String> {
+fn split_expression(expression: &str) -> Result<(Vec<&str>, Option<&str>), String> {
     let (mut names, mut literal, mut rest) = (Vec::new(), None, expression);
     loop {
         let (path, quoted) = rest.split_at(rest.find(['"', '\'']).unwrap_or(rest.len()));

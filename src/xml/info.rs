@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use self::Place::{Ext, In};
+use self::Parent::{Ext, In};
 use super::{BodyError, Element, Writer, XmlError};
 use crate::identity::{ClientId, GroupId, Service, UserId};
 
@@ -122,7 +122,7 @@ impl Info {
             .iter()
             .filter_map(|(name, value, places)| Some((*name, (*value)?, places[service as usize])));
         let (inner, extensions): (Vec<_>, Vec<_>) =
-            present.partition(|(.., place)| matches!(place, In(_)));
+            present.partition(|(.., parent)| matches!(parent, In(_)));
 
         let prefix = service.name();
         let mut xml = Writer::document();
@@ -137,9 +137,9 @@ impl Info {
     }
 }
 
-/// Where a parameter stands: in Params, or in its `anyExt`.
+/// The element that holds a parameter: Params itself, or its `anyExt`.
 #[derive(Clone, Copy)]
-enum Place {
+enum Parent {
     In(Form),
     Ext(Form),
 }
@@ -155,7 +155,7 @@ enum Form {
 fn parameter(
     xml: &mut Writer,
     prefix: &str,
-    (name, value, In(form) | Ext(form)): (&str, &str, Place),
+    (name, value, In(form) | Ext(form)): (&str, &str, Parent),
 ) {
     xml.open_joined(&[if name.starts_with('-') { prefix } else { "" }, name]);
     let wrapper = match form {

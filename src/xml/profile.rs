@@ -5,7 +5,7 @@ use crate::identity::{GroupId, Service, UserId};
 use crate::policy::{AlertGroup, Condition, LocationRule, Profile, Shape, UserRight};
 
 /// What the three schemas name differently.
-struct Vocabulary {
+struct ElementNames {
     user_id: &'static str,
     group_info: &'static str,
     /// The child of `group_info` that names a group.
@@ -14,7 +14,7 @@ struct Vocabulary {
     alert: &'static [&'static str],
 }
 
-fn vocabulary(service: Service) -> Vocabulary {
+fn element_names(service: Service) -> ElementNames {
     let (user_id, group_info, group_id, alert): (_, _, _, &[_]) = match service {
         Service::Mcptt => {
             ("MCPTTUserID", "MCPTTGroupInfo", "entry", &["MCPTT-group-call", "EmergencyAlert"])
@@ -29,12 +29,12 @@ fn vocabulary(service: Service) -> Vocabulary {
             ("MCDataUserID", "MCDataGroupInfo", "MCData-Group-ID", &["GroupEmergencyAlert"])
         }
     };
-    Vocabulary { user_id, group_info, group_id, alert }
+    ElementNames { user_id, group_info, group_id, alert }
 }
 
 /// Reads a profile's root element. The user is the one in `Common`, else the one in `XUI-URI`.
 pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
-    let words = vocabulary(service);
+    let words = element_names(service);
     let namespace = service.names().profile_namespace;
     let common = |name| root.all(namespace, "Common").find_map(|part| part.first(namespace, name));
 
@@ -68,7 +68,7 @@ pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
 
 fn on_network(
     part: Element<'_>,
-    words: &Vocabulary,
+    words: &ElementNames,
     profile: &mut Profile,
 ) -> Result<(), XmlError> {
     let namespace = part.namespace();
@@ -89,7 +89,7 @@ fn on_network(
     if let Some(limit) = part.single(namespace, "MaxAffiliationsN2")? {
         profile.max_affiliations = Some(limit.parse_count()?);
     }
-    if let Some(limit) = later(part, "user-max-simultaneous-authorizations").next() {
+    if let Some(limit) = in_any_ext(part, "user-max-simultaneous-authorizations").next() {
         profile.max_clients = Some(limit.parse_count()?);
     }
     Ok(())
@@ -98,12 +98,12 @@ fn on_network(
 fn binding_rule(holder: Element<'_>, group: &GroupId) -> Result<Option<LocationRule>, XmlError> {
     let namespace = holder.namespace();
     let binding =
-        later(holder, "manual-deaffiliation-not-allowed-if-affiliation-rules-are-met").next();
+        in_any_ext(holder, "manual-deaffiliation-not-allowed-if-affiliation-rules-are-met").next();
     if !binding.map_or(Ok(false), Element::parse_boolean)? {
         return Ok(None);
     }
     let shapes = |name| -> Result<Vec<Shape>, XmlError> {
-        let criteria = later(holder, "RulesForAffiliation")
+        let criteria = in_any_ext(holder, "RulesForAffiliation")
             .flat_map(|rules| rules.all(namespace, "ListOfLocationCriteria"));
         let areas = criteria.flat_map(|list| list.all(namespace, name));
         Ok(areas.map(|area| area::shapes(area, namespace)).collect::<Result<Vec<_>, _>>()?.concat())
@@ -132,7 +132,7 @@ fn rights(root: Element<'_>, user: &UserId) -> Result<Vec<UserRight>, XmlError> 
 }
 
 /// What later releases added to `parent`, which stands in its `anyExt`.
-fn later<'d>(parent: Element<'d>, name: &'d str) -> impl Iterator<Item = Element<'d>> {
+fn in_any_ext<'d>(parent: Element<'d>, name: &'d str) -> impl Iterator<Item = Element<'d>> {
     let namespace = parent.namespace();
     parent.all(namespace, "anyExt").flat_map(move |added| added.all(namespace, name))
 }

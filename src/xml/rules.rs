@@ -44,10 +44,10 @@ pub fn grants<R>(
     right: impl Fn(&str) -> Option<R>,
 ) -> Result<Vec<R>, XmlError> {
     let direct = || rule.all(COMMON_POLICY, "actions").flat_map(Element::children);
-    let later =
+    let in_any_ext =
         direct().filter(|action| action.is(namespace, "anyExt")).flat_map(Element::children);
     let mut grants = Vec::new();
-    for action in direct().chain(later).filter(|action| action.namespace() == namespace) {
+    for action in direct().chain(in_any_ext).filter(|action| action.namespace() == namespace) {
         if let Some(right) = right(action.name())
             && action.parse_boolean()?
         {

@@ -32,7 +32,7 @@ fn suite(backend: &mut dyn Backend) {
     backend.commit(&repeated).unwrap();
     backend.commit(&[delete("absent")]).unwrap();
     backend.commit(&[]).unwrap();
-    backend.mend().unwrap();
+    backend.recover().unwrap();
     assert_eq!(contents(backend, Kind::User), ["a'=4"]);
     assert_eq!(contents(backend, Kind::File), ["b=3"]);
     assert_eq!(backend.get(Kind::User, "b").unwrap(), None);

@@ -31,7 +31,7 @@ impl<Id: Clone + Eq + Hash> WatchIndex<Id> {
 
     /// The watches to ask for a report after a change of `key`, each once.
     pub fn find(&self, key: &Key) -> HashSet<Id> {
-        key.lineage().filter_map(|key| self.0.get(key)).flatten().cloned().collect()
+        key.ancestors_and_self().filter_map(|key| self.0.get(key)).flatten().cloned().collect()
     }
 
     pub fn entries(&self) -> usize {

@@ -31,7 +31,7 @@ pub struct Watch {
     #[serde(default)]
     documents: BTreeMap<Key, Etag>,
     #[serde(default)]
-    nodes: BTreeMap<String, nodes::Told>,
+    nodes: BTreeMap<String, nodes::Reported>,
     /// Where the journal stood at the last report of this process.
     #[serde(skip)]
     position: Option<u64>,
@@ -127,8 +127,9 @@ impl Watch {
         let mut report = Report::new(&gms.settings.xcap.public_root(&gms.settings.system.domain));
         for key in keys {
             let Some(sel) = targets.sel(&key) else { continue };
-            let address =
-                Address::parse(key.as_str()).ok().filter(|address| !targets.has_twin(gms, address));
+            let address = Address::parse(key.as_str())
+                .ok()
+                .filter(|address| !targets.is_also_watched_globally(gms, address));
             let new = address.and_then(|address| gms.version(&self.reader, &address).ok());
             let previous = match new {
                 Some(etag) => self.documents.insert(key, etag).filter(|_| !full),

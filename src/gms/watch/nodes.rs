@@ -14,7 +14,7 @@ use crate::xml::{self, Element};
 
 /// What was last reported of one node.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Told {
+pub struct Reported {
     document: Option<Etag>,
     /// A digest of the node, if it existed.
     content: Option<Etag>,
@@ -35,7 +35,7 @@ pub fn report(
     gms: &Gms,
     reader: &Reader,
     nodes: &Nodes<'_>,
-    told: &mut BTreeMap<String, Told>,
+    reported: &mut BTreeMap<String, Reported>,
     full: bool,
     report: &mut Report,
 ) {
@@ -44,7 +44,7 @@ pub fn report(
         && nodes
             .selectors
             .keys()
-            .all(|sel| told.get(*sel).is_some_and(|told| told.document == version))
+            .all(|sel| reported.get(*sel).is_some_and(|reported| reported.document == version))
     {
         return;
     }
@@ -62,8 +62,8 @@ pub fn report(
         let node = tree.as_ref().and_then(|tree| select(selector, tree.root()));
         let content =
             node.as_ref().map(|(Node::Element(text, _) | Node::Attribute(text))| Etag::of(text));
-        let now = Told { document: view.as_ref().map(|(etag, _)| *etag), content };
-        let before = told.insert((*sel).into(), now).unwrap_or_default().content;
+        let now = Reported { document: view.as_ref().map(|(etag, _)| *etag), content };
+        let before = reported.insert((*sel).into(), now).unwrap_or_default().content;
         match node {
             _ if before == content && !(full && content.is_some()) => {}
             Some(Node::Element(source, bindings)) => {

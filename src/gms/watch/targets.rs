@@ -114,7 +114,7 @@ impl<'w> Targets<'w> {
     /// How a report names the document at `key`, if it is watched.
     pub fn sel(&self, key: &Key) -> Option<Cow<'w, str>> {
         self.documents.get(key).map(|uri| Cow::Borrowed(*uri)).or_else(|| {
-            key.lineage().find_map(|collection| {
+            key.ancestors_and_self().find_map(|collection| {
                 let (spelt, _) = self.collections.get(collection)?;
                 Some([spelt, &key.as_str()[collection.len()..]].concat().into())
             })
@@ -122,7 +122,7 @@ impl<'w> Targets<'w> {
     }
 
     /// Whether this is a group in the users tree that is watched under its global key as well.
-    pub fn has_twin(&self, gms: &Gms, address: &Address) -> bool {
+    pub fn is_also_watched_globally(&self, gms: &Gms, address: &Address) -> bool {
         let in_users_tree = address.usage.class == Class::Group && address.xui().is_some();
         let group = in_users_tree.then(|| gms.find(address)).flatten();
         group

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
 
-use super::session::{Session, patiently, wait};
+use super::session::{Session, wait, with_timeout};
 use super::{Postgres, PostgresUrl, digest, schema};
 use crate::store::{Lease, StoreError};
 
@@ -22,8 +22,8 @@ pub struct Candidate {
     session: Option<Session>,
 }
 
-/// The place of the active node. Dropping it lets a standby take over at once.
-pub(super) struct Place {
+/// The right to be the active node. Dropping it lets a standby take over at once.
+pub(super) struct Leadership {
     session: Session,
     term: Duration,
     pub node_set: String,
@@ -32,20 +32,20 @@ pub(super) struct Place {
 }
 
 impl Candidate {
-    /// `term` is how long the place outlasts its last renewal.
+    /// `term` is how long the lease outlasts its last renewal.
     pub fn new(url: PostgresUrl, node_set: &str, term: Duration) -> Self {
         Self { url, node_set: node_set.into(), term, session: None }
     }
 
-    /// Takes the place, or fails with [`StoreError::InUse`] if a live node has it.
+    /// Makes this node the active one, or fails with [`StoreError::InUse`] if another is active.
     pub fn claim(&mut self) -> Result<Postgres, StoreError> {
         wait(async {
             let session = match self.session.take() {
                 Some(session) => session,
                 None => Session::open(&self.url).await?,
             };
-            if patiently(self.elect(&session)).await?? {
-                return self.assume(session).await;
+            if with_timeout(self.elect(&session)).await?? {
+                return self.take_over(session).await;
             }
             self.session = Some(session);
             Err(StoreError::InUse(format!("{} (node set {})", self.url, self.node_set)))
@@ -61,7 +61,7 @@ impl Candidate {
         try_lock(session, self.lock()).await
     }
 
-    async fn assume(&self, session: Session) -> Result<Postgres, StoreError> {
+    async fn take_over(&self, session: Session) -> Result<Postgres, StoreError> {
         let writer = Session::open(&self.url).await?;
         // Once the old writer's lock is ours, its last commit has landed or never will.
         let fence = async {
@@ -71,18 +71,18 @@ impl Candidate {
             }
             Ok::<_, StoreError>(())
         };
-        patiently(fence).await??;
+        with_timeout(fence).await??;
         schema::migrate(&session, &self.url).await?;
 
         let (asked, term) = (Instant::now(), self.term);
-        let row =
-            patiently(session.query_one(SUCCEED, &[&self.node_set, &term.as_secs_f64()])).await??;
+        let row = with_timeout(session.query_one(SUCCEED, &[&self.node_set, &term.as_secs_f64()]))
+            .await??;
         let rest = Duration::try_from_secs_f64(row.try_get(1)?).unwrap_or_default();
         let lease = Lease::between(Instant::now() + rest, asked + term);
         let (node_set, epoch) = (self.node_set.clone(), row.try_get(0)?);
-        let place = Arc::new(Place { session, term, node_set, epoch, lease });
-        tokio::spawn(place.clone().keep(writer.connection.clone()));
-        Postgres::new(writer, place).await
+        let leadership = Arc::new(Leadership { session, term, node_set, epoch, lease });
+        tokio::spawn(leadership.clone().keep(writer.connection.clone()));
+        Postgres::new(writer, leadership).await
     }
 
     /// The election's lock. The writer's is the next.
@@ -92,8 +92,8 @@ impl Candidate {
     }
 }
 
-impl Place {
-    /// Gives up the place, and spares the successor the wait for the lease to run out.
+impl Leadership {
+    /// Stops being the active node, and spares the successor the wait for the lease to run out.
     pub fn resign(&self) {
         let is_ours_alone = self.lease.is_held() && self.lease.begins <= Instant::now();
         self.lease.revoke();

@@ -17,7 +17,7 @@ use tokio_postgres::Statement;
 use tokio_postgres::types::ToSql;
 
 pub use self::election::Candidate;
-use self::election::Place;
+use self::election::Leadership;
 use self::session::{Session, wait};
 pub use self::url::PostgresUrl;
 use super::{Backend, Batches, Exporter, Kind, Lease, StoreError, Visitor, Write};
@@ -27,7 +27,7 @@ use super::{Backend, Batches, Exporter, Kind, Lease, StoreError, Visitor, Write}
 /// A commit whose outcome is unknown costs the lease, so that memory is read anew from here.
 pub struct Postgres {
     session: Session,
-    place: Arc<Place>,
+    leadership: Arc<Leadership>,
     commit: Statement,
     get: Statement,
 }
@@ -58,19 +58,19 @@ impl Postgres {
         tls::Tls::load(url).map(drop).map_err(|error| refused(error.to_string()))
     }
 
-    async fn new(session: Session, place: Arc<Place>) -> Result<Self, StoreError> {
+    async fn new(session: Session, leadership: Arc<Leadership>) -> Result<Self, StoreError> {
         let (commit, get) = tokio::try_join!(session.prepare(COMMIT), session.prepare(GET))
-            .inspect_err(|_| place.lease.revoke())?;
-        Ok(Self { session, place, commit, get })
+            .inspect_err(|_| leadership.lease.revoke())?;
+        Ok(Self { session, leadership, commit, get })
     }
 
     fn run<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
-        if !self.place.lease.is_held() {
+        if !self.leadership.lease.is_held() {
             return Err(StoreError::Deposed);
         }
         wait(work).inspect_err(|error| {
             if matches!(error, StoreError::Unreachable(_) | StoreError::Deposed) {
-                self.place.lease.revoke();
+                self.leadership.lease.revoke();
             }
         })
     }
@@ -87,7 +87,7 @@ impl Postgres {
 
     /// One statement and one round trip, which checks the epoch too.
     async fn apply(&self, writes: &[Write]) -> Result<(), StoreError> {
-        let Place { node_set, epoch, .. } = &*self.place;
+        let Leadership { node_set, epoch, .. } = &*self.leadership;
         let digests: Vec<_> = writes.iter().map(|write| self.id(write.kind, &write.key)).collect();
         let (mut seen, mut deleted) = (HashSet::default(), Vec::new());
         let (mut ids, mut kinds, mut keys, mut values) = (vec![], vec![], vec![], vec![]);
@@ -113,7 +113,7 @@ impl Postgres {
     }
 
     fn id(&self, kind: Kind, key: &str) -> Digest {
-        digest(&[&self.place.node_set, kind.name(), key])
+        digest(&[&self.leadership.node_set, kind.name(), key])
     }
 }
 
@@ -138,7 +138,7 @@ impl Backend for Postgres {
     fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {
         self.run(self.transaction(async {
             let clear = "DELETE FROM muster_records WHERE node_set = $1";
-            self.session.execute(clear, &[&self.place.node_set]).await?;
+            self.session.execute(clear, &[&self.leadership.node_set]).await?;
             for batch in batches {
                 self.apply(&batch?).await?;
             }
@@ -155,21 +155,21 @@ impl Backend for Postgres {
 
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
         let mut visit = |_: Kind, key: &str, value: &[u8]| visit(key, value);
-        self.run(select(&self.session, &self.place.node_set, &[kind], &mut visit))
+        self.run(select(&self.session, &self.leadership.node_set, &[kind], &mut visit))
     }
 
-    fn mend(&mut self) -> Result<(), StoreError> {
+    fn recover(&mut self) -> Result<(), StoreError> {
         self.commit(&[])
     }
 
     fn lease(&self) -> Lease {
-        self.place.lease.clone()
+        self.leadership.lease.clone()
     }
 }
 
 impl Drop for Postgres {
     fn drop(&mut self) {
-        self.place.resign();
+        self.leadership.resign();
     }
 }
 

@@ -28,14 +28,15 @@ impl Session {
     pub async fn open(url: &PostgresUrl) -> Result<Self, StoreError> {
         let refused = |cause| StoreError::Open { store: url.to_string(), cause };
         let tls = Tls::load(url).map_err(|error| refused(error.to_string()))?;
-        let (client, connection) = patiently(url.config.connect(tls)).await?.map_err(|error| {
-            match is_passing(&error) {
-                true => StoreError::Unreachable(format!("{url}: {}", describe(&error))),
-                false => refused(describe(&error)),
-            }
-        })?;
+        let (client, connection) =
+            with_timeout(url.config.connect(tls)).await?.map_err(|error| {
+                match is_transient(&error) {
+                    true => StoreError::Unreachable(format!("{url}: {}", describe(&error))),
+                    false => refused(describe(&error)),
+                }
+            })?;
         let session = Self { client, connection: tokio::spawn(connection).abort_handle() };
-        patiently(session.batch_execute(SETTINGS)).await??;
+        with_timeout(session.batch_execute(SETTINGS)).await??;
         Ok(session)
     }
 }
@@ -57,7 +58,7 @@ impl Drop for Session {
 /// Only [`StoreError::Failed`] says that the statement had no effect.
 impl From<Error> for StoreError {
     fn from(error: Error) -> Self {
-        match error.as_db_error().is_some() && !is_passing(&error) {
+        match error.as_db_error().is_some() && !is_transient(&error) {
             true => Self::Failed(describe(&error)),
             false => Self::Unreachable(describe(&error)),
         }
@@ -78,8 +79,8 @@ pub fn wait<T>(work: impl Future<Output = Result<T, StoreError>>) -> Result<T, S
     }
 }
 
-pub async fn patiently<T>(work: impl Future<Output = T>) -> Result<T, StoreError> {
-    timeout(PATIENCE, work).await.map_err(|_| StoreError::Unreachable("it does not answer".into()))
+pub async fn with_timeout<T>(work: impl Future<Output = T>) -> Result<T, StoreError> {
+    timeout(TIMEOUT, work).await.map_err(|_| StoreError::Unreachable("it does not answer".into()))
 }
 
 struct Unpark(Thread);
@@ -92,7 +93,7 @@ impl Wake for Unpark {
 
 /// Whether the fault is of the connection or of a server that is stopping, starting or full,
 /// and not of what was asked.
-fn is_passing(error: &Error) -> bool {
+fn is_transient(error: &Error) -> bool {
     if let Some(code) = error.code().map(|code| code.code()) {
         return code.starts_with("08") || code.starts_with("57P") || code == "53300";
     }
@@ -114,7 +115,7 @@ static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
     Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()
 });
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// A commit must be on disk, and a plan made while the table was small must not read all of it.
 const SETTINGS: &str = "

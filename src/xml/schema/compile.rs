@@ -3,7 +3,7 @@
 
 use foldhash::HashMap;
 
-use super::{AttributeUse, Declaration, Schemas, Simple, Slot, Type, Wildcard};
+use super::{AttributeUse, Declaration, Particle, Schemas, Simple, Type, Wildcard};
 use crate::xml::{Document, Element};
 
 macro_rules! embed {
@@ -146,9 +146,9 @@ impl<'d> Compiler<'d> {
         for part in definition.children() {
             match part.name() {
                 "sequence" => {
-                    of.children.extend(part.children().map(|step| self.slot(source, step)))
+                    of.children.extend(part.children().map(|step| self.particle(source, step)))
                 }
-                "choice" => of.children.push(self.slot(source, part)),
+                "choice" => of.children.push(self.particle(source, part)),
                 "simpleContent" => self.fill(of, source, part),
                 "extension" => {
                     of.text = Some(self.simple(source.expand(required(part, "base"))));
@@ -165,12 +165,12 @@ impl<'d> Compiler<'d> {
         }
     }
 
-    fn slot(&mut self, source: Source<'d>, step: Element<'d>) -> Slot {
+    fn particle(&mut self, source: Source<'d>, step: Element<'d>) -> Particle {
         let occurs = |name| match step.attribute(name) {
             Some("unbounded") => usize::MAX,
             count => count.map_or(1, |count| count.parse().expect("an occurrence is a number")),
         };
-        let mut slot = Slot {
+        let mut particle = Particle {
             elements: Vec::new(),
             wildcard: None,
             least: occurs("minOccurs"),
@@ -180,15 +180,15 @@ impl<'d> Compiler<'d> {
             if step.name() == "choice" { step.children().collect() } else { vec![step] };
         for option in options {
             match (option.name(), option.attribute("namespace")) {
-                ("element", _) => slot.elements.push(self.declaration(source, option)),
+                ("element", _) => particle.elements.push(self.declaration(source, option)),
                 ("any", Some("##other")) => {
-                    slot.wildcard = Some(Wildcard::Other(source.namespace.into()))
+                    particle.wildcard = Some(Wildcard::Other(source.namespace.into()))
                 }
-                ("any", Some("##any") | None) => slot.wildcard = Some(Wildcard::Any),
+                ("any", Some("##any") | None) => particle.wildcard = Some(Wildcard::Any),
                 _ => unknown(option),
             }
         }
-        slot
+        particle
     }
 
     fn simple(&self, name: (&'d str, &'d str)) -> Simple {

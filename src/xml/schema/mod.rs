@@ -50,7 +50,7 @@ impl Declaration {
 #[derive(Default)]
 struct Type {
     text: Option<Simple>,
-    children: Vec<Slot>,
+    children: Vec<Particle>,
     attributes: Vec<AttributeUse>,
     /// Whether undeclared attributes without a prefix may stand. Those with one always may.
     open: bool,
@@ -63,7 +63,7 @@ struct AttributeUse {
 }
 
 /// One step of a sequence: a choice, repeated from `least` to `most` times.
-struct Slot {
+struct Particle {
     elements: Vec<Declaration>,
     wildcard: Option<Wildcard>,
     least: usize,
@@ -76,7 +76,7 @@ enum Wildcard {
     Other(String),
 }
 
-impl Slot {
+impl Particle {
     fn takes_undeclared(&self, element: Element<'_>) -> bool {
         match &self.wildcard {
             None => false,
@@ -87,7 +87,7 @@ impl Slot {
         }
     }
 
-    fn lacking_in(&self, parent: Element<'_>) -> XmlError {
+    fn missing_in(&self, parent: Element<'_>) -> XmlError {
         let names: Vec<_> = self.elements.iter().map(|element| element.name.as_str()).collect();
         let (parent_name, least, names) = (parent.name(), self.least, names.join("> or <"));
         parent.error(format_args!(
@@ -182,21 +182,21 @@ impl<'d> Validator<'_, 'd> {
     }
 
     /// Each slot takes all it can, which is right because a schema must be unambiguous.
-    fn children(&mut self, parent: Element<'d>, slots: &[Slot]) -> Result<(), XmlError> {
+    fn children(&mut self, parent: Element<'d>, particles: &[Particle]) -> Result<(), XmlError> {
         let mut children = parent.children().peekable();
-        for slot in slots {
+        for particle in particles {
             let mut count = 0;
-            while let Some(&child) = children.peek().filter(|_| count < slot.most) {
-                match slot.elements.iter().find(|declaration| declaration.matches(child)) {
+            while let Some(&child) = children.peek().filter(|_| count < particle.most) {
+                match particle.elements.iter().find(|declaration| declaration.matches(child)) {
                     Some(declaration) => self.declared(child, declaration)?,
-                    None if slot.takes_undeclared(child) => self.lax(child)?,
+                    None if particle.takes_undeclared(child) => self.lax(child)?,
                     None => break,
                 }
                 children.next();
                 count += 1;
             }
-            if count < slot.least {
-                return Err(slot.lacking_in(parent));
+            if count < particle.least {
+                return Err(particle.missing_in(parent));
             }
         }
         children.next().map_or(Ok(()), |child| {

@@ -1,4 +1,4 @@
-//! A server's life: standing by, taking over, and standing by again when the place is lost.
+//! Failover: a server stands by, takes over, and stands by again if it loses its lease.
 //!
 //! Each promotion reads the whole store anew. So memory agrees with it even after a commit whose
 //! outcome was never learnt.
@@ -16,22 +16,22 @@ use super::{StartError, load};
 use crate::config::{Settings, StoreUrl};
 use crate::store::{Candidate, Memory, Sqlite, Store, StoreError};
 
-pub struct Succession {
+pub struct Failover {
     pub xcap: watch::Sender<Handler>,
     pub admin: watch::Sender<Handler>,
     stage: Arc<Stage>,
     candidate: Option<Arc<Mutex<Candidate>>>,
     is_standby: bool,
     node_ended: Option<oneshot::Receiver<()>>,
-    /// Dropped last, which says that all else has let go of the store.
+    /// This is dropped last, so its closing shows that nothing else still uses the store.
     pub serving: watch::Sender<Serving>,
 }
 
 /// The store if it is ours now, and the means to claim it if it is shared.
-pub struct Opened(Option<Store>, Option<Candidate>);
+pub struct OpenedStore(Option<Store>, Option<Candidate>);
 
 /// With `fresh`, the store is emptied, and so must be ours at once.
-pub fn open(settings: &Settings, fresh: bool) -> Result<Opened, StartError> {
+pub fn open(settings: &Settings, fresh: bool) -> Result<OpenedStore, StartError> {
     let mut candidate = None;
     let store = match &settings.store.url {
         StoreUrl::Memory => Store::new(Memory::default()),
@@ -47,12 +47,15 @@ pub fn open(settings: &Settings, fresh: bool) -> Result<Opened, StartError> {
         }
         other => other.map(Some),
     };
-    Ok(Opened(store.map_err(StartError::new)?, candidate))
+    Ok(OpenedStore(store.map_err(StartError::new)?, candidate))
 }
 
-impl Succession {
+impl Failover {
     /// Starts the first term. It blocks.
-    pub fn begin(stage: Stage, Opened(store, candidate): Opened) -> Result<Self, StartError> {
+    pub fn begin(
+        stage: Stage,
+        OpenedStore(store, candidate): OpenedStore,
+    ) -> Result<Self, StartError> {
         let is_standby = store.is_none();
         let term = match store {
             Some(store) => stage.active(store, Err)?,
@@ -83,8 +86,8 @@ impl Succession {
                 break;
             }
         }
-        retire(&self.serving.borrow());
-        self.node_gone().await;
+        drain(&self.serving.borrow());
+        self.await_node_end().await;
     }
 
     async fn next_term(&self) -> Result<Term, StartError> {
@@ -98,7 +101,7 @@ impl Succession {
         self.stage.standby()
     }
 
-    /// Resolves when this node has won the place and loaded the store.
+    /// Resolves when this node has won the election and loaded the store.
     async fn campaign(&self, candidate: &Arc<Mutex<Candidate>>) -> Result<Term, StartError> {
         let mut logged = String::new();
         loop {
@@ -130,9 +133,9 @@ impl Succession {
         _ = self.xcap.send_replace(term.xcap.clone());
         _ = self.admin.send_replace(term.admin.clone());
         let former = self.serving.send_replace(term.serving.clone());
-        retire(&former);
-        self.node_gone().await;
-        // The last hold on a large store is slow to drop.
+        drain(&former);
+        self.await_node_end().await;
+        // The last reference to a large store is slow to drop.
         spawn_blocking(|| drop(former));
         self.node_ended = Some(self.stage.start(term)?);
         self.is_standby = !self.is_standby;
@@ -142,20 +145,20 @@ impl Succession {
         Ok(())
     }
 
-    async fn node_gone(&mut self) {
+    async fn await_node_end(&mut self) {
         if let Some(ended) = self.node_ended.take() {
             _ = ended.await;
         }
     }
 }
 
-impl Drop for Succession {
+impl Drop for Failover {
     fn drop(&mut self) {
-        retire(&self.serving.borrow());
+        drain(&self.serving.borrow());
     }
 }
 
-fn retire(serving: &Serving) {
+fn drain(serving: &Serving) {
     serving.node.tell(|node, _| node.drain());
 }
 

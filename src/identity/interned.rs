@@ -1,4 +1,4 @@
-//! The text of an identity. Each spelling is in memory once, however many tables name it, so that
+//! The interned text of an identity. Each spelling is stored once, however many tables hold it, so
 //! an identity is one pointer and is nearly always compared as one.
 
 use std::borrow::{Borrow, Cow};
@@ -11,9 +11,9 @@ use foldhash::quality::RandomState;
 use parking_lot::Mutex;
 use smallstr::SmallString;
 
-/// Equal, ordered and hashed by its key.
+/// An identity as it was spelt, and its normalised key, by which it is compared and hashed.
 #[derive(Clone)]
-pub struct Spelt(Arc<Text>);
+pub struct Interned(Arc<Text>);
 
 struct Text {
     hash: u32,
@@ -23,17 +23,17 @@ struct Text {
 }
 
 /// The spellings in use of one kind of identity.
-pub struct Spellings(LazyLock<[Mutex<HashSet<BySpelling>>; SHARDS]>);
+pub struct Interner(LazyLock<[Mutex<HashSet<BySpelling>>; SHARDS]>);
 
-struct BySpelling(Spelt);
+struct BySpelling(Interned);
 
 /// For a table keyed by identities, whose hashes are seeded already. It takes no room.
-pub type ById = BuildHasherDefault<Spread>;
+pub type ById = BuildHasherDefault<IdHasher>;
 
 #[derive(Default)]
-pub struct Spread(u64);
+pub struct IdHasher(u64);
 
-impl Spelt {
+impl Interned {
     pub fn new(key: &str, spelling: &str) -> Self {
         let both = if key == spelling { key.into() } else { [key, spelling].concat().into() };
         Self(Arc::new(Text {
@@ -55,25 +55,25 @@ impl Spelt {
     }
 }
 
-impl Spellings {
+impl Interner {
     pub const fn new() -> Self {
         Self(LazyLock::new(|| std::array::from_fn(|_| Mutex::default())))
     }
 
     /// `key_of` is asked only for a spelling that is not in use.
-    pub fn find<'t, E>(
+    pub fn intern<'t, E>(
         &self,
         spelling: &'t str,
         key_of: impl FnOnce(&'t str) -> Result<Cow<'t, str>, E>,
-    ) -> Result<Spelt, E> {
+    ) -> Result<Interned, E> {
         let mut known = self.0[HASHER.hash_one(spelling) as usize % SHARDS].lock();
         if let Some(found) = known.get(spelling) {
             return Ok(found.0.clone());
         }
-        let new = Spelt::new(&key_of(spelling)?, spelling);
-        // Before the table grows, it lets go of what nobody else holds.
+        let new = Interned::new(&key_of(spelling)?, spelling);
+        // Before the table grows, it drops the entries that have no other owner.
         if known.len() == known.capacity() {
-            known.retain(|BySpelling(spelt)| Arc::strong_count(&spelt.0) > 1);
+            known.retain(|BySpelling(interned)| Arc::strong_count(&interned.0) > 1);
             let room = known.len() / 4 + 8;
             let size = known.len() + room;
             known.shrink_to(size);
@@ -84,33 +84,33 @@ impl Spellings {
     }
 }
 
-impl PartialEq for Spelt {
+impl PartialEq for Interned {
     fn eq(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0) || self.0.hash == other.0.hash && self.key() == other.key()
     }
 }
 
-impl Eq for Spelt {}
+impl Eq for Interned {}
 
-impl Hash for Spelt {
+impl Hash for Interned {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u32(self.0.hash);
     }
 }
 
-impl Ord for Spelt {
+impl Ord for Interned {
     fn cmp(&self, other: &Self) -> Ordering {
         self.key().cmp(other.key())
     }
 }
 
-impl PartialOrd for Spelt {
+impl PartialOrd for Interned {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl Hasher for Spread {
+impl Hasher for IdHasher {
     fn write(&mut self, bytes: &[u8]) {
         bytes.iter().for_each(|byte| self.write_u32((*byte).into()));
     }
@@ -154,11 +154,11 @@ mod tests {
 
     #[test]
     fn spelling_in_use_is_shared_and_others_are_let_go() {
-        let spellings = Spellings::new();
-        let find = |text: &str| spellings.find(text, |text| Ok::<_, ()>(text.into())).unwrap();
-        let kept = find("kept");
-        (0..100_000).for_each(|number| drop(find(&number.to_string())));
-        assert!(Arc::ptr_eq(&kept.0, &find("kept").0));
-        assert!(spellings.0.iter().map(|shard| shard.lock().len()).sum::<usize>() < 16 * SHARDS);
+        let interner = Interner::new();
+        let intern = |text: &str| interner.intern(text, |text| Ok::<_, ()>(text.into())).unwrap();
+        let kept = intern("kept");
+        (0..100_000).for_each(|number| drop(intern(&number.to_string())));
+        assert!(Arc::ptr_eq(&kept.0, &intern("kept").0));
+        assert!(interner.0.iter().map(|shard| shard.lock().len()).sum::<usize>() < 16 * SHARDS);
     }
 }
