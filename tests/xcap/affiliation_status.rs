@@ -12,12 +12,12 @@ pub const FIRE: &str = "org.muster.affiliation-status/global/byGroupID/sip:fire@
 
 /// Who is affiliated to any group, in any service.
 #[derive(Default)]
-pub struct Seats(pub Mutex<Vec<(Service, UserId)>>);
+pub struct FakeAffiliations(pub Mutex<Vec<(Service, UserId)>>);
 
-impl AffiliationStatus for Seats {
+impl AffiliationStatus for FakeAffiliations {
     fn affiliated(&self, service: Service, _: &GroupId) -> Vec<UserId> {
-        let seats = self.0.lock().unwrap();
-        seats.iter().filter(|(of, _)| *of == service).map(|(_, user)| user.clone()).collect()
+        let affiliations = self.0.lock().unwrap();
+        affiliations.iter().filter(|(of, _)| *of == service).map(|(_, user)| user.clone()).collect()
     }
 }
 
@@ -25,12 +25,12 @@ impl AffiliationStatus for Seats {
 #[test]
 fn lists_each_service_for_those_whom_a_rule_lets() {
     let lab = Lab::new();
-    let seats = vec![
+    let affiliations = vec![
         (Service::Mcptt, id("bob")),
         (Service::Mcptt, id("alice")),
         (Service::Mcdata, id("carol")),
     ];
-    lab.gms.follow_affiliations(Arc::new(Seats(seats.into())));
+    lab.gms.follow_affiliations(Arc::new(FakeAffiliations(affiliations.into())));
     let mcptt = "<service name=\"mcptt\"><user uri=\"sip:alice@mc.example.org\"/><user uri=\"sip:bob@mc.example.org\"/></service>";
     lab.user("dispatch").get(FIRE).says(mcptt).says("<service name=\"mcvideo\"/>").says("carol");
     assert_eq!(lab.admin().get(&format!("{FIRE}/~~/*/service[@name='mcptt']")).body, mcptt);
@@ -51,8 +51,8 @@ fn lists_each_service_for_those_whom_a_rule_lets() {
 #[test]
 fn watchers_hear_of_real_changes() {
     let lab = Lab::new();
-    let seats = Arc::new(Seats::default());
-    lab.gms.follow_affiliations(seats.clone());
+    let affiliations = Arc::new(FakeAffiliations::default());
+    lab.gms.follow_affiliations(affiliations.clone());
     let (mut one, mut all) = (
         watch(&lab, "dispatch", &[FIRE]),
         watch(&lab, "admin", &["org.muster.affiliation-status/"]),
@@ -61,7 +61,7 @@ fn watchers_hear_of_real_changes() {
     lab.gms.affiliations_changed(&id("fire"));
     assert_eq!(one.report(&lab.gms, false), None);
 
-    seats.0.lock().unwrap().push((Service::Mcvideo, id("bob")));
+    affiliations.0.lock().unwrap().push((Service::Mcvideo, id("bob")));
     lab.gms.affiliations_changed(&id("fire"));
     assert!(woken(&lab, &one));
     assert_eq!(next(&lab, &mut all, false), [("changed", FIRE.into())]);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use muster::internals::Service;
 
-use crate::affiliation_status::{FIRE, Seats};
+use crate::affiliation_status::{FIRE, FakeAffiliations};
 use crate::harness::*;
 use crate::watches::watch;
 
@@ -30,7 +30,8 @@ fn examples_print_what_the_manual_says() {
 #[ignore = "needs xmllint"]
 fn what_is_served_fits_the_schemas() {
     let lab = Lab::new();
-    lab.gms.follow_affiliations(Arc::new(Seats(vec![(Service::Mcptt, id("bob"))].into())));
+    lab.gms
+        .follow_affiliations(Arc::new(FakeAffiliations(vec![(Service::Mcptt, id("bob"))].into())));
     let admin = lab.admin();
     let mut watch = watch(
         &lab,

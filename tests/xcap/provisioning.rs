@@ -10,12 +10,12 @@ use tempfile::TempDir;
 
 use crate::harness::*;
 
-struct Site {
+struct ProvisionedLab {
     lab: Lab,
     dir: TempDir,
 }
 
-impl Site {
+impl ProvisionedLab {
     fn new() -> Self {
         Self { lab: Lab::empty("limits.xcap_body_bytes = 4096"), dir: tempfile::tempdir().unwrap() }
     }
@@ -44,7 +44,7 @@ impl Site {
 
 #[test]
 fn only_new_content_is_applied() {
-    let site = Site::new();
+    let site = ProvisionedLab::new();
     site.write("deep/er/one.XML", group("one", &list(&["a"])));
     site.write("eve.xml", profile("eve", ""));
     ["notes.txt", ".swap.xml", ".git/x.xml"].iter().for_each(|name| site.write(name, "not XML"));
@@ -65,7 +65,7 @@ fn only_new_content_is_applied() {
 
 #[test]
 fn document_goes_with_its_file_unless_it_was_edited() {
-    let site = Site::new();
+    let site = ProvisionedLab::new();
     ["gone", "edited", "last"]
         .iter()
         .for_each(|name| site.write(&format!("{name}.xml"), group(name, "")));
@@ -83,7 +83,7 @@ fn document_goes_with_its_file_unless_it_was_edited() {
 
 #[test]
 fn every_bad_file_is_named_and_nothing_is_applied() {
-    let site = Site::new();
+    let site = ProvisionedLab::new();
     site.write("a.xml", group("one", ""));
     site.write("b.xml", group("one", "<list/>"));
     site.write("c.xml", group("two", "\n\n<list><entry/></list>"));
@@ -124,7 +124,7 @@ fn any_marked_encoding_is_served_as_utf8() {
         utf16.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         utf16.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ] {
-        let site = Site::new();
+        let site = ProvisionedLab::new();
         site.write("one.xml", bytes);
         site.apply();
         let served = site.lab.admin().get(&by_id("one")).says("Zoë").body;
@@ -135,7 +135,7 @@ fn any_marked_encoding_is_served_as_utf8() {
 // TS 24.484 8.3.2.6
 #[test]
 fn profile_belongs_to_its_user_id_whatever_its_xui_says() {
-    let site = Site::new();
+    let site = ProvisionedLab::new();
     let own_id = format!(
         "<Common><MCPTTUserID><uri-entry>{}</uri-entry></MCPTTUserID></Common>",
         uri("eve")
@@ -152,7 +152,7 @@ fn profile_belongs_to_its_user_id_whatever_its_xui_says() {
 // TS 24.481 7.2.12
 #[test]
 fn changed_file_keeps_the_owner_and_the_regrouping() {
-    let site = Site::new();
+    let site = ProvisionedLab::new();
     site.lab.user("eve").put(&in_home("eve", "one"), GROUP_TYPE, group("one", "")).is(201);
     site.lab.create("two", "").is(201);
     regroup(&site.lab, "admin", "both", &["one", "two"]).is(200);

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use memchr::memmem;
 
-use super::cycles::{Fleet, PATIENCE, Pace, Until, WARM_UP_WINDOW};
+use super::cycles::{Clients, Pace, TIMEOUT, Until, WARM_UP_WINDOW};
 use super::dialect::Dialect;
 use super::lab::Lab;
 use super::population::Population;
@@ -16,32 +16,33 @@ use crate::identity::Transport;
 use crate::sip::Event;
 
 pub async fn run(Crowd { members, watchers, setup, json }: &Crowd) -> Fallible<()> {
-    let people = Population::crowd(*members);
-    let lab = Lab::start(setup, &people, true)?;
-    let mut fleet = Fleet::new(lab.link(setup.transport).await?, Dialect::Mc, people.clone());
-    fleet.subscribe_all().await?;
+    let population = Population::crowd(*members);
+    let lab = Lab::start(setup, &population, true)?;
+    let mut clients =
+        Clients::new(lab.link(setup.transport).await?, Dialect::Mc, population.clone());
+    clients.subscribe_all().await?;
     // The list of a large group does not fit a datagram.
-    let mut room = lab.link(Transport::Tcp).await?;
-    let group = people.wished(0, 0).next().unwrap_or_default();
+    let mut dispatchers = lab.link(Transport::Tcp).await?;
+    let group = population.requested_groups(0, 0).next().unwrap_or_default();
     for watcher in 0..*watchers {
-        room.send(Dialect::Mc.subscribe(
-            &people,
+        dispatchers.send(Dialect::Mc.subscribe(
+            &population,
             watcher % members,
             &group,
-            &room.contact_of(&watcher.to_string()),
+            &dispatchers.contact_of(&watcher.to_string()),
         ));
     }
-    see(&mut room, *watchers, 0).await?;
+    await_members(&mut dispatchers, *watchers, 0).await?;
 
     let (process, began) = (Some(Process(lab.pid())), Instant::now());
     let cpu = process.and_then(Process::cpu);
     let join = async {
         let tally =
-            fleet.run(Pace::Window(WARM_UP_WINDOW), Until::Started((*members).into())).await;
+            clients.run(Pace::Window(WARM_UP_WINDOW), Until::Started((*members).into())).await;
         tally.require_all("the PUBLISH").map(|tally| (tally, began.elapsed()))
     };
     let ((mut tally, confirmed), notifies) =
-        tokio::try_join!(join, see(&mut room, *watchers, *members as usize))?;
+        tokio::try_join!(join, await_members(&mut dispatchers, *watchers, *members as usize))?;
     let report = Report::new("crowd")
         .figure("confirmed_s", confirmed.as_secs_f64())
         .figure("all_seen_s", began.elapsed().as_secs_f64())
@@ -54,11 +55,11 @@ pub async fn run(Crowd { members, watchers, setup, json }: &Crowd) -> Fallible<(
 }
 
 /// Waits until each watcher has been shown `members`, and says how many NOTIFYs that took.
-async fn see(room: &mut Link, watchers: u32, members: usize) -> Fallible<usize> {
+async fn await_members(dispatchers: &mut Link, watchers: u32, members: usize) -> Fallible<usize> {
     let (mut satisfied, mut notifies) = (foldhash::HashSet::default(), 0);
     while satisfied.len() < watchers as usize {
-        let deadline = room.now() + PATIENCE;
-        match room.next(deadline).await.ok_or("a watcher was not shown every member")? {
+        let deadline = dispatchers.now() + TIMEOUT;
+        match dispatchers.next(deadline).await.ok_or("a watcher was not shown every member")? {
             Event::Outcome(_, outcome) if outcome.clone()?.status() == Some(200) => {}
             Event::Outcome(..) => return Err("a watcher's SUBSCRIBE was refused".into()),
             Event::Request(notify) => {
@@ -66,7 +67,7 @@ async fn see(room: &mut Link, watchers: u32, members: usize) -> Fallible<usize> 
                 if memmem::find_iter(notify.body(), b" client=\"").count() == members {
                     satisfied.insert(notify.uri().to_owned());
                 }
-                room.respond(notify, 200);
+                dispatchers.respond(notify, 200);
             }
         }
     }

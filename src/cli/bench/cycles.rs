@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 
-use super::dialect::{Dialect, Verdict, Wish};
+use super::dialect::{Dialect, Publication, Verdict};
 use super::lab::Lab;
 use super::population::Population;
 use super::process::Process;
@@ -15,25 +15,25 @@ use crate::identity::SipUri;
 use crate::sip::{Event, Failure, Incoming, Message, Name, Token};
 
 pub async fn run(options: &Cycles) -> Fallible<()> {
-    let Cycles { against, .. } = options;
-    let people = Population::teams(options.users);
+    let Cycles { timed, .. } = options;
+    let population = Population::teams(options.users);
     let mut lab = options
         .target
         .is_none()
-        .then(|| Lab::start(&against.setup, &people, options.notify_pending))
+        .then(|| Lab::start(&timed.setup, &population, options.notify_pending))
         .transpose()?;
     let link = match (&lab, &options.target) {
-        (Some(lab), _) => lab.link(against.setup.transport).await?,
+        (Some(lab), _) => lab.link(timed.setup.transport).await?,
         (_, target) => {
             Link::connect(target.as_ref().ok_or("there is no target")?, None, None).await?
         }
     };
-    against.permit(link.server())?;
-    let process = against.process(lab.as_ref());
+    timed.permit(link.server())?;
+    let process = timed.process(lab.as_ref());
 
-    let mut fleet = Fleet::new(link, against.dialect, people);
-    fleet.subscribe_all().await?;
-    fleet
+    let mut clients = Clients::new(link, timed.dialect, population);
+    clients.subscribe_all().await?;
+    clients
         .run(Pace::Window(WARM_UP_WINDOW), Until::Started(options.users.into()))
         .await
         .require_all("the first PUBLISH")?;
@@ -43,18 +43,18 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
         .map(|rate| Pace::Rate(*rate))
         .chain(options.rate.is_empty().then_some(Pace::Window(options.window)));
     let mut wrong = 0;
-    fleet.next_alert = options.alerts.then(Instant::now);
+    clients.next_alert = options.alerts.then(Instant::now);
     for pace in paces {
         let (cpu, began) = (process.and_then(Process::cpu), Instant::now());
-        let mut tally = fleet.run(pace, Until::Time(began + against.span())).await;
+        let mut tally = clients.run(pace, Until::Time(began + timed.span())).await;
         let (done, late) =
             (tally.latencies.len(), tally.latencies.iter().filter(|time| **time >= T1).count());
         let report = Report::new("cycles")
             .count("users", options.users)
-            .figure("offered_per_s", tally.started as f64 / against.span().as_secs_f64())
+            .figure("offered_per_s", tally.started as f64 / timed.span().as_secs_f64())
             .throughput(
                 &mut tally.latencies,
-                tally.last.map_or(against.span(), |last| last - began).max(against.span()),
+                tally.last.map_or(timed.span(), |last| last - began).max(timed.span()),
             )
             .figure(
                 "loss_percent",
@@ -69,19 +69,19 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
         } else {
             report
         };
-        against.print(&report.cpu(process, cpu, done).memory(process))?;
+        timed.print(&report.cpu(process, cpu, done).memory(process))?;
         wrong += tally.wrong;
     }
     if options.rest > 0 {
-        fleet.idle(Duration::from_secs(options.rest)).await;
+        clients.idle(Duration::from_secs(options.rest)).await;
         let each = process
             .and_then(Process::resident)
             .map(|bytes| bytes as f64 / f64::from(options.users));
-        against.print(&Report::new("at rest").memory(process).figure("bytes_each", each))?;
+        timed.print(&Report::new("at rest").memory(process).figure("bytes_each", each))?;
     }
     if let Some(lab) = lab.as_mut().filter(|_| options.restart) {
         let took = lab.restart()?;
-        against.print(
+        timed.print(
             &Report::new("restart")
                 .figure("ready_s", took.as_secs_f64())
                 .memory(Some(Process(lab.pid()))),
@@ -90,12 +90,12 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
     if wrong == 0 { Ok(()) } else { Err(format!("{wrong} answers were wrong").into()) }
 }
 
-/// All the users, behind one socket.
-pub struct Fleet {
+/// The simulated clients of all the users. They share one socket.
+pub struct Clients {
     link: Link,
     dialect: Dialect,
-    people: Population,
-    radios: Vec<Radio>,
+    population: Population,
+    states: Vec<ClientState>,
     /// By request: its user.
     requests: HashMap<Token, u32>,
     /// By user.
@@ -105,7 +105,7 @@ pub struct Fleet {
 }
 
 #[derive(Clone, Default)]
-struct Radio {
+struct ClientState {
     round: u32,
     tag: compact_str::CompactString,
     notified: bool,
@@ -144,14 +144,14 @@ pub struct Tally {
     alerts_taken: u64,
 }
 
-impl Fleet {
-    pub fn new(link: Link, dialect: Dialect, people: Population) -> Self {
-        let radios = vec![Radio::default(); people.0.users as usize];
+impl Clients {
+    pub fn new(link: Link, dialect: Dialect, population: Population) -> Self {
+        let states = vec![ClientState::default(); population.0.users as usize];
         Self {
             link,
             dialect,
-            people,
-            radios,
+            population,
+            states,
             requests: HashMap::default(),
             under_way: HashMap::default(),
             next: 0,
@@ -162,12 +162,12 @@ impl Fleet {
     /// Gives each user a subscription to itself, and waits for all their first NOTIFYs.
     pub async fn subscribe_all(&mut self) -> Fallible<()> {
         let (mut sent, mut notified) = (0, 0);
-        while notified < self.people.0.users || !self.requests.is_empty() {
-            while sent < self.people.0.users && sent - notified < WARM_UP_WINDOW {
+        while notified < self.population.0.users || !self.requests.is_empty() {
+            while sent < self.population.0.users && sent - notified < WARM_UP_WINDOW {
                 self.subscribe(sent);
                 sent += 1;
             }
-            let deadline = self.link.now() + PATIENCE;
+            let deadline = self.link.now() + TIMEOUT;
             match self.link.next(deadline).await.ok_or("the server does not answer SUBSCRIBE")? {
                 Event::Outcome(id, outcome) => match (self.requests.remove(&id), outcome?.status())
                 {
@@ -182,10 +182,10 @@ impl Fleet {
                     }
                 },
                 Event::Request(notify) => {
-                    let radio =
-                        addressee(&notify).and_then(|user| self.radios.get_mut(user as usize));
+                    let state =
+                        addressee(&notify).and_then(|user| self.states.get_mut(user as usize));
                     notified += u32::from(
-                        radio.is_some_and(|radio| !std::mem::replace(&mut radio.notified, true)),
+                        state.is_some_and(|state| !std::mem::replace(&mut state.notified, true)),
                     );
                     self.link.respond(notify, 200);
                 }
@@ -218,20 +218,20 @@ impl Fleet {
                     .saturating_sub(tally.started),
             };
             for _ in
-                0..due.min(left).min(BURST).min((self.radios.len() - self.under_way.len()) as u64)
+                0..due.min(left).min(BURST).min((self.states.len() - self.under_way.len()) as u64)
             {
                 self.start(now, &mut tally);
             }
             if self.next_alert.is_some_and(|at| at <= now) && left > 0 {
                 self.next_alert = Some(now + Duration::from_secs(1));
-                tally.alerts.push(self.link.send(self.dialect.alert(&self.people, 0)));
+                tally.alerts.push(self.link.send(self.dialect.alert(&self.population, 0)));
             }
-            let stalled = now - tally.last.unwrap_or(began) > PATIENCE * 2;
+            let stalled = now - tally.last.unwrap_or(began) > TIMEOUT * 2;
             if (left == 0 || stalled)
-                && (self.under_way.is_empty() || now - *stopped.get_or_insert(now) > PATIENCE)
+                && (self.under_way.is_empty() || now - *stopped.get_or_insert(now) > TIMEOUT)
             {
                 tally.lost += self.under_way.len() as u64;
-                self.under_way.drain().for_each(|(user, _)| self.radios[user as usize].round += 1);
+                self.under_way.drain().for_each(|(user, _)| self.states[user as usize].round += 1);
                 self.requests.clear();
                 return tally;
             }
@@ -255,10 +255,10 @@ impl Fleet {
 
     fn subscribe(&mut self, user: u32) {
         let (subject, contact) = (
-            self.dialect.user(&self.people, user),
+            self.dialect.user(&self.population, user),
             self.link.contact_of(itoa::Buffer::new().format(user)),
         );
-        let id = self.link.send(self.dialect.subscribe(&self.people, user, &subject, &contact));
+        let id = self.link.send(self.dialect.subscribe(&self.population, user, &subject, &contact));
         self.requests.insert(id, user);
     }
 
@@ -266,14 +266,17 @@ impl Fleet {
     fn start(&mut self, now: Instant, tally: &mut Tally) {
         let user = loop {
             self.next += 1;
-            let user = (self.next * STRIDE % self.radios.len() as u64) as u32;
+            let user = (self.next * STRIDE % self.states.len() as u64) as u32;
             if !self.under_way.contains_key(&user) {
                 break user;
             }
         };
-        let Radio { round, tag, .. } = &self.radios[user as usize];
-        let id =
-            self.link.send(self.dialect.publish(&self.people, Wish { user, round: *round }, tag));
+        let ClientState { round, tag, .. } = &self.states[user as usize];
+        let id = self.link.send(self.dialect.publish(
+            &self.population,
+            Publication { user, round: *round },
+            tag,
+        ));
         self.requests.insert(id, user);
         self.under_way.insert(user, Cycle { began: now, answered: false, confirmed: false });
         tally.started += 1;
@@ -300,7 +303,7 @@ impl Fleet {
         if let Some((user, cycle)) =
             user.filter(finished).and_then(|user| self.under_way.remove_entry(&user))
         {
-            self.radios[user as usize].round += 1;
+            self.states[user as usize].round += 1;
             tally.latencies.push(*tally.last.insert(Instant::now()) - cycle.began);
         }
     }
@@ -311,7 +314,7 @@ impl Fleet {
         match response.as_ref().map(|response| (response.status(), response.header(Name::SipETag)))
         {
             Some((Some(200), Some(tag))) => {
-                self.radios[user as usize].tag = tag.into();
+                self.states[user as usize].tag = tag.into();
                 return cycle.answered = true;
             }
             Some((Some(503), _)) => tally.shed += 1,
@@ -324,8 +327,8 @@ impl Fleet {
     fn notified(&mut self, user: u32, notify: &Message, tally: &mut Tally) {
         let Some(cycle) = self.under_way.get_mut(&user) else { return };
         match self.dialect.judge(
-            &self.people,
-            Wish { user, round: self.radios[user as usize].round },
+            &self.population,
+            Publication { user, round: self.states[user as usize].round },
             notify.body(),
         ) {
             Verdict::Confirmed => cycle.confirmed = true,
@@ -356,7 +359,7 @@ fn addressee(notify: &Incoming) -> Option<u32> {
 }
 
 pub const WARM_UP_WINDOW: u32 = 256;
-pub const PATIENCE: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 /// The most cycles started before answers are read again.
 const BURST: u64 = 64;
 /// A prime above any number of users, so that each has its turn.

@@ -31,7 +31,7 @@ pub enum Verdict {
 
 /// One PUBLISH: four groups, of which the last is another with each round.
 #[derive(Clone, Copy)]
-pub struct Wish {
+pub struct Publication {
     pub user: u32,
     pub round: u32,
 }
@@ -39,13 +39,13 @@ pub struct Wish {
 impl Dialect {
     pub fn subscribe(
         self,
-        people: &Population,
+        population: &Population,
         user: u32,
         subject: &str,
         contact: &str,
     ) -> Request {
         let request = self
-            .request(Method::Subscribe, people, user)
+            .request(Method::Subscribe, population, user)
             .header(Name::Contact, contact)
             .header(Name::Accept, pidf::MEDIA_TYPE);
         match self {
@@ -55,12 +55,17 @@ impl Dialect {
     }
 
     /// `tag` is that of the user's last publication, if it had one.
-    pub fn publish(self, people: &Population, Wish { user, round }: Wish, tag: &str) -> Request {
-        let mut request = self.request(Method::Publish, people, user);
+    pub fn publish(
+        self,
+        population: &Population,
+        Publication { user, round }: Publication,
+        tag: &str,
+    ) -> Request {
+        let mut request = self.request(Method::Publish, population, user);
         if !tag.is_empty() {
             request = request.header(Name::SipIfMatch, tag);
         }
-        let (entity, mut body) = (self.user(people, user), String::with_capacity(1400));
+        let (entity, mut body) = (self.user(population, user), String::with_capacity(1400));
         if self == Self::Mc {
             _ = write!(
                 body,
@@ -71,8 +76,8 @@ impl Dialect {
             _ = write!(body, "--part\r\nContent-Type: {}\r\n\r\n", pidf::MEDIA_TYPE);
         }
         let mut presence = pidf::PresenceWriter::new(SERVICE, &entity, false);
-        presence.tuple(&people.0.client_id(user), |out| {
-            for group in people.wished(user, round) {
+        presence.tuple(&population.0.client_id(user), |out| {
+            for group in population.requested_groups(user, round) {
                 out.open("affiliation").attribute("group", &group).close();
             }
         });
@@ -85,22 +90,28 @@ impl Dialect {
     }
 
     /// An emergency alert in a group that the user always has.
-    pub fn alert(self, people: &Population, user: u32) -> Request {
-        let group = people.wished(user, 0).next().and_then(|group| group.parse().ok());
+    pub fn alert(self, population: &Population, user: u32) -> Request {
+        let group =
+            population.requested_groups(user, 0).next().and_then(|group| group.parse().ok());
         let info = Info {
             request_uri: group,
-            client: people.0.client_id(user).parse().ok(),
+            client: population.0.client_id(user).parse().ok(),
             alert: Some(true),
             ..Info::default()
         };
         let icsi = format!("*;+g.3gpp.icsi-ref=\"{}\";require;explicit", SERVICE.names().icsi);
-        self.request(Method::Message, people, user)
+        self.request(Method::Message, population, user)
             .header(Name::AcceptContact, &icsi)
             .body(SERVICE.names().info_type, info.write(SERVICE))
     }
 
     /// A confirmation has the p-id, and exactly the groups that were asked for.
-    pub fn judge(self, people: &Population, Wish { user, round }: Wish, body: &[u8]) -> Verdict {
+    pub fn judge(
+        self,
+        population: &Population,
+        Publication { user, round }: Publication,
+        body: &[u8],
+    ) -> Verdict {
         let count = |text: &str| memmem::find_iter(body, text.as_bytes()).count();
         if count(&format!(">round-{round}<")) == 0 {
             return Verdict::Stale;
@@ -109,7 +120,7 @@ impl Dialect {
             return Verdict::Pending;
         }
         let status = if self == Self::Mc { " status=\"affiliated\"" } else { "" };
-        let groups: Vec<_> = people.wished(user, round).collect();
+        let groups: Vec<_> = population.requested_groups(user, round).collect();
         let listed = groups.iter().all(|group| count(&format!("group=\"{group}\"{status}")) == 1);
         if listed && count(" group=\"") == groups.len() {
             Verdict::Confirmed
@@ -118,15 +129,15 @@ impl Dialect {
         }
     }
 
-    pub fn user(self, people: &Population, user: u32) -> String {
+    pub fn user(self, population: &Population, user: u32) -> String {
         match self {
-            Self::Mc => people.0.user_id(user),
+            Self::Mc => population.0.user_id(user),
             Self::Plain => format!("sip:user{user}@127.0.0.1"),
         }
     }
 
-    fn request(self, method: Method, people: &Population, user: u32) -> Request {
-        let identity = self.user(people, user);
+    fn request(self, method: Method, population: &Population, user: u32) -> Request {
+        let identity = self.user(population, user);
         let request = match self {
             Self::Mc => Request::standalone(method, PSI, &identity)
                 .header_joined(Name::PAssertedIdentity, &["<", &identity, ">"])

@@ -11,7 +11,7 @@ use hyper_util::rt::TokioIo;
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 
-use super::cycles::PATIENCE;
+use super::cycles::TIMEOUT;
 use super::dialect::Dialect;
 use super::lab::{ADMINISTRATOR, Lab};
 use super::population::{DOMAIN, Population};
@@ -19,27 +19,25 @@ use super::process::Process;
 use super::report::Report;
 use super::{Documents, Fallible};
 
-type Sendable<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
+type SendResult<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
-pub async fn run(
-    Documents { documents, connections, target, against }: &Documents,
-) -> Fallible<()> {
+pub async fn run(Documents { documents, connections, target, timed }: &Documents) -> Fallible<()> {
     let lab = target
         .is_none()
-        .then(|| Lab::start(&against.setup, &Population::teams(1), false))
+        .then(|| Lab::start(&timed.setup, &Population::teams(1), false))
         .transpose()?;
     let address = target
         .or_else(|| lab.as_ref()?.address("http"))
         .ok_or("the server has no XCAP listener")?;
-    against.permit(address)?;
-    let process = against.process(lab.as_ref());
+    timed.permit(address)?;
+    let process = timed.process(lab.as_ref());
 
     let mut editors = Vec::new();
     for first in 0..*connections.min(documents) {
         let own =
             (first..*documents).step_by(*connections as usize).map(|number| (number, 0)).collect();
         editors.push(
-            Editor::connect(address, against.dialect, own)
+            Editor::connect(address, timed.dialect, own)
                 .await
                 .map_err(|error| format!("{address}: {error}"))?,
         );
@@ -49,8 +47,8 @@ pub async fn run(
         let (cpu, began, report) =
             (process.and_then(Process::cpu), Instant::now(), Report::new(method.as_str()));
         let mut latencies;
-        (editors, latencies) = together(editors, method, against.span()).await?;
-        against.print(
+        (editors, latencies) = together(editors, method, timed.span()).await?;
+        timed.print(
             &report
                 .throughput(&mut latencies, began.elapsed())
                 .cpu(process, cpu, latencies.len())
@@ -90,7 +88,7 @@ impl Editor {
         address: SocketAddr,
         dialect: Dialect,
         documents: Vec<(u32, u32)>,
-    ) -> Sendable<Self> {
+    ) -> SendResult<Self> {
         let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         let (sender, connection) = handshake(TokioIo::new(socket)).await?;
@@ -99,7 +97,7 @@ impl Editor {
     }
 
     /// Goes through its documents until `end`, and at least once. Each PUT is a change.
-    async fn work(mut self, method: Method, end: Instant) -> Sendable<(Self, Vec<Duration>)> {
+    async fn work(mut self, method: Method, end: Instant) -> SendResult<(Self, Vec<Duration>)> {
         let mut latencies = Vec::new();
         while latencies.len() < self.documents.len() || Instant::now() < end {
             let at = latencies.len() % self.documents.len();
@@ -118,7 +116,7 @@ impl Editor {
                 Body::empty()
             })?;
             let began = Instant::now();
-            let (status, body) = tokio::time::timeout(PATIENCE, self.exchange(request)).await??;
+            let (status, body) = tokio::time::timeout(TIMEOUT, self.exchange(request)).await??;
             latencies.push(began.elapsed());
             if !status.is_success() || method == Method::GET && body.trim_ascii() != text.as_bytes()
             {
@@ -131,7 +129,7 @@ impl Editor {
         Ok((self, latencies))
     }
 
-    async fn exchange(&mut self, request: Request<Body>) -> Sendable<(hyper::StatusCode, Bytes)> {
+    async fn exchange(&mut self, request: Request<Body>) -> SendResult<(hyper::StatusCode, Bytes)> {
         self.sender.ready().await?;
         let (head, body) = self.sender.send_request(request).await?.into_parts();
         Ok((head.status, axum::body::to_bytes(Body::new(body), 1 << 20).await?))

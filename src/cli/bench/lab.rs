@@ -42,9 +42,9 @@ pub struct Lab {
 pub const ADMINISTRATOR: &str = "sip:admin@mc.example.org";
 
 impl Lab {
-    pub fn start(setup: &Setup, people: &Population, notify_pending: bool) -> Fallible<Self> {
+    pub fn start(setup: &Setup, population: &Population, notify_pending: bool) -> Fallible<Self> {
         let (dir, program) = (tempfile::tempdir()?, std::env::current_exe()?);
-        write_documents(&people.0, &dir.path().join("documents"))?;
+        write_documents(&population.0, &dir.path().join("documents"))?;
         if !Command::new(&program).arg("certs").current_dir(&dir).output()?.status.success() {
             return Err("`muster certs` failed".into());
         }

@@ -70,7 +70,7 @@ struct Cycles {
     #[arg(long, value_name = "URL")]
     target: Option<ServerUrl>,
     #[command(flatten)]
-    against: Against,
+    timed: TimedOptions,
 }
 
 #[derive(Args)]
@@ -96,12 +96,12 @@ struct Documents {
     #[arg(long, value_name = "ADDRESS")]
     target: Option<SocketAddr>,
     #[command(flatten)]
-    against: Against,
+    timed: TimedOptions,
 }
 
 /// What the timed loads have in common.
 #[derive(Args)]
-struct Against {
+struct TimedOptions {
     /// How long each measurement runs
     #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u64).range(1..=3600))]
     seconds: u64,
@@ -144,7 +144,7 @@ impl Bench {
     }
 }
 
-impl Against {
+impl TimedOptions {
     fn span(&self) -> Duration {
         Duration::from_secs(self.seconds)
     }
@@ -186,7 +186,7 @@ mod tests {
             Line::parse_from(line.split(' '))
                 .bench
                 .cycles
-                .against
+                .timed
                 .permit(target.parse().unwrap())
                 .is_ok()
         };

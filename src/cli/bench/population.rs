@@ -20,7 +20,7 @@ impl Population {
     }
 
     /// The groups that a user asks for. The last two take turns.
-    pub fn wished(&self, user: u32, round: u32) -> impl Iterator<Item = String> {
+    pub fn requested_groups(&self, user: u32, round: u32) -> impl Iterator<Item = String> {
         let resting = (self.0.groups_per_user > 1).then(|| self.0.groups_per_user - 1 - round % 2);
         let groups = (0..).zip(self.0.groups_of(user)).filter(move |(at, _)| Some(*at) != resting);
         groups.map(|(_, group)| self.0.group_id(group))

@@ -12,10 +12,10 @@ use crate::xml::command::CommandList;
 use crate::xml::pidf::PresenceWriter;
 
 /// The groups that each client wants.
-type Sets = Vec<(ClientId, IndexSet<GroupId>)>;
+type WantedGroups = Vec<(ClientId, IndexSet<GroupId>)>;
 
 pub async fn join(session: &mut Session, user: &UserId, groups: Vec<GroupId>) -> Outcome {
-    let mut sets = held(session, user).await?;
+    let mut sets = wanted_groups(session, user).await?;
     sets.iter_mut().for_each(|(_, set)| set.extend(groups.iter().cloned()));
     let joining = IndexSet::from_iter(groups);
     let after = change(session, user, &sets, &joining).await?;
@@ -24,7 +24,7 @@ pub async fn join(session: &mut Session, user: &UserId, groups: Vec<GroupId>) ->
 
 /// `None` leaves them all.
 pub async fn leave(session: &mut Session, user: &UserId, groups: Option<Vec<GroupId>>) -> Outcome {
-    let mut sets = held(session, user).await?;
+    let mut sets = wanted_groups(session, user).await?;
     let all = || sets.iter().flat_map(|(_, set)| set).cloned().collect();
     let leaving = groups.map_or_else(all, IndexSet::<_>::from_iter);
     if leaving.is_empty() {
@@ -61,7 +61,7 @@ async fn current(session: &mut Session, user: &UserId) -> Fallible<Status> {
 
 /// A PUBLISH carries a client's whole set, so a change starts from what it has. A change for
 /// another user is for all its clients.
-async fn held(session: &mut Session, user: &UserId) -> Fallible<Sets> {
+async fn wanted_groups(session: &mut Session, user: &UserId) -> Fallible<WantedGroups> {
     let status = current(session, user).await?;
     let clients: Vec<_> = match *user == session.user {
         true => vec![session.client.clone()],
@@ -71,8 +71,8 @@ async fn held(session: &mut Session, user: &UserId) -> Fallible<Sets> {
         return Err(format!("{user} has no client that is logged on").into());
     }
     let set = |client: ClientId| {
-        let wanted = status.seats(&client).iter().filter(|seat| seat.is_wanted());
-        let groups = wanted.map(|seat| seat.group.clone()).collect();
+        let wanted = status.entries(&client).iter().filter(|entry| entry.is_wanted());
+        let groups = wanted.map(|entry| entry.group.clone()).collect();
         (client, groups)
     };
     Ok(clients.into_iter().map(set).collect())
@@ -82,7 +82,7 @@ async fn held(session: &mut Session, user: &UserId) -> Fallible<Sets> {
 async fn change(
     session: &mut Session,
     user: &UserId,
-    sets: &Sets,
+    sets: &WantedGroups,
     awaited: &IndexSet<GroupId>,
 ) -> Fallible<Status> {
     let p_id = Token::random().to_string();
@@ -107,8 +107,8 @@ async fn change(
             None => continue,
         }
         let status = &*latest.insert(status);
-        let mut seats = sets.iter().flat_map(|(client, _)| status.seats(client));
-        if !seats.any(|seat| seat.is_pending() && awaited.contains(&seat.group)) {
+        let mut entries = sets.iter().flat_map(|(client, _)| status.entries(client));
+        if !entries.any(|entry| entry.is_pending() && awaited.contains(&entry.group)) {
             break;
         }
     }
@@ -116,17 +116,22 @@ async fn change(
 }
 
 /// Prints what became of each group, and fails unless all are `intended`.
-fn report(after: &Status, sets: &Sets, groups: IndexSet<GroupId>, intended: &str) -> Outcome {
+fn report(
+    after: &Status,
+    sets: &WantedGroups,
+    groups: IndexSet<GroupId>,
+    intended: &str,
+) -> Outcome {
     let width = groups.iter().map(|group| group.as_str().len()).max().unwrap_or(0).min(60);
     let mut failed = 0;
     for (client, group) in
         sets.iter().flat_map(|(id, _)| groups.iter().map(move |group| (id, group)))
     {
-        let seat = after.seats(client).iter().find(|seat| seat.group == *group);
-        let status = seat.map_or("deaffiliated", |seat| &seat.status);
-        let outcome = match (seat, after.remarks.iter().find(|remark| remark.group == *group)) {
+        let entry = after.entries(client).iter().find(|entry| entry.group == *group);
+        let status = entry.map_or("deaffiliated", |entry| &entry.status);
+        let outcome = match (entry, after.remarks.iter().find(|remark| remark.group == *group)) {
             _ if status == intended => status.into(),
-            (Some(seat), _) if seat.is_pending() => format!("still {status} after --timeout"),
+            (Some(entry), _) if entry.is_pending() => format!("still {status} after --timeout"),
             (_, Some(remark)) => remark.to_string(),
             (_, None) => "refused: the server gave no reason".into(),
         };
@@ -144,10 +149,15 @@ pub fn print(session: &Session, user: &UserId, status: &Status) -> Outcome {
     if status.clients.is_empty() {
         say(format_args!("{user} is in no group."))?;
     }
-    for (client, seats) in &status.clients {
+    for (client, entries) in &status.clients {
         let own = if *client == session.client { " (this client)" } else { "" };
-        say(format_args!("{client}{own}{}", if seats.is_empty() { "\n  no groups" } else { "" }))?;
-        seats.iter().try_for_each(|seat| say(format_args!("  {}  {}", seat.group, seat.status)))?;
+        say(format_args!(
+            "{client}{own}{}",
+            if entries.is_empty() { "\n  no groups" } else { "" }
+        ))?;
+        entries
+            .iter()
+            .try_for_each(|entry| say(format_args!("  {}  {}", entry.group, entry.status)))?;
     }
     status.changed_by.iter().try_for_each(|by| say(format_args!("changed by {by}")))?;
     status

@@ -1,6 +1,6 @@
 //! Alerts, cancellations and location reports (TS 24.379 12.1.1, 13.3.4.2).
 
-use super::session::{Arrival, Session};
+use super::session::{Received, Session};
 use super::{affiliation, say};
 use crate::cli::Outcome;
 use crate::identity::{GroupId, UserId};
@@ -70,10 +70,10 @@ async fn send(session: &mut Session, info: &Info, at: Option<Point>) -> Outcome 
         .message(info, report.as_deref().map(|text| (service.names().location_type, text)))
         .await?;
     let deadline = session.deadline();
-    while let Some(arrival) = session.arrival(Some(deadline)).await? {
-        match arrival {
-            Arrival::Letter(letter) if letter.is_receipt() => return say(letter),
-            Arrival::Letter(letter) if letter.is_news() => say(letter)?,
+    while let Some(received) = session.receive(Some(deadline)).await? {
+        match received {
+            Received::Message(message) if message.is_receipt() => return say(message),
+            Received::Message(message) if message.has_events() => say(message)?,
             _ => {}
         }
     }

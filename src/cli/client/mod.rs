@@ -4,8 +4,8 @@
 
 mod affiliation;
 mod emergency;
-mod letter;
 mod link;
+mod message;
 mod options;
 mod session;
 mod status;
@@ -35,7 +35,7 @@ enum Action {
         #[arg(required = true, value_name = "GROUP")]
         groups: Vec<String>,
         #[command(flatten)]
-        whose: Whose,
+        target_user: TargetUser,
     },
     /// Leave groups
     Deaffiliate {
@@ -45,7 +45,7 @@ enum Action {
         #[arg(long, conflicts_with_all = ["groups", "ask"])]
         all: bool,
         #[command(flatten)]
-        whose: Whose,
+        target_user: TargetUser,
     },
     /// Show the groups of each of the user's clients
     Status {
@@ -94,7 +94,7 @@ enum Action {
 }
 
 #[derive(clap::Args)]
-struct Whose {
+struct TargetUser {
     /// Change every client of another user (mandatory mode)
     #[arg(long = "for", value_name = "USER")]
     target: Option<String>,
@@ -123,20 +123,22 @@ impl Client {
             other.as_ref().map_or(Ok(own.clone()), |name| domain.complete(name))
         };
         match &self.action {
-            Action::Affiliate { groups, whose: Whose { target, ask: true } } => {
+            Action::Affiliate { groups, target_user: TargetUser { target, ask: true } } => {
                 let list = CommandList { affiliate: complete(groups)?, deaffiliate: Vec::new() };
                 affiliation::ask(session, &subject(target)?, list).await
             }
-            Action::Deaffiliate { groups, whose: Whose { target, ask: true }, .. } => {
+            Action::Deaffiliate {
+                groups, target_user: TargetUser { target, ask: true }, ..
+            } => {
                 let list = CommandList { affiliate: Vec::new(), deaffiliate: complete(groups)? };
                 affiliation::ask(session, &subject(target)?, list).await
             }
-            Action::Affiliate { groups, whose } => {
-                affiliation::join(session, &subject(&whose.target)?, complete(groups)?).await
+            Action::Affiliate { groups, target_user } => {
+                affiliation::join(session, &subject(&target_user.target)?, complete(groups)?).await
             }
-            Action::Deaffiliate { groups, all, whose } => {
+            Action::Deaffiliate { groups, all, target_user } => {
                 let groups = (!all).then_some(complete(groups)?);
-                affiliation::leave(session, &subject(&whose.target)?, groups).await
+                affiliation::leave(session, &subject(&target_user.target)?, groups).await
             }
             Action::Status { other } => affiliation::show(session, &subject(other)?).await,
             Action::Watch { other } => watch::user(session, &subject(other)?).await,

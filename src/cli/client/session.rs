@@ -3,8 +3,8 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::letter::Letter;
 use super::link::{Link, T1};
+use super::message::ServerMessage;
 use super::options::{Options, ServerUrl};
 use super::{Fallible, printable};
 use crate::auth::Secret;
@@ -24,17 +24,17 @@ pub struct Session {
     psi: PublicId,
     token: Option<Secret>,
     server: ServerUrl,
-    patience: Duration,
+    timeout: Duration,
     link: Link,
     subscriber: Option<Subscriber>,
     /// What nobody has read yet.
-    arrivals: VecDeque<Arrival>,
+    unread: VecDeque<Received>,
 }
 
-pub enum Arrival {
+pub enum Received {
     /// The body of a NOTIFY.
     Notification(Vec<u8>),
-    Letter(Box<Letter>),
+    Message(Box<ServerMessage>),
 }
 
 /// A body and its media type.
@@ -56,9 +56,9 @@ impl Session {
             link: Link::open(options, token.clone()).await?,
             token,
             server: options.server.clone(),
-            patience: seconds(options.timeout),
+            timeout: seconds(options.timeout),
             subscriber: None,
-            arrivals: VecDeque::new(),
+            unread: VecDeque::new(),
         })
     }
 
@@ -120,26 +120,26 @@ impl Session {
 
     /// When an answer to what is sent now is overdue.
     pub fn deadline(&mut self) -> Timestamp {
-        self.link.now() + self.patience
+        self.link.now() + self.timeout
     }
 
     /// The body of the next NOTIFY, or `None` at the deadline. A MESSAGE meanwhile is shown.
     pub async fn notification(&mut self, deadline: Timestamp) -> Fallible<Option<Vec<u8>>> {
         loop {
-            match self.arrival(Some(deadline)).await? {
-                Some(Arrival::Notification(body)) => return Ok(Some(body)),
-                Some(Arrival::Letter(letter)) if letter.is_news() => super::say(letter)?,
-                Some(Arrival::Letter(_)) => {}
+            match self.receive(Some(deadline)).await? {
+                Some(Received::Notification(body)) => return Ok(Some(body)),
+                Some(Received::Message(message)) if message.has_events() => super::say(message)?,
+                Some(Received::Message(_)) => {}
                 None => return Ok(None),
             }
         }
     }
 
     /// The next NOTIFY or MESSAGE, or `None` at the deadline. It keeps the subscription alive.
-    pub async fn arrival(&mut self, deadline: Option<Timestamp>) -> Fallible<Option<Arrival>> {
+    pub async fn receive(&mut self, deadline: Option<Timestamp>) -> Fallible<Option<Received>> {
         loop {
-            if let Some(arrival) = self.arrivals.pop_front() {
-                return Ok(Some(arrival));
+            if let Some(received) = self.unread.pop_front() {
+                return Ok(Some(received));
             }
             let now = self.link.now();
             let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
@@ -150,14 +150,14 @@ impl Session {
                 accepted(self.resubscribe(u32::MAX).await?)?;
             } else {
                 let wake = subscriber.next_timeout().into_iter().chain(deadline).min();
-                self.step(wake.unwrap_or(now + self.patience)).await;
+                self.step(wake.unwrap_or(now + self.timeout)).await;
             }
         }
     }
 
     /// Ends the subscription, so that the server does not notify a client that is gone.
     pub async fn close(mut self) {
-        self.patience = self.patience.min(T1 * 4);
+        self.timeout = self.timeout.min(T1 * 4);
         let deadline = self.deadline();
         if self.subscriber.as_ref().is_some_and(Subscriber::is_established)
             && self.resubscribe(0).await.and_then(accepted).is_ok()
@@ -226,7 +226,7 @@ impl Session {
 
     async fn ask(&mut self, request: Request) -> Fallible<Message> {
         let (id, deadline) = (self.link.send(request), self.deadline());
-        let mut cause = format!("nothing came in {} s", self.patience.as_secs());
+        let mut cause = format!("nothing came in {} s", self.timeout.as_secs());
         while self.link.now() < deadline {
             match self.step(deadline).await.filter(|(of, _)| *of == id) {
                 Some((_, Ok(response))) => return Ok(response),
@@ -270,8 +270,8 @@ impl Session {
         match request.method() {
             Some(Method::Notify) => {}
             Some(Method::Message) => {
-                let Some(letter) = Letter::read(request) else { return 415 };
-                self.arrivals.push_back(Arrival::Letter(letter.into()));
+                let Some(message) = ServerMessage::read(request) else { return 415 };
+                self.unread.push_back(Received::Message(message.into()));
                 return 200;
             }
             _ => return 501,
@@ -285,7 +285,7 @@ impl Session {
             Err(_) => return 400,
         }
         if !request.body().is_empty() {
-            self.arrivals.push_back(Arrival::Notification(request.body().into()));
+            self.unread.push_back(Received::Notification(request.body().into()));
         }
         200
     }

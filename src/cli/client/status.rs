@@ -7,7 +7,7 @@ use crate::policy::Reason;
 use crate::xml::{Document, EXTENSION_NAMESPACE, Element, XmlError};
 
 pub struct Status {
-    pub clients: Vec<(ClientId, Vec<Seat>)>,
+    pub clients: Vec<(ClientId, Vec<Affiliation>)>,
     pub p_id: Option<String>,
     pub remarks: Vec<Remark>,
     /// How negotiated changes ended.
@@ -16,7 +16,7 @@ pub struct Status {
     pub changed_by: Option<String>,
 }
 
-pub struct Seat {
+pub struct Affiliation {
     pub group: GroupId,
     pub status: String,
 }
@@ -35,18 +35,18 @@ impl Status {
             .map_err(|error| format!("the server's NOTIFY is not readable: {error}"))
     }
 
-    pub fn seats(&self, client: &ClientId) -> &[Seat] {
-        self.clients.iter().find(|(id, _)| id == client).map_or(&[], |(_, seats)| seats)
+    pub fn entries(&self, client: &ClientId) -> &[Affiliation] {
+        self.clients.iter().find(|(id, _)| id == client).map_or(&[], |(_, entries)| entries)
     }
 
     fn of(root: Element<'_>) -> Result<Self, XmlError> {
-        let seat = |element: Element<'_>| {
+        let entry = |element: Element<'_>| {
             let status = element.attribute("status").unwrap_or("affiliated").into();
-            Ok(Seat { group: element.parse_attribute("group")?, status })
+            Ok(Affiliation { group: element.parse_attribute("group")?, status })
         };
         let client = |tuple: Element<'_>| {
-            let seats = tuple.descendants().filter(|element| element.name() == "affiliation");
-            Ok((tuple.parse_attribute("id")?, seats.map(seat).collect::<Result<_, XmlError>>()?))
+            let entries = tuple.descendants().filter(|element| element.name() == "affiliation");
+            Ok((tuple.parse_attribute("id")?, entries.map(entry).collect::<Result<_, XmlError>>()?))
         };
         let remark = |element: Element<'_>| {
             let (group, reason) =
@@ -71,7 +71,7 @@ impl Status {
     }
 }
 
-impl Seat {
+impl Affiliation {
     pub fn is_pending(&self) -> bool {
         self.status != "affiliated"
     }

@@ -2,7 +2,7 @@
 
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::session::{Arrival, Session};
+use super::session::{Received, Session};
 use super::status::Status;
 use super::{affiliation, say};
 use crate::cli::Outcome;
@@ -34,16 +34,16 @@ async fn follow(session: &mut Session, print: impl Fn(&Session, &[u8]) -> Outcom
     let mut interrupt = signal(SignalKind::interrupt())?;
     let mut terminate = signal(SignalKind::terminate())?;
     loop {
-        let arrival = tokio::select! {
-            arrival = session.arrival(None) => arrival?,
+        let received = tokio::select! {
+            received = session.receive(None) => received?,
             _ = interrupt.recv() => None,
             _ = terminate.recv() => None,
         };
-        let Some(arrival) = arrival else { return Ok(()) };
+        let Some(received) = received else { return Ok(()) };
         say(format_args!("--- {}", Timestamp::wall()))?;
-        match arrival {
-            Arrival::Notification(body) => print(session, &body)?,
-            Arrival::Letter(letter) => say(letter)?,
+        match received {
+            Received::Notification(body) => print(session, &body)?,
+            Received::Message(message) => say(message)?,
         }
     }
 }

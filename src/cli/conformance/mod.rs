@@ -124,14 +124,14 @@ impl Conformance {
         writeln!(io::stdout(), "Testing {service} on {whose}{url}\n")?;
 
         let sipp = Sipp { keys, target, dir, options: &self.options };
-        let require_answer = || match sipp.silence()? {
+        let require_answer = || match sipp.probe()? {
             Some(cause) => Err(format!("no server answers OPTIONS at {url}: {cause}")),
             None => Ok(()),
         };
         require_answer()?;
         for (&scenario, number) in scenarios.iter().zip(1..) {
             let start = Instant::now();
-            let verdict = match scenario.obstacle(keys) {
+            let verdict = match scenario.skip_reason(keys) {
                 Some(why) => Verdict::Skipped(why),
                 None => sipp.play(scenario)?.map_or(Verdict::Passed, Verdict::Failed),
             };

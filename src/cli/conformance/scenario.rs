@@ -48,7 +48,7 @@ impl Scenario {
     }
 
     /// Why it cannot run, if it cannot.
-    pub fn obstacle(self, keys: &Keys) -> Option<String> {
+    pub fn skip_reason(self, keys: &Keys) -> Option<String> {
         let services = self.field("services");
         if !services.is_empty() && !services.contains(keys.get("service")) {
             return Some(format!("is for {services}"));

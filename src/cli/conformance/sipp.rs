@@ -26,8 +26,8 @@ pub struct Target {
     pub address: SocketAddr,
 }
 
-/// What SIPp complained of, if a scenario failed.
-pub type Complaint = Option<String>;
+/// The error that SIPp reported, if a scenario failed.
+pub type Failure = Option<String>;
 
 impl Target {
     pub fn parse(url: &str) -> Result<Self, String> {
@@ -45,7 +45,7 @@ impl Target {
 }
 
 impl Sipp<'_> {
-    pub fn play(&self, scenario: Scenario) -> Result<Complaint, String> {
+    pub fn play(&self, scenario: Scenario) -> Result<Failure, String> {
         let source = if scenario.needs("untrusted") { "untrusted_source" } else { "source" };
         let mut options = self.options.to_vec();
         if scenario.needs("inbox") {
@@ -54,10 +54,10 @@ impl Sipp<'_> {
         self.run(scenario.name, source, "10s", &options)
     }
 
-    /// Why the target is taken to be absent, if it is. Any response to OPTIONS will do.
-    pub fn silence(&self) -> Result<Complaint, String> {
-        let complaint = self.run("options", "source", "4s", &[])?;
-        Ok(complaint.filter(|text| !text.contains("received 'SIP/") && !text.contains("regexp")))
+    /// Sends OPTIONS, and gives the failure if the target sends no response at all.
+    pub fn probe(&self) -> Result<Failure, String> {
+        let failure = self.run("options", "source", "4s", &[])?;
+        Ok(failure.filter(|text| !text.contains("received 'SIP/") && !text.contains("regexp")))
     }
 
     /// Logs off the clients that a failed scenario left, so that the next is not blamed for them.
@@ -69,9 +69,9 @@ impl Sipp<'_> {
         &self,
         name: &str,
         source_key: &str,
-        patience: &str,
+        timeout: &str,
         options: &[OsString],
-    ) -> Result<Complaint, String> {
+    ) -> Result<Failure, String> {
         let source = self.keys.get(source_key);
         let port = source.parse().map_err(io::Error::other).and_then(free_port);
         let port =
@@ -84,7 +84,7 @@ impl Sipp<'_> {
         sipp.args(["-t", self.target.transport, "-s", self.keys.get("service")]);
         sipp.args(["-i", source, "-p", &port.to_string(), "-bind_local", "-ci", "127.0.0.1"]);
         sipp.args(["-m", "1", "-r", "1000", "-nostdin", "-default_behaviors", "abortunexp"]);
-        sipp.args(["-recv_timeout", patience, "-timeout", "60s", "-timeout_error"]);
+        sipp.args(["-recv_timeout", timeout, "-timeout", "60s", "-timeout_error"]);
         sipp.args(["-trace_err", "-error_file"]).arg(&errors);
         for (key, value) in self.keys.all() {
             sipp.args(["-key", key, &value]);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Admin;
-use super::listing::{Listed, Listing, Params, Search, aside, unless_empty};
+use super::listing::{Listed, Listing, Params, Search, search_blocking, unless_empty};
 use super::target::Page;
 use crate::identity::{GroupId, Service, UserId};
 use crate::observe::{Decided, Direction, Event, Observer};
@@ -64,7 +64,7 @@ pub async fn list(
     Params(search): Params<Search>,
     page: Page,
 ) -> Listed<DecisionView> {
-    aside(move || {
+    search_blocking(move || {
         let decisions = admin.observer.decisions();
         let found = decisions.newest_first().filter(|it| filter.admits(it)).filter(|it| {
             let (entry, detail) = (it.entry, Some(it.detail()));

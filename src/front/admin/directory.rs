@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Admin;
-use super::listing::{Listed, Listing, Params, Search, aside, unless_empty};
+use super::listing::{Listed, Listing, Params, Search, search_blocking, unless_empty};
 use super::openapi::{IdPath, ServicePath};
 use super::target::{InService, Page, Target};
 use crate::affiliation::Device;
@@ -80,7 +80,7 @@ pub async fn users(
     Params(search): Params<Search>,
     page: Page,
 ) -> Listed<UserRow> {
-    aside(move || {
+    search_blocking(move || {
         let mut users = admin.gms.policies().all_users(service);
         let is_active = |id: &UserId| !admin.live.user(&UserKey::new(service, id)).is_empty();
         users.retain(|id| {
@@ -103,7 +103,7 @@ pub async fn groups(
     Params(search): Params<Search>,
     page: Page,
 ) -> Listed<GroupRow> {
-    aside(move || {
+    search_blocking(move || {
         let own = admin.gms.policies().all_groups().into_iter().filter(|group| {
             group.services.contains(service)
                 && admin.peers.owner_of(&group.id).is_none()
@@ -136,7 +136,7 @@ pub async fn members(
     Params(search): Params<Search>,
     page: Page,
 ) -> Listed<MemberRow> {
-    aside(move || {
+    search_blocking(move || {
         let state = admin.live.group(&key);
         let alerts: foldhash::HashSet<_> = state.alerts().map(|alert| &alert.user).collect();
         let users = crate::gms::AffiliationStatus::affiliated(&*admin.live, key.service, &key.id);

@@ -94,8 +94,8 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
     }
 }
 
-/// Runs a search that may take milliseconds.
-pub async fn aside<T: Send + 'static>(
+/// Runs a search on a blocking thread, because it may take milliseconds.
+pub async fn search_blocking<T: Send + 'static>(
     search: impl FnOnce() -> T + Send + 'static,
 ) -> Result<Json<T>, Problem> {
     let found = tokio::task::spawn_blocking(search).await;

@@ -8,7 +8,7 @@ use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::listing::{Listed, Listing, Params, aside, unless_empty};
+use super::listing::{Listed, Listing, Params, search_blocking, unless_empty};
 use super::target::Page;
 use super::{Admin, Problem};
 use crate::observe::{self, Direction, Event, MessageMeta, Observer, Trace};
@@ -63,7 +63,7 @@ pub async fn list(
     if subject.trace.is_none() && subject.call_id.is_none() {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "give trace or call_id"));
     }
-    aside(move || find(&admin.observer, &subject, page)).await
+    search_blocking(move || find(&admin.observer, &subject, page)).await
 }
 
 fn find(observer: &Observer, subject: &Subject, page: Page) -> Listing<MessageView> {

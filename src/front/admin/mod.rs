@@ -3,6 +3,7 @@
 mod changes;
 mod console;
 mod decisions;
+mod diagnosis;
 mod directory;
 mod groups;
 mod listing;
@@ -10,7 +11,6 @@ mod messages;
 mod openapi;
 mod overview;
 mod problem;
-mod standing;
 mod subscriptions;
 mod target;
 mod users;
@@ -53,8 +53,8 @@ pub fn router(admin: Admin) -> Router {
         .routes(routes!(directory::users))
         .routes(routes!(users::read, users::log_off))
         .routes(routes!(users::request_location))
-        .routes(routes!(standing::list))
-        .routes(routes!(standing::read))
+        .routes(routes!(diagnosis::list))
+        .routes(routes!(diagnosis::read))
         .routes(routes!(directory::groups))
         .routes(routes!(groups::read, groups::update))
         .routes(routes!(directory::members))

@@ -27,7 +27,7 @@ struct ClientView {
     contact: Option<Arc<str>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     location: Option<LocationView>,
-    groups: Vec<SeatView>,
+    groups: Vec<AffiliationView>,
 }
 
 /// In degrees north and east.
@@ -38,7 +38,8 @@ struct LocationView {
 }
 
 #[derive(Serialize, ToSchema)]
-struct SeatView {
+#[schema(as = SeatView)]
+struct AffiliationView {
     id: String,
     status: Status,
 }
@@ -60,7 +61,7 @@ pub async fn read(
             .map(|(latitude, longitude)| LocationView { latitude, longitude }),
         groups: user
             .entries(client)
-            .map(|(_, id, entry)| SeatView { id: id.into(), status: entry.status })
+            .map(|(_, id, entry)| AffiliationView { id: id.into(), status: entry.status })
             .collect(),
     };
     Ok(Json(UserView { clients: user.clients().iter().map(view).collect() }))

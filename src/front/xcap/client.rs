@@ -34,7 +34,7 @@ pub struct Client {
     /// The other server trusts the addresses that our SIP comes from.
     sources: Vec<IpAddr>,
     most_bytes: usize,
-    patience: Duration,
+    timeout: Duration,
 }
 
 type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
@@ -46,13 +46,13 @@ impl Client {
             tls,
             sources: listeners.iter().map(|listen| listen.address.ip()).collect(),
             most_bytes: settings.limits.xcap_body_bytes.get(),
-            patience: (settings.sip.t1() * 16).max(Duration::from_secs(8)),
+            timeout: (settings.sip.t1() * 16).max(Duration::from_secs(8)),
         }
     }
 
     /// Follows no redirect. An error is the cause, in words.
     pub async fn get(&self, get: &Get) -> Result<Fetched, String> {
-        let outcome = tokio::time::timeout(self.patience, self.try_get(get)).await;
+        let outcome = tokio::time::timeout(self.timeout, self.try_get(get)).await;
         let outcome = outcome.unwrap_or_else(|_| Err("there was no answer in time".into()));
         outcome.map_err(|cause| format!("GET {}: {cause}", get.url))
     }

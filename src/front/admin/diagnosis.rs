@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::decisions::DecisionView;
 use super::directory::counted_groups;
-use super::listing::{Listed, Listing, Params, Search, aside};
+use super::listing::{Listed, Listing, Params, Search, search_blocking};
 use super::openapi::IdPath;
 use super::target::{Page, Target};
 use super::{Admin, Problem};
@@ -24,7 +24,8 @@ use crate::observe::Decided;
 use crate::policy::{GroupPolicy, Policies, Reason};
 
 #[derive(Serialize, ToSchema)]
-pub struct Standing {
+#[schema(as = Standing)]
+pub struct Diagnosis {
     group: GroupId,
     name: Option<String>,
     affiliated: bool,
@@ -50,14 +51,14 @@ struct Check {
 
 /// A user's standing in each group that it has, that its profile lists, or that it was refused
 #[utoipa::path(get, path = "/api/v1/{service}/users/{id}/groups", operation_id = "list_standings",
-    params(IdPath, Search, Page), responses((status = OK, body = Listing<Standing>)))]
+    params(IdPath, Search, Page), responses((status = OK, body = Listing<Diagnosis>)))]
 pub async fn list(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<UserId>,
     Params(search): Params<Search>,
     page: Page,
-) -> Listed<Standing> {
-    aside(move || {
+) -> Listed<Diagnosis> {
+    search_blocking(move || {
         let (user, decisions) = (admin.live.user(&key), admin.observer.decisions());
         let history: Vec<_> = decisions.newest_first().filter(|it| is_about(it, &key)).collect();
         let profile = admin.profile_of(&key, &user);
@@ -67,27 +68,27 @@ pub async fn list(
             .filter(|group| search.finds([Some(group.as_str())]))
             .map(|group| (!user.has_group(&group), group))
             .collect();
-        page.of(groups.into_iter(), |(_, group)| standing(&admin, &key, group, &history))
+        page.of(groups.into_iter(), |(_, group)| diagnose(&admin, &key, group, &history))
     })
     .await
 }
 
 /// Why a user is affiliated to a group, or is not
 #[utoipa::path(get, path = "/api/v1/{service}/users/{id}/groups/{group}", operation_id = "read_standing",
-    params(IdPath, ("group" = String, Path)), responses((status = OK, body = Standing)))]
+    params(IdPath, ("group" = String, Path)), responses((status = OK, body = Diagnosis)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
     path: Result<Path<(String, String, String)>, PathRejection>,
-) -> Result<Json<Standing>, Problem> {
+) -> Result<Json<Diagnosis>, Problem> {
     let bad = |fault: &dyn ToString| Problem::new(StatusCode::BAD_REQUEST, fault.to_string());
     let Path((service, user, group)) = path.map_err(|fault| bad(&fault))?;
     let service = service.parse().map_err(|fault| Problem::new(StatusCode::NOT_FOUND, fault))?;
     let key = UserKey { service, id: user.parse().map_err(|fault| bad(&fault))? };
     let group = group.parse().map_err(|fault| bad(&fault))?;
-    aside(move || {
+    search_blocking(move || {
         let decisions = admin.observer.decisions();
         let history: Vec<_> = decisions.newest_first().filter(|it| is_about(it, &key)).collect();
-        standing(&admin, &key, group, &history)
+        diagnose(&admin, &key, group, &history)
     })
     .await
 }
@@ -98,7 +99,7 @@ fn is_about(decided: &Decided<'_>, key: &UserKey) -> bool {
         && OF_AFFILIATION.contains(&decided.entry.outcome)
 }
 
-fn standing(admin: &Admin, key: &UserKey, group: GroupId, history: &[Decided<'_>]) -> Standing {
+fn diagnose(admin: &Admin, key: &UserKey, group: GroupId, history: &[Decided<'_>]) -> Diagnosis {
     let (user, policy) = (admin.live.user(key), admin.gms.policies().group(&group));
     let affiliated = admin
         .live
@@ -122,7 +123,7 @@ fn standing(admin: &Admin, key: &UserKey, group: GroupId, history: &[Decided<'_>
         (None, None) => (None, "nothing stands in the way, and no request is on record".into()),
     };
     let name = policy.and_then(|policy| policy.name.as_deref().map(Into::into));
-    Standing { group, name, affiliated, reason, detail, checks, decision }
+    Diagnosis { group, name, affiliated, reason, detail, checks, decision }
 }
 
 /// The conditions of TS 23.280 10.8.3.1 that this server can see, lasting ones first.
@@ -164,12 +165,12 @@ fn checks(
         _ => check("client", Ok(()), "a client of the user is logged on"),
     });
     if let Some(policy) = policy.filter(|policy| policy.has_area()) {
-        let place = |client: &Client| match client.position() {
+        let check_area = |client: &Client| match client.position() {
             Some(point) if policy.side_of(point) != Some(true) => Err(Reason::OutsideArea),
             None if admin.settings.affiliation.require_location => Err(Reason::LocationUnknown),
             _ => Ok(()),
         };
-        let best = user.clients().iter().map(place).reduce(Result::or);
+        let best = user.clients().iter().map(check_area).reduce(Result::or);
         checks.extend(best.map(|best| check("area", best, "the group's area keeps no client out")));
     }
     if let Some(n2) = profile.and_then(|profile| profile.max_affiliations) {

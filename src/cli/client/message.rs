@@ -1,4 +1,4 @@
-//! A MESSAGE from the server, in words.
+//! Reads a MESSAGE from the server, and describes it to the user.
 
 use std::fmt;
 
@@ -11,13 +11,13 @@ use crate::xml::command::CommandList;
 use crate::xml::info::Info;
 use crate::xml::location;
 
-pub struct Letter {
+pub struct ServerMessage {
     info: Info,
     command: Option<CommandList>,
     position: Option<Point>,
 }
 
-impl Letter {
+impl ServerMessage {
     /// `None` if it has no body of any service that can be read.
     pub fn read(message: &Message) -> Option<Self> {
         let bodies = Bodies::of(message, &Limits::default()).ok()?;
@@ -46,7 +46,7 @@ impl Letter {
     }
 
     /// Whether it is more than a location configuration or request.
-    pub fn is_news(&self) -> bool {
+    pub fn has_events(&self) -> bool {
         self.command.is_some()
             || self.info.is_about_emergency()
             || self.info.in_group_area.is_some()
@@ -72,9 +72,9 @@ impl Letter {
     }
 }
 
-impl fmt::Display for Letter {
+impl fmt::Display for ServerMessage {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.is_news() {
+        if !self.has_events() {
             return f.write_str("The server wants location reports: send one with `locate`.");
         }
         let info = &self.info;
