@@ -4,8 +4,10 @@
 //! no clock, and they know of each other only the messages below.
 
 pub mod controlling;
+pub mod emergency;
 pub mod negotiation;
 pub mod participating;
+pub mod rights;
 
 use std::sync::Arc;
 

@@ -2,13 +2,37 @@
 
 use foldhash::HashMap;
 
-use super::participating::{Change, Outcome, Remark, Status, User};
+use super::participating::{Change, Command, Outcome, Remark, Status, User};
 use crate::identity::{ClientId, GroupId, UserId};
-use crate::policy::Reason;
+use crate::policy::{Reason, UserRight};
+
+/// The rights of which a change for another user needs one. For a negotiated change either will
+/// do, since which one the standard means is not certain.
+pub fn rights(negotiated: bool) -> &'static [UserRight] {
+    match negotiated {
+        true => &[UserRight::RecommendToOthers, UserRight::ChangeOthers],
+        false => &[UserRight::ChangeOthers],
+    }
+}
+
+/// The command whose dry run checks a proposal as if it were mandatory. In open mode, a user who
+/// has only subscribed can be asked, and names its client in answer.
+pub fn trial(target: &User, change: &Change, has_subscribed: bool) -> Command {
+    match target.clients().is_empty() && change.client.is_none() && has_subscribed {
+        true => Command::Suppose(change.clone().into()),
+        false => Command::Change(change.clone().into()),
+    }
+}
+
+/// Whether the administrator only takes a user out of groups that are ours. Their owner may do that
+/// by itself, even to a user of another server (TS 23.280 10.8.4.4).
+pub fn is_eviction(change: &Change, is_ours: impl Fn(&GroupId) -> bool) -> bool {
+    change.by.is_none() && change.affiliate.is_empty() && change.deaffiliate.iter().all(is_ours)
+}
 
 /// What was asked of one user, and how far it has come.
 #[derive(Clone, Debug)]
-pub struct Request {
+pub struct TargetChange {
     pub requester: Option<UserId>,
     pub user: UserId,
     pub client: Option<ClientId>,
@@ -35,14 +59,14 @@ pub struct TargetStatus {
     pub refusals: HashMap<GroupId, (Option<ClientId>, Reason)>,
 }
 
-impl Request {
+impl TargetChange {
     /// `outcomes` are those of the groups to join, and then of those to leave.
     pub fn new(
         user: &UserId,
         change: &Change,
         negotiated: bool,
         outcomes: impl Iterator<Item = Outcome>,
-        seen: &TargetStatus,
+        target: &TargetStatus,
     ) -> Self {
         let groups = change
             .affiliate
@@ -53,7 +77,7 @@ impl Request {
             group: group.clone(),
             joins,
             outcome,
-            held_by: seen.holders(group, change.client.as_ref()),
+            held_by: target.holders(group, change.client.as_ref()),
         };
         let items = groups.zip(outcomes).map(item).collect();
         Self {
@@ -65,21 +89,51 @@ impl Request {
         }
     }
 
+    /// A proposal, given the outcomes of its [`trial`]. What that would change is pending.
+    pub fn proposed(
+        user: &UserId,
+        change: &Change,
+        outcomes: impl Iterator<Item = Outcome>,
+        target: &TargetStatus,
+    ) -> Self {
+        let pending = |outcome| match outcome {
+            Outcome::Affiliated | Outcome::Deaffiliated => Outcome::Pending,
+            other => other,
+        };
+        Self::new(user, change, true, outcomes.map(pending), target)
+    }
+
+    /// A change that was refused as a whole.
+    pub fn refused(user: &UserId, change: &Change, reason: Reason) -> Self {
+        let reason = if reason == Reason::UnknownUser { Reason::LoggedOff } else { reason };
+        Self::new(
+            user,
+            change,
+            false,
+            std::iter::repeat(Outcome::Refused(reason)),
+            &TargetStatus::default(),
+        )
+    }
+
+    pub fn pending(&self) -> impl Iterator<Item = &Item> {
+        self.items.iter().filter(|item| item.outcome == Outcome::Pending)
+    }
+
     pub fn is_pending(&self) -> bool {
-        self.items.iter().any(|item| item.outcome == Outcome::Pending)
+        self.pending().next().is_some()
     }
 
     /// Takes the first sight of a target on another server, and settles what needs no asking.
-    pub fn begin(&mut self, seen: &TargetStatus) -> Vec<Remark> {
+    pub fn begin(&mut self, target: &TargetStatus) -> Vec<Remark> {
         let named = self.client.clone();
-        let clients = seen
+        let clients = target
             .clients
             .iter()
             .filter(|id| named.as_ref().is_none_or(|named| named == *id))
             .count();
         self.items
             .iter_mut()
-            .for_each(|item| item.held_by = seen.holders(&item.group, named.as_ref()));
+            .for_each(|item| item.held_by = target.holders(&item.group, named.as_ref()));
         self.settle(|item| match item.joins {
             true if clients == 0 => Some(Outcome::Refused(Reason::LoggedOff)),
             joins => (item.held_by.len() == if joins { clients } else { 0 })
@@ -88,18 +142,18 @@ impl Request {
     }
 
     /// Settles what the target's new status decides, and returns what the requester is told.
-    pub fn observe(&mut self, seen: &TargetStatus) -> Vec<Remark> {
+    pub fn observe(&mut self, target: &TargetStatus) -> Vec<Remark> {
         let (named, negotiated) = (self.client.clone(), self.negotiated);
         let meant = |id: &ClientId| named.as_ref().is_none_or(|named| named == id);
         self.settle(|item| {
-            if let Some((_, reason)) = seen
+            if let Some((_, reason)) = target
                 .refusals
                 .get(&item.group)
                 .filter(|(client, _)| client.as_ref().is_none_or(meant))
             {
                 return Some(Outcome::Refused(*reason));
             }
-            let entries: Vec<_> = seen
+            let entries: Vec<_> = target
                 .entries
                 .get(&item.group)
                 .into_iter()

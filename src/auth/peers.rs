@@ -157,6 +157,11 @@ impl Peers {
 }
 
 impl Peer {
+    /// Its domain, if it is a partner system.
+    pub fn partner_domain(&self) -> Option<&str> {
+        self.role.is_none().then_some(&self.domain)
+    }
+
     /// Whether documents are copied from it. Our own GMS says where in its reports.
     pub fn gives_policy(&self) -> bool {
         self.xcap_root.is_some() || self.role == Some(Role::Gms)

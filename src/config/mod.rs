@@ -6,11 +6,10 @@ mod sections;
 
 use std::path::{Path, PathBuf};
 
-use config::{Environment, File, FileFormat};
-use serde::Deserialize;
-
 pub(crate) use address::{Listen, StoreUrl};
+use config::{Environment, File, FileFormat};
 pub(crate) use sections::*;
+use serde::Deserialize;
 
 use crate::text;
 

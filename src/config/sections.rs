@@ -3,7 +3,6 @@
 use std::net::SocketAddr;
 use std::num::NonZero;
 use std::path::PathBuf;
-
 use std::time::Duration;
 
 use serde::Deserialize;

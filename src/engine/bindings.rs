@@ -1,33 +1,33 @@
 //! From an asserted identity to its users. The users' own state has the last word.
 
-use foldhash::HashMap;
+use dashmap::DashMap;
+use foldhash::fast::RandomState;
 use smallvec::SmallVec;
 
-use super::UserKey;
 use crate::identity::{PublicId, Service, UserId};
 
+pub type Users = SmallVec<[UserId; 1]>;
+
 #[derive(Default)]
-pub struct Bindings(HashMap<(Service, PublicId), SmallVec<[UserId; 1]>>);
+pub struct Bindings(DashMap<(Service, PublicId), Users, RandomState>);
 
 impl Bindings {
-    pub fn users(&self, service: Service, identity: &PublicId) -> &[UserId] {
-        self.0.get(&(service, identity.clone())).map_or(&[], |users| users)
+    pub fn users(&self, service: Service, identity: &PublicId) -> Users {
+        self.0.get(&(service, identity.clone())).map(|users| users.clone()).unwrap_or_default()
     }
 
-    pub fn add(&mut self, user: &UserKey, identity: &PublicId) {
-        let users = self.0.entry((user.service, identity.clone())).or_default();
-        if !users.contains(&user.id) {
-            users.push(user.id.clone());
+    pub fn add(&self, service: Service, user: &UserId, identity: &PublicId) {
+        let mut users = self.0.entry((service, identity.clone())).or_default();
+        if !users.contains(user) {
+            users.push(user.clone());
         }
     }
 
-    pub fn remove(&mut self, user: &UserKey, identity: &PublicId) {
-        let key = (user.service, identity.clone());
-        let Some(users) = self.0.get_mut(&key) else { return };
-        users.retain(|other| *other != user.id);
-        if users.is_empty() {
-            self.0.remove(&key);
-        }
+    pub fn remove(&self, service: Service, user: &UserId, identity: &PublicId) {
+        self.0.remove_if_mut(&(service, identity.clone()), |_, users| {
+            users.retain(|other| other != user);
+            users.is_empty()
+        });
     }
 
     pub fn entries(&self) -> usize {

@@ -7,10 +7,13 @@ use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use serde::{Deserialize, Serialize};
 
-use crate::affiliation::controlling::{GroupState, Member, RemoteUser, Roster};
-use crate::affiliation::participating::User;
+use super::bindings::{Bindings, Users};
+use crate::affiliation::controlling::{Condition, GroupState, Member, RemoteUser, Roster};
+use crate::affiliation::participating::{EntityTag, User};
 use crate::gms::AffiliationStatus;
-use crate::identity::{GroupId, Service, UserId};
+use crate::identity::{GroupId, PublicId, Service, UserId};
+use crate::observe::Decision;
+use crate::policy::Refusal;
 
 /// A user or a group in one service.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -28,17 +31,51 @@ impl<I: Clone> Key<I> {
     }
 }
 
+impl UserKey {
+    /// A decision about this user.
+    pub fn decision(&self, outcome: &'static str, clause: &'static str) -> Decision<'_> {
+        Decision {
+            outcome,
+            clause,
+            service: Some(self.service),
+            user: Some(&self.id),
+            ..Decision::default()
+        }
+    }
+
+    /// The decision that this user's request has this outcome, for this reason.
+    pub fn decision_for<'a>(&'a self, outcome: &'static str, refusal: &'a Refusal) -> Decision<'a> {
+        let (reason, detail) = (Some(refusal.reason.code()), Some(refusal.detail()));
+        Decision { reason, detail, ..self.decision(outcome, refusal.reason.clause()) }
+    }
+}
+
 #[derive(Default)]
 pub struct Live {
     users: Records<UserKey, User>,
     remote_users: Records<UserKey, RemoteUser>,
     groups: Records<GroupKey, GroupState>,
     rosters: DashMap<GroupKey, Roster, RandomState>,
+    /// Of the groups that other servers own, those whose status is not normal.
+    remote_conditions: DashMap<GroupKey, Condition, RandomState>,
+    pub(super) bindings: Bindings,
+    /// Those of other servers, which may refresh or remove one by its tag alone.
+    publications: DashMap<EntityTag, (UserKey, GroupId), RandomState>,
 }
 
 impl Live {
     pub fn user(&self, key: &UserKey) -> Arc<User> {
         self.users.get(key)
+    }
+
+    /// The users that an identity is bound to, or is about to be. The latest comes last.
+    pub fn users_of(&self, service: Service, identity: &PublicId) -> Users {
+        self.bindings.users(service, identity)
+    }
+
+    /// The remote user and the group of the publication that has this tag.
+    pub fn publication(&self, tag: EntityTag) -> Option<(UserKey, GroupId)> {
+        self.publications.get(&tag).map(|found| found.clone())
     }
 
     pub fn bound_users(&self) -> Vec<UserKey> {
@@ -62,8 +99,17 @@ impl Live {
         self.groups.kept.contains_key(key)
     }
 
-    pub fn has_any_state(&self) -> bool {
-        !self.groups.kept.is_empty()
+    /// The status of a group, whoever owns it, unless it is normal.
+    pub fn condition(&self, key: &GroupKey) -> Option<Condition> {
+        match self.groups.kept.get(key) {
+            Some(state) => state.condition.abnormal().cloned(),
+            None => self.remote_conditions.get(key).map(|condition| condition.clone()),
+        }
+    }
+
+    /// Whether [`Self::condition`] may give one for any group at all.
+    pub fn has_any_condition(&self) -> bool {
+        !self.groups.kept.is_empty() || !self.remote_conditions.is_empty()
     }
 
     /// Whether anybody is affiliated to a group, in any service.
@@ -111,11 +157,22 @@ impl Live {
     }
 
     pub(super) fn set_remote_user(&self, key: &UserKey, remote_user: &Arc<RemoteUser>) {
+        self.remote_user(key).tags().for_each(|(tag, _)| _ = self.publications.remove(&tag));
+        for (tag, group) in remote_user.tags() {
+            self.publications.insert(tag, (key.clone(), group.clone()));
+        }
         self.remote_users.set(key, (!remote_user.is_empty()).then_some(remote_user));
     }
 
     pub(super) fn set_group(&self, key: &GroupKey, state: &Arc<GroupState>) {
         self.groups.set(key, (*state != self.groups.blank).then_some(state));
+    }
+
+    pub(super) fn set_remote_condition(&self, key: GroupKey, condition: Condition) {
+        match condition.abnormal() {
+            Some(_) => _ = self.remote_conditions.insert(key, condition),
+            None => _ = self.remote_conditions.remove(&key),
+        }
     }
 
     pub(super) fn set_member(&self, key: &GroupKey, user: &UserId, member: Member) {
@@ -127,10 +184,13 @@ impl Live {
         }
     }
 
-    pub fn census(&self) -> [(&'static str, usize); 4] {
+    pub fn census(&self) -> [(&'static str, usize); 7] {
         [
+            ("conditions", self.remote_conditions.len()),
+            ("bindings", self.bindings.entries()),
+            ("publications", self.publications.len()),
             ("users", self.users.kept.len()),
-            ("visitors", self.remote_users.kept.len()),
+            ("remote users", self.remote_users.kept.len()),
             ("groups", self.groups.kept.len()),
             ("rosters", self.rosters.len()),
         ]

@@ -7,6 +7,7 @@ mod bindings;
 mod groups;
 mod journal;
 mod live;
+mod procedures;
 mod remote_users;
 mod users;
 mod work;
@@ -17,21 +18,19 @@ use std::time::Duration;
 
 use compact_str::CompactString;
 use foldhash::HashMap;
-
+pub use journal::Journal;
 pub use live::{GroupKey, Key, Live, UserKey};
+pub use procedures::Procedures;
 pub use work::{Job, Output, Work};
 
-use self::bindings::Bindings;
 use self::groups::GroupChange;
-use self::journal::Journal;
+use self::procedures::UserChange;
 use self::remote_users::RemoteUserChange;
-use self::users::UserChange;
 use self::work::RecordKey;
-use crate::affiliation::controlling::{GroupCommand, RemoteUserCommand};
-use crate::affiliation::participating::{Command, EntityTag, Options, Reply};
-use crate::auth::Peers;
+use crate::affiliation::controlling::{Condition, GroupCommand, RemoteUserCommand};
+use crate::affiliation::participating::{Command, Reply};
 use crate::gms::{PolicyCache, PolicyChange};
-use crate::identity::{GroupId, PublicId, Service, UserId};
+use crate::identity::{GroupId, Service};
 use crate::observe::{Observer, Trace};
 use crate::policy::{Policies, Reason, Refusal};
 use crate::store::{Store, StoreError, Write};
@@ -41,12 +40,8 @@ use crate::time::{Deadlines, Timestamp};
 pub struct Engine<T> {
     live: Arc<Live>,
     policies: Arc<PolicyCache>,
-    peers: Arc<Peers>,
+    procedures: Procedures,
     observer: Arc<Observer>,
-    options: Options,
-    bindings: Bindings,
-    /// Those of other servers, which may refresh or remove one by its tag alone.
-    publications: HashMap<EntityTag, (UserKey, GroupId)>,
     /// The records whose change is not yet stored, each with the jobs that wait for it.
     busy: HashMap<RecordKey, VecDeque<(Job<T>, Trace)>>,
     waiting: usize,
@@ -75,22 +70,13 @@ struct Origin<T> {
 
 impl<T> Engine<T> {
     /// Unless `durable`, nothing is written and every change takes effect at once.
-    pub fn new(
-        policies: Arc<PolicyCache>,
-        peers: Arc<Peers>,
-        observer: Arc<Observer>,
-        options: Options,
-        durable: bool,
-    ) -> Self {
-        let (live, bindings, busy, deadlines, retries, outputs) = Default::default();
+    pub fn new(procedures: Procedures, observer: Arc<Observer>, durable: bool) -> Self {
+        let (busy, deadlines, retries, outputs) = Default::default();
         Self {
-            live,
-            policies,
-            peers,
+            live: procedures.live.clone(),
+            policies: procedures.policies.clone(),
+            procedures,
             observer,
-            options,
-            bindings,
-            publications: HashMap::default(),
             busy,
             waiting: 0,
             journal: Journal::new(durable),
@@ -107,20 +93,15 @@ impl<T> Engine<T> {
         self.restore_groups(store, now)
     }
 
-    /// The stored state, which other threads may read.
-    pub fn live(&self) -> &Arc<Live> {
-        &self.live
-    }
-
-    /// The users that an identity is bound to, or is about to be. The latest comes last.
-    pub fn users_of(&self, service: Service, identity: &PublicId) -> &[UserId] {
-        self.bindings.users(service, identity)
+    /// Takes what the owner of a group on another server says of its status.
+    pub fn set_remote_condition(&mut self, group: GroupKey, condition: Condition) {
+        self.live.set_remote_condition(group, condition);
     }
 
     /// The jobs of one user, or one group, run in the order of their submission.
     pub fn submit(&mut self, job: Job<T>, now: Timestamp) {
         if let Work::User(key, Command::Authorise(authorisation)) = &job.work {
-            self.bindings.add(key, &authorisation.sender.identity);
+            self.live.bindings.add(key.service, &key.id, &authorisation.sender.identity);
         }
         let trace = self.observer.trace_or_new();
         match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.record_key())).flatten() {
@@ -137,10 +118,15 @@ impl<T> Engine<T> {
         self.submit(Job { work, reply_to: None, call_id: None }, now);
     }
 
-    /// Stores a record of the caller's with the next batch.
-    pub fn save(&mut self, write: impl FnOnce() -> Write, reply_to: Option<T>, now: Timestamp) {
-        let origin = Origin { reply_to, call_id: None, trace: self.observer.trace(), retry: None };
-        self.stage(Some(write), Staged::Record, origin, now);
+    /// Stores a record of the caller's with the next batch. With none, it is answered at once.
+    pub fn save(&mut self, write: Option<Write>, reply_to: T, now: Timestamp) {
+        let origin = Origin {
+            reply_to: Some(reply_to),
+            call_id: None,
+            trace: self.observer.trace(),
+            retry: None,
+        };
+        self.stage(write.map(|write| || write), Staged::Record, origin, now);
     }
 
     /// De-affiliates those whom the new policy no longer allows (TS 23.280 10.8.4.4).
@@ -294,10 +280,8 @@ impl<T> Engine<T> {
         self.outputs.extend(reply_to.map(|reply_to| Output::Done(reply_to, result)));
     }
 
-    pub fn census(&self) -> [(&'static str, usize); 4] {
+    pub fn census(&self) -> [(&'static str, usize); 2] {
         [
-            ("publications", self.publications.len()),
-            ("bindings", self.bindings.entries()),
             ("jobs", self.busy.len() + self.waiting + self.retries.len()),
             ("deadlines", self.deadlines.entries()),
         ]

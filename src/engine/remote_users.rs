@@ -8,7 +8,7 @@ use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
 use crate::affiliation::controlling::{
     MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext,
 };
-use crate::affiliation::participating::{EntityTag, Outcome, Reply, Ruling, Verdict};
+use crate::affiliation::participating::{Outcome, Reply, Ruling, Verdict};
 use crate::identity::GroupId;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
@@ -29,11 +29,6 @@ struct Record {
 }
 
 impl<T> Engine<T> {
-    /// The remote user and the group of the publication that has this tag.
-    pub fn publication(&self, tag: EntityTag) -> Option<&(UserKey, GroupId)> {
-        self.publications.get(&tag)
-    }
-
     pub(super) fn restore_remote_users(
         &mut self,
         store: &Store,
@@ -41,7 +36,7 @@ impl<T> Engine<T> {
     ) -> Result<(), StoreError> {
         store.scan(Kind::RemoteUser, |row, value| {
             let Record { user, state } = store::from_json(row, value)?;
-            self.set_remote_user(&user, &state);
+            self.live.set_remote_user(&user, &state);
             for group in state.groups() {
                 self.set_member(
                     GroupKey::new(user.service, group),
@@ -64,7 +59,8 @@ impl<T> Engine<T> {
         now: Timestamp,
     ) {
         let generation = self.policies.generation();
-        let partner = self.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
+        let partner =
+            self.procedures.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
         let context = RemoteUserContext {
             service: key.service,
             user: &key.id,
@@ -111,7 +107,7 @@ impl<T> Engine<T> {
     ) {
         let RemoteUserChange { key, new, reports, reply, generation } = change;
         let old = self.live.remote_user(&key);
-        self.set_remote_user(&key, &new);
+        self.live.set_remote_user(&key, &new);
         let (call_id, changed) = (origin.call_id, old != new);
         self.answer(origin.reply_to, Ok(reply));
         for report in reports {
@@ -139,13 +135,6 @@ impl<T> Engine<T> {
         if changed && generation != self.policies.generation() {
             self.own_work(Work::RemoteUser(key, RemoteUserCommand::Review), now);
         }
-    }
-
-    fn set_remote_user(&mut self, key: &UserKey, new: &Arc<RemoteUser>) {
-        self.live.remote_user(key).tags().for_each(|(tag, _)| _ = self.publications.remove(&tag));
-        self.publications
-            .extend(new.tags().map(|(tag, group)| (tag, (key.clone(), group.clone()))));
-        self.live.set_remote_user(key, new);
     }
 }
 

@@ -4,30 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::procedures::UserChange;
 use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
-use crate::affiliation::participating::{
-    Client, Command, Context, Effects, Procedure, Reply, Ruling, User, Verdict,
-};
-use crate::affiliation::{OwnerRequest, controlling};
-use crate::identity::{GroupId, PublicId};
+use crate::affiliation::participating::{Client, Command, Ruling, User, Verdict};
+use crate::identity::PublicId;
 use crate::observe::{Decision, Observer};
-use crate::policy::{Policies, Reason, Refusal};
+use crate::policy::Reason;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
-
-pub(super) struct UserChange {
-    pub key: UserKey,
-    old: Arc<User>,
-    new: Arc<User>,
-    effects: Effects,
-    reply: Reply,
-    /// For the owners that answer later.
-    requests: Vec<OwnerRequest>,
-    /// The identity that an authorisation announced to the index.
-    pub announced: Option<PublicId>,
-    /// Of the policy that the procedure saw.
-    generation: u64,
-}
 
 #[derive(Serialize, Deserialize)]
 struct Record {
@@ -36,16 +20,6 @@ struct Record {
 }
 
 impl<T> Engine<T> {
-    /// What a command would answer now. Nothing changes.
-    pub fn foresee(
-        &self,
-        key: &UserKey,
-        command: Command,
-        now: Timestamp,
-    ) -> Result<Reply, Refusal> {
-        Ok(self.decide(key, command, now)?.reply)
-    }
-
     pub(super) fn restore_users(
         &mut self,
         store: &Store,
@@ -76,7 +50,7 @@ impl<T> Engine<T> {
             Command::Authorise(authorisation) => Some(authorisation.sender.identity.clone()),
             _ => None,
         };
-        let change = match self.decide(&key, command, now) {
+        let change = match self.procedures.decide(&key, command, now) {
             Ok(change) => UserChange { announced, ..change },
             Err(refusal) => {
                 self.withdraw(&key, announced.as_ref());
@@ -89,60 +63,6 @@ impl<T> Engine<T> {
             Write::json_unless(record.state.is_empty(), Kind::User, row, &record)
         });
         self.stage(write, Staged::User(change.into()), origin, now);
-    }
-
-    /// Runs the procedure. A local owner answers within it, so that one row holds the outcome.
-    fn decide(
-        &self,
-        key: &UserKey,
-        command: Command,
-        now: Timestamp,
-    ) -> Result<UserChange, Refusal> {
-        let (service, user, generation) = (key.service, &key.id, self.policies.generation());
-        let is_remote = |group: &GroupId| self.peers.owner_of(group).is_some();
-        let context = Context {
-            service,
-            user,
-            policies: &*self.policies,
-            is_remote: &is_remote,
-            options: self.options,
-            now,
-        };
-        let old = self.live.user(key);
-        let mut procedure = Procedure::new(User::clone(&old), context);
-        let mut reply = procedure.run(command)?;
-        let mut requests = Vec::new();
-        while let due = procedure.owner_requests()
-            && !due.is_empty()
-        {
-            for request in due {
-                if context.answers_later(&request.group) {
-                    requests.push(request);
-                    continue;
-                }
-                let group = request.group.clone();
-                let answer = controlling::decide(
-                    request,
-                    service,
-                    user,
-                    self.policies.group(&group).as_deref(),
-                );
-                procedure.owner_answered(&group, &answer);
-            }
-        }
-        let (new, mut effects) = procedure.finish();
-        reply.outcomes = std::mem::take(&mut effects.outcomes);
-        let new = if new == *old { old.clone() } else { new.into() };
-        Ok(UserChange {
-            key: key.clone(),
-            old,
-            new,
-            effects,
-            reply,
-            requests,
-            announced: None,
-            generation,
-        })
     }
 
     pub(super) fn settle_user(&mut self, change: UserChange, origin: Origin<T>, now: Timestamp) {
@@ -176,7 +96,7 @@ impl<T> Engine<T> {
         if let Some(identity) =
             announced.filter(|identity| !self.live.user(key).is_bound_to(identity))
         {
-            self.bindings.remove(key, identity);
+            self.live.bindings.remove(key.service, &key.id, identity);
         }
     }
 
@@ -187,9 +107,11 @@ impl<T> Engine<T> {
         self.deadlines.reset(&RecordKey::User(key.clone()), old.deadline(), new.deadline());
         if bindings_differ(old.clients(), new.clients()) {
             for client in old.clients().iter().filter(|client| !new.is_bound_to(&client.identity)) {
-                self.bindings.remove(key, &client.identity);
+                self.live.bindings.remove(key.service, &key.id, &client.identity);
             }
-            new.clients().iter().for_each(|client| self.bindings.add(key, &client.identity));
+            new.clients()
+                .iter()
+                .for_each(|client| self.live.bindings.add(key.service, &key.id, &client.identity));
             self.outputs.push_back(Output::Bindings(key.clone()));
         }
         let gone = old.groups().filter(|group| !new.has_group(group));

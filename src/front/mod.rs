@@ -6,4 +6,4 @@ pub mod sip;
 pub mod xcap;
 
 pub use handle::Handle;
-pub use sip::Errand;
+pub use sip::Task;

@@ -1,5 +1,6 @@
 //! Copies of the documents that another GMS keeps. They are stored and put in force like our own.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use super::address::{self, Address, Key};
@@ -12,13 +13,13 @@ use crate::text;
 
 /// What one subscription to another GMS is about.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Original {
+pub enum RemoteResource {
     Group(GroupId),
     /// All the user's profiles, in every service.
     Profiles(UserId),
 }
 
-impl Original {
+impl RemoteResource {
     pub fn as_str(&self) -> &str {
         match self {
             Self::Group(id) => id.as_str(),
@@ -45,7 +46,7 @@ impl Original {
         }
     }
 
-    /// The document that a report's `sel` means, unless it is none of this original's. A group may
+    /// The document that a report's `sel` means, unless it is none of this resource's. A group may
     /// be reported at its place in the users tree.
     pub fn key_of(&self, sel: &str) -> Option<Key> {
         let address = Address::parse(sel.trim_start_matches('/')).ok()?;
@@ -78,8 +79,8 @@ impl Resource {
 }
 
 impl Gms {
-    /// The documents of `original` that are here.
-    pub fn copies(&self, original: &Original) -> Vec<Key> {
+    /// The documents of `resource` that are here.
+    pub fn copies(&self, resource: &RemoteResource) -> Vec<Key> {
         let held = |path: &String| match path.ends_with('/') {
             true => self.catalogue.keys_in(path),
             false => self
@@ -90,33 +91,33 @@ impl Gms {
                 .filter(|key| key.as_str() == path)
                 .collect(),
         };
-        original.resources().iter().flat_map(held).collect()
+        resource.resources().iter().flat_map(held).collect()
     }
 
     /// Whether a file gave one of its documents, which then stands whatever the other GMS has.
-    pub fn is_provisioned(&self, original: &Original) -> bool {
+    pub fn is_provisioned(&self, resource: &RemoteResource) -> bool {
         let provisioned = self.provisioned.read();
         let from_file = |key: &Key| {
             self.catalogue.get(key).is_some_and(|document| provisioned.contains(&document.key))
         };
-        !provisioned.is_empty() && self.copies(original).iter().any(from_file)
+        !provisioned.is_empty() && self.copies(resource).iter().any(from_file)
     }
 
     /// Stores what the other GMS has at each key, or that it has nothing, as one change. It blocks.
     /// A document that cannot be read leaves every copy as it was.
     pub fn copy(
         &self,
-        original: &Original,
+        resource: &RemoteResource,
         fetched: &[(Key, Option<&[u8]>)],
     ) -> Result<(), String> {
-        if self.is_provisioned(original) {
+        if self.is_provisioned(resource) {
             return Ok(());
         }
         let mut edits = Vec::new();
         for (key, bytes) in fetched {
             let failed = |cause: &dyn std::fmt::Display| format!("{key}: {cause}");
             let old = self.catalogue.get(key);
-            let new = bytes.map(|bytes| self.validate_copy(original, key, bytes));
+            let new = bytes.map(|bytes| self.validate_copy(resource, key, bytes));
             let new = new.transpose().map_err(|cause| failed(&cause))?;
             let held = old.as_ref().map(|old| self.catalogue.text(old)).transpose();
             let held = held.map_err(|error| failed(&error))?.flatten();
@@ -131,14 +132,14 @@ impl Gms {
 
     fn validate_copy(
         &self,
-        original: &Original,
+        resource: &RemoteResource,
         key: &Key,
         bytes: &[u8],
     ) -> Result<ValidDocument, Box<dyn std::error::Error>> {
         let text: Arc<str> = Arc::from(&*text::decode(bytes, None)?);
         let valid =
             ValidDocument::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
-        match original.is(&valid.document) {
+        match resource.is(&valid.document) {
             true => Ok(valid),
             false => Err("the document is about another group or user".into()),
         }

@@ -28,16 +28,17 @@ mod write;
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
-use parking_lot::RwLock;
-
 pub use access::Reader;
 pub use address::Key;
 pub use cache::{PolicyCache, PolicyChange};
+use catalogue::Catalogue;
 pub use catalogue::Change;
 pub use error::{Conflict, GmsError, XcapError};
+use foldhash::HashSet;
 pub use generated::AffiliationStatus;
-pub use mirror::Original;
+use locks::Locks;
+pub use mirror::RemoteResource;
+use parking_lot::RwLock;
 pub use provision::{Provision, Summary};
 pub use request::{Method, Outcome, Preconditions, Reply, Request, Resource};
 pub use watch::{Watch, WatchIndex};
@@ -45,8 +46,6 @@ pub use watch::{Watch, WatchIndex};
 use crate::config::Settings;
 use crate::store::Store;
 use crate::xml;
-use catalogue::Catalogue;
-use locks::Locks;
 
 pub struct Gms {
     settings: Arc<Settings>,

@@ -13,7 +13,7 @@ use tokio::time::{Instant, sleep};
 use super::StartError;
 use crate::config::Settings;
 use crate::front::sip::Node;
-use crate::front::{Errand, Handle};
+use crate::front::{Handle, Task};
 use crate::sip::Output;
 use crate::sip::net::{Network, NetworkOptions, Socket, Tls};
 use crate::store::{Lease, Store};
@@ -25,7 +25,7 @@ struct Driver {
     store: Arc<Store>,
     lease: Lease,
     handle: Handle,
-    errands: mpsc::UnboundedReceiver<Errand>,
+    tasks: mpsc::UnboundedReceiver<Task>,
 }
 
 pub fn network_options(settings: &Settings, connections: usize, tls: Tls) -> NetworkOptions {
@@ -34,7 +34,7 @@ pub fn network_options(settings: &Settings, connections: usize, tls: Tls) -> Net
     NetworkOptions {
         datagram_limit: limits.udp_message_bytes.get(),
         stream_limit: limits.stream_message_bytes.get(),
-        patience: seconds(limits.incomplete_message_seconds.get()),
+        io_timeout: seconds(limits.incomplete_message_seconds.get()),
         keepalive: (sip.keepalive_seconds > 0).then(|| seconds(sip.keepalive_seconds)),
         connections,
         trusts: Box::new(move |ip| {
@@ -51,7 +51,7 @@ pub fn spawn(
     sockets: Vec<Socket>,
     options: NetworkOptions,
     (store, lease): (Arc<Store>, Lease),
-    (handle, errands): (Handle, mpsc::UnboundedReceiver<Errand>),
+    (handle, tasks): (Handle, mpsc::UnboundedReceiver<Task>),
 ) -> Result<oneshot::Receiver<()>, StartError> {
     let shared = runtime::Handle::current();
     let own =
@@ -62,7 +62,7 @@ pub fn spawn(
     };
     let (ended, on_end) = oneshot::channel();
     let run = move || {
-        own.block_on(Driver { node, network, store, lease, handle, errands }.run());
+        own.block_on(Driver { node, network, store, lease, handle, tasks }.run());
         _ = ended.send(());
     };
     std::thread::Builder::new().name("node".into()).spawn(run).map_err(StartError::new)?;
@@ -75,12 +75,12 @@ impl Driver {
         let mut alarm = pin!(sleep(Duration::ZERO));
         let mut armed = None;
         let mut drain_began = None;
-        let mut errands = Vec::new();
+        let mut tasks = Vec::new();
         loop {
             let now = clock.now();
             let is_active = self.lease.is_held();
             self.node.follow_store(is_active, self.store.is_failing());
-            errands.drain(..).for_each(|errand: Errand| errand(&mut self.node, now));
+            tasks.drain(..).for_each(|task: Task| task(&mut self.node, now));
             let more = self.turn(now);
 
             let mut wake = self.node.next_timeout().unwrap_or(now + IDLE).min(now + IDLE);
@@ -101,9 +101,9 @@ impl Driver {
                 tokio::task::yield_now().await;
             }
             poll_fn(|cx| {
-                let has_errands = self.errands.poll_recv_many(cx, &mut errands, TURN).is_ready();
+                let has_tasks = self.tasks.poll_recv_many(cx, &mut tasks, TURN).is_ready();
                 let has_input = self.network.poll_inputs(cx).is_ready();
-                if has_errands || has_input { Poll::Ready(()) } else { alarm.as_mut().poll(cx) }
+                if has_tasks || has_input { Poll::Ready(()) } else { alarm.as_mut().poll(cx) }
             })
             .await;
         }
@@ -121,9 +121,9 @@ impl Driver {
         if self.node.next_timeout().is_some_and(|at| at <= now) {
             self.node.expire(now);
         }
-        while let Some(chore) = self.node.poll_chore() {
+        while let Some(work) = self.node.poll_background() {
             let handle = self.handle.clone();
-            tokio::task::spawn_blocking(move || handle.tell(chore()));
+            tokio::task::spawn_blocking(move || handle.tell(work()));
         }
         if let Some(writes) = self.node.poll_commit() {
             let handle = self.handle.clone();
@@ -153,7 +153,7 @@ fn is_refusal(output: &Output) -> bool {
     matches!(output, Output::Transmit(transmit) if transmit.bytes.starts_with(b"SIP/2.0 503"))
 }
 
-/// The most inputs, and the most errands, before the sockets are read again.
+/// The most inputs, and the most tasks, before the sockets are read again.
 const TURN: usize = 32;
 /// The longest sleep, so that a step of the wall clock is noticed.
 const IDLE: Duration = Duration::from_secs(10);

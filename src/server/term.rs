@@ -14,7 +14,7 @@ use crate::config::{Listen, Settings};
 use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
 use crate::front::xcap::relay::Relay;
-use crate::front::{Errand, Handle, xcap};
+use crate::front::{Handle, Task, xcap};
 use crate::gms::Gms;
 use crate::observe::Observer;
 use crate::policy::{Reason, Refusal};
@@ -42,7 +42,7 @@ pub struct Term {
     pub admin: http::Handler,
     node: Node,
     store: Arc<Store>,
-    errands: mpsc::UnboundedReceiver<Errand>,
+    tasks: mpsc::UnboundedReceiver<Task>,
 }
 
 /// How other threads reach the node of a term.
@@ -80,11 +80,11 @@ impl Stage {
 
     /// Gives the node the SIP sockets and a thread. The receiver resolves when that has ended.
     pub fn start(&self, term: Term) -> Result<oneshot::Receiver<()>, StartError> {
-        let Term { serving, node, store, errands, .. } = term;
+        let Term { serving, node, store, tasks, .. } = term;
         let sockets = self.sockets.iter().map(Socket::try_clone).collect::<Result<_, _>>();
         let sockets = sockets.map_err(StartError::new)?;
         let options = driver::network_options(&self.settings, self.connections, self.tls.clone());
-        driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, errands))
+        driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, tasks))
     }
 
     fn term(&self, store: Arc<Store>, gms: Arc<Gms>, lease: Lease) -> Result<Term, StartError> {
@@ -102,7 +102,7 @@ impl Stage {
         let (client, runtime) =
             (self.client(&settings.sip.listen), tokio::runtime::Handle::current());
         node.fetch_with(Arc::new(move |get| runtime.block_on(client.get(get))));
-        let (handle, errands) = Handle::new();
+        let (handle, tasks) = Handle::new();
         let listener = handle.clone();
         gms.on_change(move |changes| {
             // A few at a time, so that requests are served between them.
@@ -115,7 +115,7 @@ impl Stage {
 
         let (xcap, admin) = (self.xcap(&node, &lease), self.admin(&node, &handle, &lease));
         let serving = Serving { node: handle, gms, lease };
-        Ok(Term { serving, xcap, admin, node, store, errands })
+        Ok(Term { serving, xcap, admin, node, store, tasks })
     }
 
     fn xcap(&self, node: &Node, lease: &Lease) -> http::Handler {

@@ -124,7 +124,7 @@ impl<T> Endpoint<T> {
 
     /// Answers a new request in place of handling it, and says whether it was one. Both are counted
     /// and captured, but do not displace the recent messages.
-    pub fn turn_away(
+    pub fn reject_statelessly(
         &mut self,
         message: &Message,
         flow: Flow,
@@ -136,7 +136,7 @@ impl<T> Endpoint<T> {
         };
         let charged = response.terminating_in(&self.network, message);
         let Some(transmit) =
-            self.server.turn_away(message, flow, charged.as_ref().unwrap_or(response))
+            self.server.reject_statelessly(message, flow, charged.as_ref().unwrap_or(response))
         else {
             return false;
         };

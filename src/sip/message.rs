@@ -191,6 +191,11 @@ impl Message {
         self.address(name)?.param("tag")
     }
 
+    /// Whether it is a 2xx response.
+    pub fn is_success(&self) -> bool {
+        matches!(self.status(), Some(200..300))
+    }
+
     pub fn call_id(&self) -> &str {
         self.header(Name::CallId).unwrap_or_default()
     }

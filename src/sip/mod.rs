@@ -30,7 +30,7 @@ pub use header::{Address, Parameterised, delta_seconds};
 pub use listener::Listener;
 pub use message::{Fault, Message};
 pub use name::Name;
-pub use notifier::{Ending, Notifier};
+pub use notifier::{Notifier, TerminationReason};
 pub use outgoing::{Request, Response};
 pub use rsip::Method;
 pub use server::Incoming;

@@ -20,14 +20,14 @@ pub struct Notifier {
     event: CompactString,
     pub expires: Timestamp,
     #[serde(skip)]
-    ending: Option<Ending>,
+    ending: Option<TerminationReason>,
     #[serde(skip)]
     in_flight: bool,
 }
 
 /// The reasons of RFC 6665 4.1.3.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Ending {
+pub enum TerminationReason {
     Timeout,
     Rejected,
     NoResource,
@@ -74,11 +74,11 @@ impl Notifier {
     }
 
     /// Makes the next NOTIFY that is marked `last` the final one.
-    pub fn end(&mut self, reason: Ending) {
+    pub fn end(&mut self, reason: TerminationReason) {
         self.ending.get_or_insert(reason);
     }
 
-    pub fn ending(&self) -> Option<Ending> {
+    pub fn ending(&self) -> Option<TerminationReason> {
         self.ending
     }
 
@@ -96,10 +96,10 @@ impl Notifier {
             .header(Name::Event, &self.event);
         let mut number = itoa::Buffer::new();
         let state = match self.ending.filter(|_| last) {
-            Some(Ending::Timeout) => ["terminated;reason=", "timeout"],
-            Some(Ending::Rejected) => ["terminated;reason=", "rejected"],
-            Some(Ending::NoResource) => ["terminated;reason=", "noresource"],
-            Some(Ending::Deactivated) => ["terminated;reason=", "deactivated"],
+            Some(TerminationReason::Timeout) => ["terminated;reason=", "timeout"],
+            Some(TerminationReason::Rejected) => ["terminated;reason=", "rejected"],
+            Some(TerminationReason::NoResource) => ["terminated;reason=", "noresource"],
+            Some(TerminationReason::Deactivated) => ["terminated;reason=", "deactivated"],
             None => {
                 ["active;expires=", number.format((self.expires - now).as_millis().div_ceil(1000))]
             }
@@ -116,7 +116,7 @@ impl Notifier {
     fn extend(&mut self, granted: u32, now: Timestamp) {
         self.expires = now + seconds(granted);
         if granted == 0 {
-            self.end(Ending::Timeout);
+            self.end(TerminationReason::Timeout);
         }
     }
 }

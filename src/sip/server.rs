@@ -112,7 +112,7 @@ impl ServerTransactions {
     }
 
     /// The answer to a request that begins no transaction, unless it is of one already.
-    pub fn turn_away(
+    pub fn reject_statelessly(
         &self,
         message: &Message,
         flow: Flow,

@@ -14,7 +14,7 @@ pub struct Target<'a> {
 
 impl<'a> Target<'a> {
     /// A peer that has not reached us, and is to be reached from the listener at `local` if given.
-    pub fn leaving(uri: &'a str, local: Option<SocketAddr>) -> Self {
+    pub fn from_listener(uri: &'a str, local: Option<SocketAddr>) -> Self {
         Self {
             uri,
             flow: local.map(|local| Flow { transport: Transport::Udp, local, remote: local }),

@@ -8,12 +8,11 @@ mod sqlite;
 mod writer;
 
 use bytes::Bytes;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
-
 pub use lease::Lease;
 pub use memory::Memory;
 pub use postgres::{Candidate, Postgres, PostgresUrl};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 pub use sqlite::Sqlite;
 pub use writer::Store;
 

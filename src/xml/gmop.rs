@@ -1,8 +1,7 @@
 //! Group management operations (TS 24.481 7.3).
 
-use super::LIST_SERVICE;
 use super::group::GROUP_INFO;
-use super::{Element, Splice, Writer, XmlError};
+use super::{Element, LIST_SERVICE, Splice, Writer, XmlError};
 use crate::identity::{GroupId, UserId};
 
 pub const MEDIA_TYPE: &str = "application/vnd.3gpp.GMOP+xml";

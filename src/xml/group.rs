@@ -199,7 +199,8 @@ fn services(group: Element<'_>) -> Result<ServiceSet, XmlError> {
 }
 
 fn rule(element: Element<'_>) -> Result<Rule, XmlError> {
-    use {GroupRight::*, Service::*};
+    use GroupRight::*;
+    use Service::*;
     let right = |action: &str| match action {
         "on-network-allow-getting-member-list" => Some(ReadMembers),
         "on-network-allow-getting-affiliation-list" => Some(ReadAffiliations(Mcptt)),

@@ -65,6 +65,16 @@ impl Info {
         Ok(info)
     }
 
+    /// The body of a request that `user` makes about another user, or about a group.
+    pub fn on_behalf_of(user: Option<&UserId>, subject: impl Into<UserId>) -> Self {
+        Self { request_uri: Some(subject.into()), calling_user: user.cloned(), ..Self::default() }
+    }
+
+    /// Whether it confirms an alert or a cancellation to its sender.
+    pub fn is_receipt(&self) -> bool {
+        self.alert_received.or(self.emergency_received).is_some()
+    }
+
     /// Whether it raises, cancels or acknowledges an alert, an emergency or an imminent peril.
     pub fn is_about_emergency(&self) -> bool {
         [

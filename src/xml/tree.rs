@@ -6,7 +6,8 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use quick_xml::escape::resolve_xml_entity;
-use quick_xml::events::{BytesRef, Event, attributes::Attributes};
+use quick_xml::events::attributes::Attributes;
+use quick_xml::events::{BytesRef, Event};
 use quick_xml::{Reader, XmlVersion};
 
 use super::syntax;

@@ -217,7 +217,10 @@ fn same_tree(ours: Element<'_>, document: &uppsala::Document, node: uppsala::Nod
 }
 
 fn codecs(source: &str, root: Element<'_>) {
-    use xml::{command::CommandList, filter::Filter, info::Info, pidf, settings};
+    use xml::command::CommandList;
+    use xml::filter::Filter;
+    use xml::info::Info;
+    use xml::{pidf, settings};
     /// Writing what was read from our own text gives that text again.
     fn stable<T, E>(
         root: Element<'_>,

@@ -171,8 +171,8 @@ impl Player {
 
     fn settle(&mut self) {
         for _ in 0..10_000 {
-            if let Some(chore) = self.node.poll_chore() {
-                chore()(&mut self.node, self.now);
+            if let Some(work) = self.node.poll_background() {
+                work()(&mut self.node, self.now);
             } else if self.node.poll_commit().is_some() {
                 self.node.committed(&Ok(()), self.now);
             } else if self.node.next_timeout().is_some_and(|at| at <= self.now) {

@@ -4,9 +4,8 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-use crate::support::eventually;
 use crate::support::lab::Lab;
-use crate::support::{PATIENCE, assert_has};
+use crate::support::{PATIENCE, assert_has, eventually};
 
 const ANN: &str = "ann@north.example.org";
 const SAM: &str = "sam@south.example.net";

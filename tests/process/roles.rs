@@ -1,8 +1,7 @@
 //! The lab of `conf/scale-out`: each role in a process of its own.
 
-use crate::support::assert_has;
-use crate::support::eventually;
 use crate::support::lab::Lab;
+use crate::support::{assert_has, eventually};
 
 const ALICE: &str = "alice@mc.example.org";
 const BOB: &str = "bob@mc.example.org";

@@ -5,7 +5,6 @@ use std::fs;
 use muster::internals::Service::Mcptt;
 use muster::internals::gms::{GmsError, Provision, Summary};
 use muster::internals::policy::Policies;
-
 use tempfile::TempDir;
 
 use crate::harness::*;

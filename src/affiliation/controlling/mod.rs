@@ -4,7 +4,6 @@ mod remote_user;
 mod state;
 
 use foldhash::HashMap;
-
 pub use remote_user::{MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext};
 pub use state::{Alert, Aliases, Condition, GroupCommand, GroupState, GroupStatus, Notice, Update};
 

@@ -1,6 +1,7 @@
 //! What is kept for one user in one service (TS 24.379 9.2.2.2.2). This is a storage format.
 
 use std::fmt;
+use std::hash::Hash;
 use std::num::NonZero;
 use std::sync::Arc;
 
@@ -164,7 +165,7 @@ impl User {
     }
 
     pub fn is_bound_to(&self, identity: &PublicId) -> bool {
-        self.clients.iter().any(|client| client.identity == *identity)
+        self.clients.iter().any(|client| client.is_bound_to(identity))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -252,6 +253,10 @@ impl Client {
     /// The Contact that the client last gave, else its address.
     pub fn contact(&self) -> Option<Arc<str>> {
         self.reach.as_ref()?.contact.clone()
+    }
+
+    pub fn is_bound_to(&self, identity: &PublicId) -> bool {
+        self.identity == *identity
     }
 
     pub fn position(&self) -> Option<Point> {

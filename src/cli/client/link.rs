@@ -75,7 +75,7 @@ impl Link {
             trusts: Box::new(|_| true),
             datagram_limit: usize::MAX,
             stream_limit: 64 << 20,
-            patience: T1 * 64,
+            io_timeout: T1 * 64,
             keepalive: Some(Duration::from_secs(110)),
             connections: 16,
             dns_servers: Vec::new(),

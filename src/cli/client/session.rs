@@ -10,8 +10,10 @@ use super::{Fallible, printable};
 use crate::auth::Secret;
 use crate::front::sip::with_accept_contact;
 use crate::identity::{ClientId, PublicId, Service, Transport, UserId};
-use crate::sip::{Event, Failure, Incoming, Message, Method, Name, Notified, Request};
-use crate::sip::{Subscriber, Token, multipart};
+use crate::sip::{
+    Event, Failure, Incoming, Message, Method, Name, Notified, Request, Subscriber, Token,
+    multipart,
+};
 use crate::time::{Timestamp, seconds};
 use crate::xml::info::Info;
 use crate::xml::{pidf, settings};

@@ -12,7 +12,7 @@ use super::openapi::{IdPath, ServicePath};
 use super::target::{Body, InService, Page, Target};
 use super::{Admin, Problem};
 use crate::affiliation::participating::Change;
-use crate::front::sip::Order;
+use crate::front::sip::ChangeRequest;
 use crate::identity::{ClientId, GroupId, UserId};
 use crate::policy::Reason;
 use crate::sip::Token;
@@ -20,10 +20,11 @@ use crate::xml::command::CommandList;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Wish {
+#[schema(as = Wish)]
+pub struct ChangeBody {
     mode: Mode,
     requester: Option<UserId>,
-    targets: Vec<TargetWish>,
+    targets: Vec<TargetBody>,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -35,7 +36,8 @@ enum Mode {
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
-struct TargetWish {
+#[schema(as = TargetWish)]
+struct TargetBody {
     user: UserId,
     client: Option<ClientId>,
     #[serde(default)]
@@ -45,7 +47,8 @@ struct TargetWish {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct OrderView {
+#[schema(as = OrderView)]
+pub struct ChangeView {
     id: String,
     mode: Mode,
     time: String,
@@ -62,22 +65,23 @@ struct ResultView {
 }
 
 #[derive(Serialize, ToSchema)]
-pub struct OrderList {
-    items: Vec<OrderView>,
+#[schema(as = OrderList)]
+pub struct ChangeList {
+    items: Vec<ChangeView>,
 }
 
 /// Affiliates or de-affiliates users, or asks them to
 #[utoipa::path(post, path = "/api/v1/{service}/affiliation-changes", operation_id = "create_change",
-    params(ServicePath), request_body = Wish, responses((status = OK, body = OrderView)))]
+    params(ServicePath), request_body = ChangeBody, responses((status = OK, body = ChangeView)))]
 pub async fn create(
     State(admin): State<Arc<Admin>>,
     InService(service): InService,
-    Body(wish): Body<Wish>,
-) -> Result<Json<OrderView>, Problem> {
+    Body(body): Body<ChangeBody>,
+) -> Result<Json<ChangeView>, Problem> {
     let bad = |fault: String| Problem::new(StatusCode::BAD_REQUEST, fault);
-    let mut targets = Vec::with_capacity(wish.targets.len());
-    for (at, TargetWish { user, client, affiliate, deaffiliate }) in
-        wish.targets.into_iter().enumerate()
+    let mut targets = Vec::with_capacity(body.targets.len());
+    for (at, TargetBody { user, client, affiliate, deaffiliate }) in
+        body.targets.into_iter().enumerate()
     {
         let list = CommandList { affiliate, deaffiliate };
         list.check().map_err(|fault| bad(format!("targets[{at}]: {fault}")))?;
@@ -92,7 +96,7 @@ pub async fn create(
         targets.push((
             user,
             Change {
-                by: wish.requester.clone(),
+                by: body.requester.clone(),
                 client,
                 affiliate: list.affiliate,
                 deaffiliate: list.deaffiliate,
@@ -102,24 +106,24 @@ pub async fn create(
     if targets.is_empty() {
         return Err(bad("targets is empty".into()));
     }
-    let negotiated = wish.mode == Mode::Negotiated;
-    let order = admin
+    let negotiated = body.mode == Mode::Negotiated;
+    let change = admin
         .node
-        .ask(move |node, now, answer| node.order(service, negotiated, targets, answer, now))
+        .ask(move |node, now, answer| node.change(service, negotiated, targets, answer, now))
         .await?;
-    Ok(Json(view(order)))
+    Ok(Json(view(change)))
 }
 
 /// What has become of a change
 #[utoipa::path(get, path = "/api/v1/{service}/affiliation-changes/{id}", operation_id = "read_change",
-    params(IdPath), responses((status = OK, body = OrderView)))]
+    params(IdPath), responses((status = OK, body = ChangeView)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
     Target(key): Target<String>,
-) -> Result<Json<OrderView>, Problem> {
-    let order = admin.node.ask(move |node, _, answer| {
-        let order = Token::parse(&key.id).and_then(|id| node.changes().order(id));
-        _ = answer.send(Ok(order.filter(|order| order.service == key.service).cloned()));
+) -> Result<Json<ChangeView>, Problem> {
+    let change = admin.node.ask(move |node, _, answer| {
+        let change = Token::parse(&key.id).and_then(|id| node.changes().get(id));
+        _ = answer.send(Ok(change.filter(|change| change.service == key.service).cloned()));
     });
     let unknown = || {
         Problem::new(
@@ -127,29 +131,29 @@ pub async fn read(
             "there is no such change, or it is too old or from before a restart",
         )
     };
-    Ok(Json(view(order.await?.ok_or_else(unknown)?)))
+    Ok(Json(view(change.await?.ok_or_else(unknown)?)))
 }
 
 /// Newest first, with those that were negotiated by SIP.
 #[utoipa::path(get, path = "/api/v1/{service}/affiliation-changes", operation_id = "list_changes",
-    params(ServicePath, Page), responses((status = OK, body = OrderList)))]
+    params(ServicePath, Page), responses((status = OK, body = ChangeList)))]
 pub async fn list(
     State(admin): State<Arc<Admin>>,
     InService(service): InService,
     page: Page,
-) -> Result<Json<OrderList>, Problem> {
-    let orders: Vec<Order> = admin
+) -> Result<Json<ChangeList>, Problem> {
+    let changes: Vec<ChangeRequest> = admin
         .node
         .ask(move |node, _, answer| {
-            let orders = node.changes().orders().filter(|order| order.service == service);
-            _ = answer.send(Ok(orders.skip(page.offset).take(page.limit).cloned().collect()));
+            let changes = node.changes().newest_first().filter(|change| change.service == service);
+            _ = answer.send(Ok(changes.skip(page.offset).take(page.limit).cloned().collect()));
         })
         .await?;
-    Ok(Json(OrderList { items: orders.into_iter().map(view).collect() }))
+    Ok(Json(ChangeList { items: changes.into_iter().map(view).collect() }))
 }
 
-fn view(order: Order) -> OrderView {
-    let results = order.targets.into_iter().flatten().flat_map(|request| {
+fn view(change: ChangeRequest) -> ChangeView {
+    let results = change.targets.into_iter().flatten().flat_map(|request| {
         request.items.into_iter().map(move |item| ResultView {
             user: request.user.clone(),
             group: item.group,
@@ -157,11 +161,11 @@ fn view(order: Order) -> OrderView {
             reason: item.outcome.reason().map(Reason::code),
         })
     });
-    let mode = if order.negotiated { Mode::Negotiated } else { Mode::Mandatory };
-    OrderView {
-        id: order.id.to_string(),
+    let mode = if change.negotiated { Mode::Negotiated } else { Mode::Mandatory };
+    ChangeView {
+        id: change.id.to_string(),
         mode,
-        time: order.made.to_string(),
+        time: change.made.to_string(),
         results: results.collect(),
     }
 }

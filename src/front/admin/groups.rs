@@ -65,7 +65,7 @@ pub async fn read(
             admin
                 .node
                 .ask(move |node, _, answer| {
-                    _ = answer.send(Ok(node.condition(&group).unwrap_or_default()))
+                    _ = answer.send(Ok(node.live().condition(&group).unwrap_or_default()))
                 })
                 .await?
         }

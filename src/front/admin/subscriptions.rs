@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 use super::Admin;
 use super::listing::{Listed, Listing, Params, Search};
 use super::target::Page;
-use crate::front::sip::Watching;
+use crate::front::sip::SubscriptionSummary;
 use crate::identity::{Service, UserId};
 
 #[derive(Serialize, ToSchema)]
@@ -53,7 +53,8 @@ pub async fn list(
     // The node copies a few at a time, and serves its requests in between.
     for start in numbers.clone().step_by(AT_ONCE) {
         let some = start..numbers.end.min(start + AT_ONCE);
-        for it in admin.node.ask(|node, _, answer| _ = answer.send(Ok(node.watching(some)))).await?
+        for it in
+            admin.node.ask(|node, _, answer| _ = answer.send(Ok(node.subscriptions(some)))).await?
         {
             if search.finds([it.watcher.id.as_str(), &it.target, it.topic, &it.call_id].map(Some)) {
                 page.offer(&mut listing, || view(it));
@@ -63,7 +64,7 @@ pub async fn list(
     Ok(Json(if search.is_empty() { Listing { total, ..listing } } else { listing }))
 }
 
-fn view(watching: Watching) -> SubscriptionView {
+fn view(watching: SubscriptionSummary) -> SubscriptionView {
     SubscriptionView {
         service: watching.watcher.service,
         watcher: watching.watcher.id,

@@ -1,21 +1,23 @@
 //! The bodies of a request, and the service that it is for.
 
-use super::call::About;
 use super::psi::Psi;
+use super::transaction::About;
 use crate::config::Limits;
-use crate::gms::Watch;
 use crate::identity::Service;
-use crate::policy::{Reason, Refusal};
+use crate::policy::{Point, Reason, Refusal};
 use crate::sip::multipart::{self, Part, Parts};
 use crate::sip::{Message, Name};
 use crate::text::Excerpt;
 use crate::xml::info::Info;
-use crate::xml::{BodyError, Document, Element, filter, pidf, settings};
+use crate::xml::{BodyError, Document, Element, location};
 
 pub struct Bodies<'a> {
     parts: Parts<'a>,
     max_depth: usize,
 }
+
+/// A location body as it came, and its coordinates.
+pub type LocationReport<'a> = (&'a [u8], Option<Point>);
 
 impl<'a> Bodies<'a> {
     pub fn of(message: &'a Message, limits: &Limits) -> Result<Self, Refusal> {
@@ -89,6 +91,15 @@ impl<'a> Bodies<'a> {
         self.read(service.names().info_type, |root| Info::read(root, service))
     }
 
+    pub fn location(&self, service: Service) -> Result<Option<LocationReport<'a>>, Refusal> {
+        for media_type in [service.names().location_type, location::COMMON_TYPE] {
+            if let Some(position) = self.read(media_type, location::read_report)? {
+                return Ok(self.part(media_type).map(|body| (body, position)));
+            }
+        }
+        Ok(None)
+    }
+
     /// By the service headers, else by the type of a body, else by the PSI (TS 24.379 9.2.2.2.3).
     pub fn service(
         &self,
@@ -117,23 +128,6 @@ impl<'a> Bodies<'a> {
                 .because("neither P-Asserted-Service nor an info body names the service")),
         }
     }
-}
-
-/// The value of Accept.
-pub fn accepted() -> String {
-    let common = [
-        "multipart/mixed",
-        "message/sip",
-        pidf::MEDIA_TYPE,
-        filter::MEDIA_TYPE,
-        settings::MEDIA_TYPE,
-        Watch::LIST_TYPE,
-    ];
-    let each = Service::ALL
-        .into_iter()
-        .map(Service::names)
-        .flat_map(|names| [names.info_type, names.command_type, names.location_type]);
-    common.into_iter().chain(each).collect::<Vec<_>>().join(", ")
 }
 
 fn info_service(part: &Part<'_>) -> Option<Service> {

@@ -17,6 +17,35 @@ pub enum Psi {
 }
 
 impl Psi {
+    /// A PSI is known at our domain, and at any address or advertised name that led a request here.
+    pub fn find(settings: &Settings, text: &str) -> Result<Self, Refusal> {
+        let domain = &settings.system.domain;
+        let uri = SipUri::parse(text).ok_or_else(|| match text.split_once(':') {
+            Some((scheme, _)) if !["sip", "sips"].contains(&&*scheme.to_ascii_lowercase()) => {
+                Reason::UnsupportedScheme.into()
+            }
+            _ => Reason::Malformed.because("the Request-URI is malformed"),
+        })?;
+        let named = |name: &String| name.eq_ignore_ascii_case(uri.host);
+        let ours = named(domain)
+            || settings.sip.advertise.iter().any(|authority| named(&authority.host))
+            || SipUri::ip_of(uri.host).is_some();
+        let configured = || {
+            let same = |psi: &PublicId| {
+                SipUri::parse(psi.as_str()).is_some_and(|psi| psi.same_resource(&uri))
+            };
+            settings.system.participating_psis.iter().any(same).then_some(Psi::Participating(None))
+        };
+        let by_default =
+            uri.user.map_or(Some(Psi::Participating(None)), Psi::of_user).filter(|_| ours);
+        by_default.or_else(configured).ok_or_else(|| {
+            Reason::UnknownPsi.because(format_args!(
+                "{} is not a service identity of this server, as sip:mcptt-pf@{domain} is",
+                Excerpt(text)
+            ))
+        })
+    }
+
     pub fn service(self) -> Option<Service> {
         match self {
             Self::Participating(service) => service,
@@ -41,50 +70,5 @@ impl Psi {
             Self::Controlling(_) => Role::Controlling,
             Self::Documents => Role::Gms,
         }
-    }
-}
-
-pub struct Psis {
-    domain: String,
-    advertised: Option<String>,
-    configured: Vec<PublicId>,
-}
-
-impl Psis {
-    pub fn new(settings: &Settings) -> Self {
-        Self {
-            domain: settings.system.domain.clone(),
-            advertised: settings.sip.advertise.as_ref().map(|authority| authority.host.clone()),
-            configured: settings.system.participating_psis.clone(),
-        }
-    }
-
-    /// A PSI is known at our domain, and at any address or advertised name that led a request here.
-    pub fn find(&self, text: &str) -> Result<Psi, Refusal> {
-        let uri = SipUri::parse(text).ok_or_else(|| match text.split_once(':') {
-            Some((scheme, _)) if !["sip", "sips"].contains(&&*scheme.to_ascii_lowercase()) => {
-                Reason::UnsupportedScheme.into()
-            }
-            _ => Reason::Malformed.because("the Request-URI is malformed"),
-        })?;
-        let named = |name: &String| name.eq_ignore_ascii_case(uri.host);
-        let ours = named(&self.domain)
-            || self.advertised.iter().any(named)
-            || SipUri::ip_of(uri.host).is_some();
-        let configured = || {
-            let same = |psi: &PublicId| {
-                SipUri::parse(psi.as_str()).is_some_and(|psi| psi.same_resource(&uri))
-            };
-            self.configured.iter().any(same).then_some(Psi::Participating(None))
-        };
-        let by_default =
-            uri.user.map_or(Some(Psi::Participating(None)), Psi::of_user).filter(|_| ours);
-        by_default.or_else(configured).ok_or_else(|| {
-            let domain = &self.domain;
-            Reason::UnknownPsi.because(format_args!(
-                "{} is not a service identity of this server, as sip:mcptt-pf@{domain} is",
-                Excerpt(text)
-            ))
-        })
     }
 }

@@ -10,10 +10,13 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::body::{Body, HttpBody};
-use axum::http::{self, HeaderMap, HeaderName, header, request::Parts};
+use axum::http::request::Parts;
+use axum::http::{self, HeaderMap, HeaderName, header};
 use axum::response::Response;
+use batch::Batcher;
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use response::Failure;
 use tokio::sync::Semaphore;
 
 pub use self::client::{Client, Fetched, Get};
@@ -21,8 +24,6 @@ use crate::auth::{Peers, Verifier};
 use crate::config::Settings;
 use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};
 use crate::time;
-use batch::Batcher;
-use response::Failure;
 
 /// Serves everything below `xcap.root`.
 pub struct Front {

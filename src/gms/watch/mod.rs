@@ -6,10 +6,10 @@ mod targets;
 
 use std::collections::BTreeMap;
 
+pub use index::WatchIndex;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
-
-pub use index::WatchIndex;
+use targets::{Entry, Target, Targets};
 
 use super::address::{Address, Key};
 use super::document::Etag;
@@ -18,7 +18,6 @@ use super::{Gms, Reader, XcapError};
 use crate::policy::{Reason, Refusal};
 use crate::text::Excerpt;
 use crate::xml::diff::{self, Report};
-use targets::{Entry, Target, Targets};
 
 /// One subscriber's resources, and what it was last told of them.
 ///

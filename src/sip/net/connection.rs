@@ -69,7 +69,7 @@ impl Connection<'_> {
         let Self { options, flow, trusted, ref unanswered, .. } = *self;
         let mut framer = Framer::new(options.stream_limit);
         // An untrusted peer gets its error responses, but is disconnected when it is idle.
-        let idle_deadline = || (!trusted).then(|| Instant::now() + options.patience);
+        let idle_deadline = || (!trusted).then(|| Instant::now() + options.io_timeout);
         let (mut deadline, mut share) = (idle_deadline(), Share::default());
         let deliver = |message: Message| {
             if message.status().is_none() && message.method() != Some(Method::Ack) {
@@ -121,7 +121,7 @@ impl Connection<'_> {
                 tracing::warn!(from = %flow, %cause, "closed a connection");
             })?;
             if framer.is_mid_message() {
-                deadline.get_or_insert_with(|| Instant::now() + options.patience);
+                deadline.get_or_insert_with(|| Instant::now() + options.io_timeout);
             }
         }
     }
@@ -153,7 +153,7 @@ impl Connection<'_> {
             *sent = unconfirmed.len();
             unconfirmed.extend(batch.iter().filter_map(|queued| queued.transaction));
             let flushed = async { writer.write_all(&bytes).await.and(writer.flush().await) };
-            timeout(self.options.patience, flushed).await??;
+            timeout(self.options.io_timeout, flushed).await??;
             *sent = unconfirmed.len();
             self.mark_used();
             let answers = batch.drain(..).filter(Queued::is_final_response).count();

@@ -19,14 +19,13 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+pub use limit::{ConnectionLimit, Permit, Priority};
+pub use socket::{Socket, listen, source_for};
+pub use stream::{Tls, accept};
 use tokio::net::{TcpListener, UdpSocket};
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-
-pub use limit::{ConnectionLimit, Permit, Priority};
-pub use socket::{Socket, listen, source_for};
-pub use stream::{Tls, accept};
 
 use self::backlog::Backlog;
 use self::dns::Dns;
@@ -53,7 +52,7 @@ pub struct NetworkOptions {
     pub datagram_limit: usize,
     pub stream_limit: usize,
     /// How long a message or a handshake may take to arrive, or a write to leave.
-    pub patience: Duration,
+    pub io_timeout: Duration,
     /// How long a connection of ours may be idle before a ping.
     pub keepalive: Option<Duration>,
     pub connections: usize,

@@ -57,7 +57,7 @@ impl Streams {
     pub fn new(options: NetworkOptions, inbox: Inbox) -> Self {
         Self {
             open: DashMap::new(),
-            limit: ConnectionLimit::new(options.connections, options.patience),
+            limit: ConnectionLimit::new(options.connections, options.io_timeout),
             budgets: [UNTRUSTED_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
                 .map(Budget::new),
             inbox,
@@ -83,7 +83,7 @@ impl Streams {
             let streams = self.clone();
             tokio::spawn(async move {
                 let handshake =
-                    timeout(streams.options.patience, streams.secure_inbound(socket, transport));
+                    timeout(streams.options.io_timeout, streams.secure_inbound(socket, transport));
                 let Some(secured) = permit.run_until_evicted(handshake).await else { return };
                 match secured.unwrap_or_else(|elapsed| Err(elapsed.into())) {
                     Ok(stream) => {
@@ -111,7 +111,7 @@ impl Streams {
         let (name, within) = match dial {
             Dial::Never => return Err(io::Error::other("the connection is closed")),
             Dial::Connect { name, within } => (name, within),
-            Dial::Instead(_) => (None, self.options.patience),
+            Dial::Instead(_) => (None, self.options.io_timeout),
         };
         let queue = self.register(flow, true);
         let queued = self.open.get(&flow).map_or(Ok(()), |outbox| outbox.push(bytes, transaction));

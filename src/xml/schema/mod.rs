@@ -9,10 +9,10 @@ mod simple;
 use std::sync::LazyLock;
 
 use foldhash::{HashMap, HashSet};
+use simple::Simple;
 
 use super::{EXTENSION_NAMESPACE, Element, XmlError};
 use crate::text::Excerpt;
-use simple::Simple;
 
 /// Checks a document's root and all below it, and stops at the first fault.
 pub fn validate(root: Element<'_>) -> Result<(), XmlError> {

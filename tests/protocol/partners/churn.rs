@@ -40,13 +40,13 @@ fn every_table_returns_to_empty() {
         for table in [
             "transactions",
             "subscriptions",
-            "feeds",
+            "group data",
             "changes",
-            "upstreams",
-            "links",
+            "own subscriptions",
+            "owner exchanges",
             "bindings",
             "deadlines",
-            "visitors",
+            "remote users",
         ] {
             assert!(seen.contains(&table), "{table} was never used");
         }

@@ -23,7 +23,7 @@ fn order(
     };
     let (answer, mut answered) = tokio::sync::oneshot::channel();
     world.run(|node, now| {
-        node.order(
+        node.change(
             Service::Mcptt,
             negotiated,
             vec![(uri(user).parse().unwrap(), change)],
@@ -33,7 +33,7 @@ fn order(
     });
     let (id, world) = (answered.try_recv().unwrap().unwrap().id, world.clone());
     move || {
-        let order = world.run(|node, _| node.changes().order(id).cloned()).unwrap();
+        let order = world.run(|node, _| node.changes().get(id).cloned()).unwrap();
         let items = order.targets.into_iter().flatten().flat_map(|request| request.items);
         items
             .map(|item| {

@@ -139,7 +139,7 @@ impl World {
         let (targets, (answer, mut answered)) =
             (wishes.iter().map(target).collect(), oneshot::channel());
         self.run(|node, now| {
-            node.order(service.parse().unwrap(), mode == "negotiated", targets, answer, now)
+            node.change(service.parse().unwrap(), mode == "negotiated", targets, answer, now)
         });
         assert!(answered.try_recv().unwrap().is_ok());
         self.results()
@@ -147,7 +147,7 @@ impl World {
 
     /// How the latest change stands, as `alice fire refused not-a-member`.
     pub fn results(&self) -> Vec<String> {
-        let order = self.run(|node, _| node.changes().orders().next().cloned());
+        let order = self.run(|node, _| node.changes().newest_first().next().cloned());
         let mut results = Vec::new();
         for request in order.into_iter().flat_map(|order| order.targets).flatten() {
             for item in &request.items {

@@ -112,8 +112,8 @@ impl Host {
             self.node.expire(now);
             return true;
         }
-        while let Some(chore) = self.node.poll_chore() {
-            chore()(&mut self.node, now);
+        while let Some(work) = self.node.poll_background() {
+            work()(&mut self.node, now);
         }
         self.batch = self.batch.take().or_else(|| self.node.poll_commit());
         self.commits != Commits::Hold && self.finish_commit(self.commits == Commits::Complete, now)

@@ -1,0 +1,216 @@
+//! An admitted request, and who sent it (RFC 3325, TS 24.379 7.3).
+
+use std::sync::Arc;
+
+use crate::affiliation::participating::{Reach, Sender};
+use crate::affiliation::rights::{AssertedBy, Rights};
+use crate::auth::{Peer, Role, Secret};
+use crate::engine::UserKey;
+use crate::front::sip::context::Context;
+use crate::front::sip::psi::Psi;
+use crate::front::sip::transaction::About;
+use crate::front::sip::trust;
+use crate::identity::{Flow, GroupId, PublicId, Service, SipUri, UserId};
+use crate::policy::{Policies, Reason, Refusal};
+use crate::sip::{Address, Incoming, Message, Name};
+use crate::time::Timestamp;
+use crate::xml::filter::Filter;
+use crate::xml::info::Info;
+
+#[derive(Clone, Copy)]
+pub struct Admitted<'a> {
+    pub cx: &'a Context,
+    pub request: &'a Incoming,
+    pub psi: Psi,
+    pub now: Timestamp,
+}
+
+/// The user on whose behalf a request is made.
+pub struct Originator {
+    pub user: UserKey,
+    pub sender: Sender,
+    /// The server that speaks for it, unless the core does.
+    pub server: Option<Arc<Peer>>,
+}
+
+impl Originator {
+    /// The user's system, unless it is ours.
+    pub fn partner(&self) -> Option<&str> {
+        self.server.as_ref()?.partner_domain()
+    }
+
+    pub fn rights<'a>(&'a self, cx: &'a Context) -> Rights<'a> {
+        let by_core = AssertedBy::Core(&self.sender.identity);
+        cx.rights(&self.user, self.server.as_deref().map_or(by_core, trust::asserted_by))
+    }
+
+    /// Whether its request may go on to `server`. What one server sent never goes to a third.
+    pub fn may_reach(&self, server: &Peer) -> Result<(), Refusal> {
+        if self.server.is_some() {
+            return Err(Reason::NotAuthorised.because("that user or group is not this server's"));
+        }
+        server
+            .services
+            .contains(self.user.service)
+            .then_some(())
+            .ok_or(Reason::ServiceNotShared.into())
+    }
+}
+
+impl Admitted<'_> {
+    /// `calling-user-id` is believed from a server that speaks for that user, and from nobody else.
+    pub fn originator(
+        self,
+        service: Service,
+        info: &Info,
+        about: &mut About,
+    ) -> Result<Originator, Refusal> {
+        let Self { cx, request, .. } = self;
+        if !trust::is_from_server(cx, request) {
+            let sender = self.sender(service)?;
+            let id = self.user_of(service, &sender, info.request_uri.as_ref(), about)?;
+            return Ok(Originator { user: UserKey { service, id }, sender, server: None });
+        }
+        about.user = info.calling_user.clone();
+        let id = info.calling_user.clone().ok_or_else(|| missing(service, "calling-user-id"))?;
+        let (server, identity) =
+            trust::require_server(cx, request, service, |peer| cx.peers.speaks_for(peer, &id))?;
+        let sender = Sender { identity, reach: reach(request, request.flow) };
+        Ok(Originator { user: UserKey { service, id }, sender, server: Some(server) })
+    }
+
+    /// The asserted identity: of several, a bound one, then the served user, then a SIP URI. Open
+    /// mode falls back to the served user, then From.
+    pub fn sender(self, service: Service) -> Result<Sender, Refusal> {
+        let Self { cx, request, psi, .. } = self;
+        trust::require_core(cx, request)?;
+        if psi != Psi::Documents && !cx.peers.has_role(Role::Participating) {
+            return Err(Reason::NotAuthorised
+                .because("this server does not have the participating role, and serves no user"));
+        }
+        if let Psi::Controlling(_) = psi {
+            return Err(Reason::NotAuthorised
+                .because("only a configured server may address the controlling function"));
+        }
+        let read = |text| Address::parse(text)?.value.parse::<PublicId>().ok();
+        let asserted =
+            request.list(Name::PAssertedIdentity).filter_map(read).reduce(|best, other| {
+                let rank = |id: &PublicId| {
+                    (
+                        self.is_known(service, id),
+                        served_user(request).as_ref() == Some(id),
+                        id.key().starts_with("sip"),
+                    )
+                };
+                if rank(&other) > rank(&best) { other } else { best }
+            });
+        let identity = match (asserted, request.header(Name::PAssertedIdentity)) {
+            (Some(identity), _) => identity,
+            (None, Some(_)) => {
+                return Err(Reason::Malformed.because("P-Asserted-Identity is malformed"));
+            }
+            (None, None) => served_user(request)
+                .or_else(|| read(request.header(Name::From)?))
+                .filter(|_| cx.is_open())
+                .ok_or_else(|| {
+                    Reason::UnknownUser.because(
+                        "the request has no P-Asserted-Identity, by which a binding is found",
+                    )
+                })?,
+        };
+        Ok(Sender { identity, reach: reach(request, request.flow) })
+    }
+
+    /// The user that a sender stands for, given whom its request is about.
+    ///
+    /// An identity that is not in the index is taken to be the served user's. That user's
+    /// procedure, which runs after any authorisation still being stored, refuses it otherwise.
+    pub fn user_of(
+        self,
+        service: Service,
+        sender: &Sender,
+        served: Option<&UserId>,
+        about: &mut About,
+    ) -> Result<UserId, Refusal> {
+        let user = match self.cx.is_open() {
+            true => Some(sender.identity.clone().into()),
+            false => {
+                let bound = self.cx.live.users_of(service, &sender.identity);
+                served
+                    .filter(|served| bound.is_empty() || bound.contains(served))
+                    .or(bound.last())
+                    .cloned()
+            }
+        };
+        about.user = user.clone().or_else(|| Some(sender.identity.clone().into()));
+        user.ok_or(Reason::UnknownUser.into())
+    }
+
+    /// The user that a service authorisation is for: the token's, or in open mode the identity itself.
+    pub fn authorised_user(
+        self,
+        service: Service,
+        identity: &PublicId,
+        token: Option<String>,
+    ) -> Result<UserId, Refusal> {
+        let Self { cx, now, .. } = self;
+        if cx.is_open() {
+            return Ok(identity.clone().into());
+        }
+        let claims = cx.verifier.verify(&Secret::new(token.unwrap_or_default()), now);
+        let user = claims.and_then(|claims| {
+            claims.require_scope(service.names().scope).and_then(|()| claims.user(service))
+        });
+        user.map_err(|error| Reason::AuthorisationFailed.because(error))
+    }
+
+    fn is_known(self, service: Service, identity: &PublicId) -> bool {
+        let cx = self.cx;
+        match cx.is_open() {
+            true => cx.gms.policies().profile(service, &identity.clone().into(), None).is_some(),
+            false => !cx.live.users_of(service, identity).is_empty(),
+        }
+    }
+
+    /// The rule of TS 24.379 9.2.2.3.3 step 1, for all that is addressed to a group.
+    pub fn require_forever(self) -> Result<(), Refusal> {
+        let fits = matches!(self.request.expires()?, Some(0 | u32::MAX))
+            || !self.cx.settings.affiliation.strict_expires;
+        fits.then_some(()).ok_or(Reason::IntervalTooBrief.into())
+    }
+
+    /// An ID is a group's if we know it as one, or if the filter or the PSI says so.
+    pub fn means_group(self, id: &GroupId, filter: Option<&Filter>) -> bool {
+        let Self { cx, psi, .. } = self;
+        let joined_at_partner =
+            || cx.peers.partner_of(id.key()).is_some() && cx.live.is_occupied(id);
+        matches!(psi, Psi::Controlling(_))
+            || filter.is_some_and(Filter::is_of_group)
+            || cx.group_policy(id).is_some()
+            || joined_at_partner()
+    }
+}
+
+/// The refusal of a request whose info body lacks an element.
+pub fn missing(service: Service, element: &str) -> Refusal {
+    Reason::Malformed.because(format_args!("there is no {service}-{element}"))
+}
+
+/// Whose originating filter criteria led here (RFC 5502). It never overrules an asserted identity,
+/// since a core that does not use the header passes on one that a phone made up.
+fn served_user(request: &Message) -> Option<PublicId> {
+    let served = request.address(Name::PServedUser)?;
+    let terminating = served.param("sescase").is_some_and(|case| case.eq_ignore_ascii_case("term"));
+    served.value.parse().ok().filter(|_| !terminating)
+}
+
+/// How the sender of `request` can be reached again.
+pub fn reach(request: &Message, flow: Flow) -> Reach {
+    let contact = request.address(Name::Contact).map(|contact| contact.value);
+    let contact = contact.filter(|uri| uri.len() <= 1024 && SipUri::parse(uri).is_some());
+    Reach {
+        flow,
+        direct: contact.is_some() && request.list(Name::Via).nth(1).is_none(),
+        contact: contact.map(Into::into),
+    }
+}

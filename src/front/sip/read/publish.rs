@@ -1,0 +1,176 @@
+//! PUBLISH with `Event: presence`: a change of affiliation (TS 24.379 9.2.2.2.3, 9.2.2.3.3).
+
+use std::num::NonZero;
+
+use super::admitted::{Admitted, Originator};
+use crate::affiliation::controlling::RemoteUserCommand;
+use crate::affiliation::participating::{Command, EntityTag, Publication, Wanted};
+use crate::affiliation::{Device, Devices, controlling, negotiation};
+use crate::auth::Role;
+use crate::engine::{UserKey, Work};
+use crate::front::sip::bodies::Bodies;
+use crate::front::sip::forward::Forward;
+use crate::front::sip::outgoing::Content;
+use crate::front::sip::part::Action;
+use crate::front::sip::transaction::About;
+use crate::front::sip::{outgoing, transaction, trust};
+use crate::identity::GroupId;
+use crate::observe::Decision;
+use crate::policy::{Reason, Refusal};
+use crate::sip::{Message, Method, Name, Response, Token};
+use crate::xml::info::Info;
+use crate::xml::pidf;
+use crate::xml::pidf::{GroupPresence, UserPresence};
+
+pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
+    let Admitted { cx, request, psi, .. } = admitted;
+    let bodies = cx.bodies(request)?;
+    bodies.require_known(&[pidf::MEDIA_TYPE])?;
+    let service = bodies.service(request, psi, about)?;
+    let mut info = bodies.info(service)?.unwrap_or_default();
+    let if_match = if_match(request)?;
+    // A refresh or a removal has no body, so its tag says whom it is about (RFC 3903 4.3).
+    if let Some(tag) =
+        if_match.filter(|_| info.calling_user.is_none() && trust::is_from_server(cx, request))
+    {
+        let found = cx.live.publication(tag).filter(|(user, _)| user.service == service);
+        let (user, group) = found.ok_or(Reason::UnknownEntityTag)?;
+        (info.calling_user, info.request_uri) = (Some(user.id), Some(group.into()));
+    }
+    let originator = admitted.originator(service, &info, about)?;
+    let served = info.request_uri.unwrap_or_else(|| originator.user.id.clone());
+    if originator.server.is_some() && admitted.means_group(&served.clone().into(), None) {
+        return to_controlling(admitted, &bodies, originator, served.into(), about);
+    }
+    let most = cx.settings.limits.groups_per_publish.get();
+    let presence = bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, most))?;
+    let expires = request.expires()?;
+    if presence.as_ref().is_some_and(|presence| presence.clients.is_empty()) && expires != Some(0) {
+        return Err(Reason::Malformed.because("the PIDF has no tuple, and so names no client"));
+    }
+
+    let by = (served != originator.user.id || originator.server.is_some())
+        .then(|| originator.user.id.clone());
+    if by.is_some() {
+        originator.rights(cx).require(negotiation::rights(false))?;
+    }
+    // TS 24.379 9.2.2.2.9: our info body, and the rest as it came.
+    if let Some(server) = cx.peers.server_of(&served) {
+        originator.may_reach(server)?;
+        let info =
+            Info { client: info.client, ..Info::on_behalf_of(Some(&originator.user.id), served) };
+        let presence = bodies.part(pidf::MEDIA_TYPE).map(|body| (pidf::MEDIA_TYPE, body));
+        let roles = (Role::Participating, Role::Participating);
+        let onward = outgoing::request_to(cx, server, Method::Publish, roles, service);
+        let onward = outgoing::with_headers_of(
+            onward,
+            request,
+            &[Name::Event, Name::Expires, Name::SipIfMatch],
+        );
+        return Ok(Forward::action(
+            Some(server.clone()),
+            Content::new(info, presence).attach(onward, service),
+        ));
+    }
+
+    let wanted = presence.map(|UserPresence { entity, clients, p_id }| Wanted {
+        about_user: entity.as_ref() == Some(&served),
+        clients,
+        p_id,
+    });
+    let tag = new_tag();
+    let publication = Publication {
+        sender: originator.sender,
+        by,
+        expires,
+        if_match,
+        tag,
+        has_body: !bodies.is_empty(),
+        client: info.client,
+        wanted,
+    };
+    let work = Work::User(UserKey { service, id: served }, Command::Publish(publication.into()));
+    // It is never shortened, since some clients do not refresh this publication.
+    Ok(publish(work, tag, expires.unwrap_or(u32::MAX)))
+}
+
+/// The owner's side of a PUBLISH from another server (TS 24.379 9.2.2.3.3).
+fn to_controlling(
+    admitted: Admitted<'_>,
+    bodies: &Bodies<'_>,
+    originator: Originator,
+    group: GroupId,
+    about: &mut About,
+) -> Result<Action, Refusal> {
+    let (Admitted { cx, request, .. }, user) = (admitted, &originator.user);
+    about.group = Some(group.clone());
+    let most = cx.settings.limits.clients_per_user.get();
+    let presence = bodies.read(pidf::MEDIA_TYPE, |root| GroupPresence::read(root, most))?;
+    admitted.require_forever()?;
+    let policy = cx.group_policy(&group).filter(|_| cx.peers.owner_of(&group).is_none());
+    controlling::admit(policy.as_deref(), user.service, &user.id, originator.partner())?;
+
+    let (tag, expires) = (new_tag(), if request.expires()? == Some(0) { 0 } else { u32::MAX });
+    let (devices, p_id) = match presence {
+        None if expires > 0 => {
+            let matched = if_match(request)?
+                .ok_or_else(|| Reason::Malformed.because("there is no PIDF body"))?;
+            let refresh = RemoteUserCommand::Refresh { group, matched, tag };
+            return Ok(publish(Work::RemoteUser(originator.user, refresh), tag, expires));
+        }
+        None => (Devices::new(), None),
+        Some(presence)
+            if presence.entity.as_ref() != Some(&group)
+                || presence.users.iter().any(|(other, _)| *other != user.id) =>
+        {
+            let cause = Reason::EntityMismatch
+                .because("the PIDF is about another group or user, so nothing changed");
+            let (group, call_id, clause) =
+                (Some(&group), Some(request.call_id()), "TS 24.379 9.2.2.3.3");
+            Decision { group, call_id, clause, ..user.decision_for("ignored", &cause) }
+                .record(&cx.observer);
+            return Ok(Action::proceed(move |io, transaction| {
+                io.respond(transaction, &accepted(tag, expires))
+            }));
+        }
+        Some(presence) => {
+            let devices =
+                presence.devices(&user.id).filter(|_| expires > 0).map(|(id, contact)| Device {
+                    id: id.clone(),
+                    contact: contact.as_deref().map(Into::into),
+                });
+            (devices.collect(), presence.p_id)
+        }
+    };
+    let server = originator.server.map(|server| server.name.clone()).unwrap_or_default();
+    let command = RemoteUserCommand::Publish { server, group, devices, p_id, tag };
+    Ok(publish(Work::RemoteUser(originator.user, command), tag, expires))
+}
+
+/// Runs the command of a PUBLISH, and answers when it is stored.
+pub fn publish(work: Work, tag: EntityTag, expires: u32) -> Action {
+    Action::run(work, move |io, transaction, reply| {
+        let service = transaction.about.service.filter(|_| reply.multiple_devices);
+        io.respond(transaction, &transaction::with_devices(accepted(tag, expires), service));
+    })
+}
+
+/// It has no Record-Route and no Contact (RFC 3903 6).
+fn accepted(tag: EntityTag, expires: u32) -> Response {
+    Response::new(200)
+        .header(Name::SipETag, &Token(tag.0.get()).text())
+        .header_number(Name::Expires, expires)
+}
+
+/// RFC 3903 6 step 3.
+pub fn if_match(request: &Message) -> Result<Option<EntityTag>, Refusal> {
+    let mut tags = request.list(Name::SipIfMatch);
+    match (tags.next(), tags.next()) {
+        (tag, None) => Ok(tag.map(EntityTag::read)),
+        _ => Err(Reason::Malformed.because("SIP-If-Match has more than one entity tag")),
+    }
+}
+
+pub fn new_tag() -> EntityTag {
+    EntityTag(NonZero::<u64>::MIN.saturating_add(rand::random::<u64>().max(1)))
+}
