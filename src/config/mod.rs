@@ -114,6 +114,8 @@ pub struct Settings {
     #[serde(default)]
     pub limits: Limits,
     #[serde(default)]
+    pub conformance: Conformance,
+    #[serde(default)]
     pub log: Log,
     #[serde(default)]
     pub observe: Observe,

@@ -64,6 +64,9 @@ section!(Sip {
     listen: Vec<Listen>,
     #[serde(deserialize_with = "networks")]
     trusted: Networks,
+    /// Where handsets may come from with no core. Each is known by its token.
+    #[serde(deserialize_with = "networks")]
+    direct: Networks,
     /// What Via and Contact say in place of the bound address.
     advertise: Option<Authority>,
     outbound_proxy: Option<NextHop>,
@@ -223,6 +226,15 @@ section!(Limits {
     queue_ms: Option<NonZero<u32>>,
     connections: NonZero<usize> = positive!(10_000),
     transactions: NonZero<usize> = positive!(1_000_000),
+});
+
+section!(Conformance {
+    /// Whether each received message is held against its specification.
+    findings: bool,
+    /// Whether a request with a finding that is an error is refused.
+    strict: bool,
+    /// Whether the admin API may make the server misbehave.
+    faults: bool,
 });
 
 section!(Log {
