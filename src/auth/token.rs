@@ -80,7 +80,7 @@ impl Verifier {
         if self.issuer.is_some() && self.issuer.as_deref() != issuer {
             return Err(TokenError::Issuer);
         }
-        Ok(Claims { claims, early_scopes: self.early_scopes })
+        Ok(Claims { claims, expires, early_scopes: self.early_scopes })
     }
 
     fn signed_claims(&self, token: &str) -> Result<Map<String, Value>, TokenError> {
@@ -110,10 +110,16 @@ impl Verifier {
 /// What a verified token says.
 pub struct Claims {
     claims: Map<String, Value>,
+    expires: Timestamp,
     early_scopes: bool,
 }
 
 impl Claims {
+    /// When the token ends, and with it whatever it authorised.
+    pub fn expires(&self) -> Timestamp {
+        self.expires
+    }
+
     /// The bearer's ID in a service.
     pub fn user(&self, service: Service) -> Result<UserId, TokenError> {
         let name = service.names().id_claim;
