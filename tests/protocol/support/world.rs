@@ -155,7 +155,11 @@ impl World {
     }
 
     pub fn restart_empty(&self) {
-        self.replace(None, Some(empty_store()));
+        self.restart_on(empty_store());
+    }
+
+    pub fn restart_on(&self, store: Arc<Store>) {
+        self.replace(None, Some(store));
     }
 
     /// Restarts with `toml` over the lab, in place of what the node had.

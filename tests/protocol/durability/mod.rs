@@ -1,5 +1,7 @@
 //! What is acknowledged is stored, and what is stored goes on after a restart.
 
+mod format_1;
+
 use crate::support::*;
 
 // RFC 3903 6
