@@ -29,10 +29,12 @@ mod write;
 use std::sync::Arc;
 
 pub use access::Reader;
+pub(crate) use address::Address;
 pub use address::Key;
 pub use cache::{PolicyCache, PolicyChange};
 use catalogue::Catalogue;
 pub use catalogue::Change;
+pub(crate) use document::Document;
 pub use error::{Conflict, GmsError, XcapError};
 use foldhash::HashSet;
 pub use generated::AffiliationStatus;

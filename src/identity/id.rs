@@ -23,7 +23,7 @@ pub enum IdError {
 }
 
 macro_rules! identity {
-    ($(#[$doc:meta])* $name:ident, $key_of:ident, $interner:ident) => {
+    ($(#[$doc:meta])* $name:ident, $intern:ident) => {
         $(#[$doc])*
         #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, utoipa::ToSchema)]
         #[schema(value_type = String)]
@@ -50,11 +50,7 @@ macro_rules! identity {
                 if text.len() > MAX_LENGTH {
                     return Err(IdError::TooLong);
                 }
-                // Escapes can make the key the longer, and it too must read back.
-                let key_of = |text| {
-                    Some($key_of(text)?).filter(|key| key.len() <= MAX_LENGTH).ok_or(IdError::TooLong)
-                };
-                $interner.intern(text, key_of).map(Self)
+                $intern(text).map(Self)
             }
         }
 
@@ -87,26 +83,24 @@ macro_rules! identity {
 identity!(
     /// An MC service ID, such as `sip:alice@mc.example.org`.
     UserId,
-    uri_key,
-    URIS
+    intern_uri
 );
 identity!(
     /// An MC service group ID.
     GroupId,
-    uri_key,
-    URIS
+    intern_uri
 );
 identity!(
     /// What the IMS core asserts: a user's public identity (IMPU) or a server's (PSI).
+    ///
+    /// More spellings are equal than of a URI: `sip:+1555@h;user=phone` is `tel:+1555`.
     PublicId,
-    uri_key,
-    URIS
+    intern_public
 );
 identity!(
     /// One installation of a client: normally a `urn:uuid:`, but any printable text will do.
     ClientId,
-    opaque_key,
-    OPAQUE
+    intern_opaque
 );
 
 impl UserId {
@@ -116,16 +110,23 @@ impl UserId {
     }
 }
 
+impl PublicId {
+    /// Whether it is spelt as a SIP URI, which its key need not be.
+    pub fn is_sip(&self) -> bool {
+        SipUri::parse(self.as_str()).is_some()
+    }
+}
+
 /// Where there is no identity server, the asserted identity is the MC service ID.
 impl From<PublicId> for UserId {
     fn from(id: PublicId) -> Self {
-        Self(id.0)
+        Self(convert(id.0, intern_uri))
     }
 }
 
 impl From<UserId> for PublicId {
     fn from(id: UserId) -> Self {
-        Self(id.0)
+        Self(convert(id.0, intern_public))
     }
 }
 
@@ -165,10 +166,34 @@ impl<T: FromStr<Err = IdError>> de::Visitor<'_> for Parsed<T> {
 }
 
 static URIS: Interner = Interner::new();
+/// Public identities with parameters. The others have the key of their URI, and are kept as one.
+static PUBLIC: Interner = Interner::new();
 static OPAQUE: Interner = Interner::new();
 
+fn intern_uri(text: &str) -> Result<Interned, IdError> {
+    URIS.intern(text, uri_key)
+}
+
+fn intern_public(text: &str) -> Result<Interned, IdError> {
+    match text.contains(';') {
+        true => PUBLIC.intern(text, |text| Ok(uri::public_identity(&uri_key(text)?).into())),
+        false => intern_uri(text),
+    }
+}
+
+fn intern_opaque(text: &str) -> Result<Interned, IdError> {
+    OPAQUE.intern(text, opaque_key)
+}
+
+/// Reads a URI as a public identity or the reverse. Both accept the same texts.
+fn convert(id: Interned, intern: fn(&str) -> Result<Interned, IdError>) -> Interned {
+    if id.spelling().contains(';') { intern(id.spelling()).unwrap_or(id) } else { id }
+}
+
 fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {
-    uri::canonical(text).ok_or_else(|| IdError::NotAUri(text.into()))
+    let key = uri::canonical(text).ok_or_else(|| IdError::NotAUri(text.into()))?;
+    // Escapes can make the key the longer, and it too must read back.
+    if key.len() > MAX_LENGTH { Err(IdError::TooLong) } else { Ok(key) }
 }
 
 /// The case of a UUID does not count (RFC 9562 4).
@@ -194,6 +219,40 @@ mod tests {
         let spelt: GroupId = "\n sip:fire@MC.example.org ".parse().unwrap();
         assert_eq!(spelt, "sip:fire@mc.example.org".parse().unwrap());
         assert_eq!(spelt.as_str(), "sip:fire@MC.example.org");
+    }
+
+    // RFC 3261 10.3, 19.1.6
+    #[test]
+    fn public_identity_is_its_number_or_its_address_of_record() {
+        for (text, key) in [
+            ("sip:+1-555-0100@ims.example.org;user=phone", "tel:+15550100"),
+            ("sips:%2b15550100;npdi;rn=+1@h;USER=Phone", "tel:+15550100"),
+            ("tel:+15550100;cpc=ordinary;verstat=TN-Validation-Passed", "tel:+15550100"),
+            ("sip:+15550100;isub=3;ext=1-2@h;user=phone", "tel:+15550100;ext=12;isub=3"),
+            ("sip:0100;phone-context=+1-555@h;user=phone", "tel:0100;phone-context=+1555"),
+            ("sip:0100@H;user=phone", "sip:0100@h"),
+            ("sip:+ana@h;user=phone", "sip:+ana@h"),
+            ("sip:+15550100@h", "sip:+15550100@h"),
+            ("sip:+15550100@h;user=ip", "sip:+15550100@h"),
+            ("sip:ana@h:5070;transport=tcp;gr=1", "sip:ana@h:5070"),
+            ("sip:a;b@h;gr=1", "sip:a;b@h"),
+            ("urn:x:a;b", "urn:x:a;b"),
+        ] {
+            let (public, user) =
+                (text.parse::<PublicId>().unwrap(), text.parse::<UserId>().unwrap());
+            assert_eq!((public.key(), public.as_str()), (key, text));
+            assert_eq!(public, key.parse().unwrap());
+            assert_eq!(
+                (UserId::from(public.clone()), PublicId::from(user.clone())),
+                (user, public)
+            );
+        }
+    }
+
+    #[test]
+    fn mc_service_id_keeps_its_domain() {
+        let user = UserId::from("sip:+1555@h;user=phone".parse::<PublicId>().unwrap());
+        assert_eq!((user.key(), user.domain()), ("sip:+1555@h;user=phone", Some("h")));
     }
 
     #[test]

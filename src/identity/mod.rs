@@ -4,6 +4,7 @@ mod flow;
 mod id;
 mod interned;
 mod service;
+mod tel;
 mod uri;
 
 pub use flow::{Flow, Transport};

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt::Write;
 use std::net::{IpAddr, Ipv6Addr};
 
+use super::flow::Transport;
+use super::tel;
 use crate::text::cut;
 
 /// The parts of a `sip:` or `sips:` URI, borrowed from its text.
@@ -62,6 +64,11 @@ impl<'a> SipUri<'a> {
         })
     }
 
+    /// The transport that the URI asks for, if any (RFC 3263 4.1).
+    pub fn transport(&self) -> Option<Transport> {
+        if self.secure { Some(Transport::Tls) } else { Transport::parse(self.param("transport")?) }
+    }
+
     /// The address that `host` spells, unless it is a name.
     pub fn ip_of(host: &str) -> Option<IpAddr> {
         host.trim_matches(['[', ']']).parse().ok()
@@ -112,10 +119,25 @@ pub(super) fn canonical(text: &str) -> Option<Cow<'_, str>> {
     valid.then_some(())?;
     Some(Cow::Owned(match scheme.as_str() {
         "sip" | "sips" => SipUri::parse(text)?.canonical(),
-        "tel" => canonical_tel(rest)?,
+        "tel" => tel::canonical(rest)?,
         _ if rest.starts_with('[') => return None,
         _ => format!("{scheme}:{rest}"),
     }))
+}
+
+/// The comparison form of a public identity, from that of its URI. Parameters do not count
+/// (RFC 3261 10.3), and a number in a SIP URI with `user=phone` is that `tel:` URI (RFC 3261 19.1.6).
+pub(super) fn public_identity(key: &str) -> String {
+    let Some(uri) = SipUri::parse(key) else {
+        return if key.starts_with("tel:") { tel::without_annotations(key) } else { key.into() };
+    };
+    let subscriber = uri.user.filter(|_| uri.param("user") == Some("phone"));
+    let number = subscriber.and_then(|user| tel::canonical(&user.replace("%2B", "+")));
+    match number.filter(|number| tel::is_unique(number)) {
+        Some(number) => tel::without_annotations(&number),
+        None if uri.params.is_empty() => key.into(),
+        None => key[..key.len() - uri.params.len() - 1].into(),
+    }
 }
 
 /// RFC 3986 2, with the letters of RFC 3987. Nothing else may be written as an `xs:anyURI`.
@@ -141,16 +163,6 @@ fn is_plain(text: &str) -> bool {
     };
     let parts = text.strip_prefix("sip:").and_then(|rest| cut(rest, b'@'));
     parts.is_some_and(|(user, host)| plain(user) && plain(host))
-}
-
-/// RFC 3966 4: case, visual separators and the order of parameters do not count.
-fn canonical_tel(rest: &str) -> Option<String> {
-    let rest = rest.to_ascii_lowercase();
-    let mut parts: Vec<&str> = rest.split(';').collect();
-    let number = parts.remove(0).replace(['-', '.', '(', ')'], "");
-    parts.sort_unstable();
-    let valid = !number.is_empty() && !rest.contains('[');
-    valid.then(|| parts.iter().fold(format!("tel:{number}"), |key, param| key + ";" + param))
 }
 
 /// Decodes the escapes of unreserved characters, and writes all others in one way.
@@ -192,6 +204,9 @@ mod tests {
             ("sip:ana@[2001:DB8:0::1]:5060", "sip:ana@[2001:db8::1]:5060"),
             ("sip:zoë@h", "sip:zo%c3%ab@h"),
             ("tel:+1-555-0100;b=2;a=1", "TEL:+1(555)0100;a=1;b=2"),
+            ("tel:555-0101;phone-context=+1-555", "tel:5550101;Phone-Context=+1555"),
+            ("tel:1A;phone-context=Example.org.", "tel:1a;phone-context=example.org"),
+            ("tel:+1555;ext=1-2;isub=A;", "tel:+1555;isub=a;EXT=(12)"),
         ] {
             assert_eq!(canonical(a).unwrap(), canonical(b).unwrap());
         }
@@ -203,7 +218,15 @@ mod tests {
         for other in ["sip:Ana@h", "sips:ana@h", "sip:ana@h:5060", "sip:ana@h;user=phone"] {
             assert_ne!(canonical(other).unwrap(), "sip:ana@h");
         }
-        assert_ne!(canonical("sip:a%3Bb@h").unwrap(), canonical("sip:a;b@h").unwrap());
+        for (a, b) in [
+            ("sip:a%3Bb@h", "sip:a;b@h"),
+            ("tel:1;phone-context=a-b.org", "tel:1;phone-context=ab.org"),
+            ("tel:0101;phone-context=+1555", "tel:+15550101"),
+            ("tel:+1555;isub=1-2", "tel:+1555;isub=12"),
+            ("tel:+1555;ext=1", "tel:+1555"),
+        ] {
+            assert_ne!(canonical(a).unwrap(), canonical(b).unwrap());
+        }
     }
 
     #[test]

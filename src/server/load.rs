@@ -76,6 +76,7 @@ pub(super) fn documents(
     settings: &Arc<Settings>,
     store: Arc<Store>,
 ) -> Result<(Arc<Gms>, Result<Summary, StartError>), StartError> {
+    super::rekey::rekey(&store).map_err(StartError::new)?;
     let (gms, files) = std::thread::scope(|scope| {
         let files = scope.spawn(|| Ok(files(settings)?.map(Provision::digested)));
         (Gms::open(settings.clone(), store), files.join())

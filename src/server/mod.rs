@@ -7,6 +7,7 @@ mod driver;
 mod failover;
 mod http;
 mod load;
+mod rekey;
 mod sockets;
 mod term;
 mod tls;

@@ -148,3 +148,20 @@ fn xml_with_other_prefixes_wrapping_comments_and_space() {
         |r| r.edit("group=\"sip:f", "group = \" sip:&#102;").text(),
     ]);
 }
+
+// RFC 3966 4, RFC 3261 19.1.6
+#[test]
+fn number_is_one_identity_however_it_is_written() {
+    for (bound, same, other) in [
+        ("tel:5550101;phone-context=+1-555", "tel:555-0101;phone-context=+1555", "tel:5550101"),
+        ("tel:+15550101", "sip:+1-555-0101@ims.example.org;user=phone", "tel:+15550101;ext=1"),
+        ("sip:+15550101@ims.example.org;user=phone", "tel:+15550101;cpc=x", "sip:+15550101@h"),
+    ] {
+        let mut alice = World::with_tokens("").phone("alice");
+        alice.identity = bound.into();
+        alice.authorise().expect(200);
+        alice.world.restart();
+        alice.publish(&["fire"]).set("P-Asserted-Identity", format!("<{same}>")).expect(200);
+        alice.publish(&["fire"]).set("P-Asserted-Identity", format!("<{other}>")).expect(404);
+    }
+}

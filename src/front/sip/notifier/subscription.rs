@@ -128,7 +128,7 @@ impl Subscription {
 
     /// Whether a server holds it in its own name, and not for a user.
     pub fn is_servers_own(&self) -> bool {
-        self.server.is_some() && self.watcher.id.key() == self.identity.key()
+        self.server.is_some() && self.identity == self.watcher.id.clone().into()
     }
 
     pub fn log(&self, observer: &Observer, outcome: &'static str, detail: Option<&str>) {

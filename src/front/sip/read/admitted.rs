@@ -99,7 +99,7 @@ impl Admitted<'_> {
                     (
                         self.is_known(service, id),
                         served_user(request).as_ref() == Some(id),
-                        id.key().starts_with("sip"),
+                        id.is_sip(),
                     )
                 };
                 if rank(&other) > rank(&best) { other } else { best }
