@@ -80,7 +80,7 @@ fn server_name(settings: &Settings) -> Result<String, String> {
     let listen = &settings.sip.listen;
     let listener = listen.iter().find(|it| it.scheme == "udp").or(listen.first());
     let listener = listener.ok_or("sip.listen is empty, so no S-CSCF could reach this server")?;
-    let authority = match &settings.sip.advertise {
+    let authority = match listener.advertised(listen, settings.sip.advertise.as_ref()) {
         Some(it) => format!("{}:{}", it.host, it.port.unwrap_or(listener.address.port())),
         None if listener.address.ip().is_unspecified() => {
             return Err(format!("{listener} names no host; set sip.advertise or --server-name"));

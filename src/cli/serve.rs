@@ -86,7 +86,7 @@ async fn any_failed(servers: &[Server]) {
 
 fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
     let mut out = io::stdout().lock();
-    for listener @ Listen { scheme, address } in server.listeners() {
+    for listener @ Listen { scheme, address, .. } in server.listeners() {
         match scheme.as_str() {
             "admin" => {
                 match settings.admin.token_file.as_ref().filter(|_| settings.admin.token.is_none())

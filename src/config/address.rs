@@ -10,14 +10,39 @@ use serde::{Deserialize, Deserializer, de};
 use crate::auth::Networks;
 use crate::identity::SipUri;
 
-/// A listener such as `udp://127.0.0.1:5060`.
+/// A listener such as `udp://127.0.0.1:5060` or `tls://0.0.0.0:5061?advertise=as.example.org`.
 #[derive(Clone, Debug)]
 pub struct Listen {
     pub scheme: String,
     pub address: SocketAddr,
+    /// What Via and Contact say in place of the address.
+    pub advertise: Option<Authority>,
 }
 
 impl Listen {
+    pub fn new(scheme: &str, address: SocketAddr) -> Self {
+        Self { scheme: scheme.into(), address, advertise: None }
+    }
+
+    /// Its own advertised address, or else what fits it of the one that `all` listeners share.
+    pub fn advertised(&self, all: &[Self], shared: Option<&Authority>) -> Option<Authority> {
+        if self.advertise.is_some() {
+            return self.advertise.clone();
+        }
+        let Authority { host, port } = shared?.clone();
+        let others = || all.iter().filter(|other| other.advertise.is_none());
+        // In a dual stack, an address is of no use to the peers of the other family.
+        let fits = |listen: &Self| {
+            SipUri::ip_of(&host).is_none_or(|ip| ip.is_ipv4() == listen.address.is_ipv4())
+        };
+        if !fits(self) && others().any(fits) {
+            return None;
+        }
+        // TLS cannot be at the port of plain SIP.
+        let is_taken = self.is_secure() && others().any(|other| !other.is_secure());
+        Some(Authority { host, port: port.filter(|_| !is_taken) })
+    }
+
     pub fn is_secure(&self) -> bool {
         matches!(self.scheme.as_str(), "tls" | "https")
     }
@@ -27,12 +52,21 @@ impl FromStr for Listen {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parts = text.trim_end_matches('/').split_once("://").and_then(|(scheme, address)| {
+        let (place, option) = text.split_once('?').unzip();
+        let place = place.unwrap_or(text).trim_end_matches('/');
+        let parts = place.split_once("://").and_then(|(scheme, address)| {
             Some((scheme.to_ascii_lowercase(), address.to_socket_addrs().ok()?.next()?))
         });
         let (scheme, address) =
             parts.ok_or_else(|| format!("{text:?} is not of the form scheme://address:port"))?;
-        Ok(Self { scheme, address })
+        let advertise = option.map(|option| match option.strip_prefix("advertise=") {
+            Some(_) if scheme.starts_with("http") => {
+                Err(format!("{text:?}: only a SIP listener advertises; set xcap.public_root"))
+            }
+            Some(authority) => Authority::try_from(authority.to_owned()),
+            None => Err(format!("{text:?}: the only option is ?advertise=HOST[:PORT]")),
+        });
+        Ok(Self { advertise: advertise.transpose()?, scheme, address })
     }
 }
 
@@ -159,5 +193,47 @@ pub fn domain<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::E
     match SipUri::split_authority(text.trim()) {
         Some((host, None)) => Ok(host.to_ascii_lowercase()),
         _ => Err(de::Error::custom(format!("{text:?} is not a domain name"))),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// What each listener advertises beside the `shared` address, with `-` for nothing.
+    fn advertised(listeners: &str, shared: &str) -> String {
+        let all: Vec<Listen> = listeners.split(' ').map(|text| text.parse().unwrap()).collect();
+        let shared = Authority::try_from(shared.to_owned()).ok();
+        let text = |listen: &Listen| match listen.advertised(&all, shared.as_ref()) {
+            Some(it) => format!("{}:{}", it.host, it.port.unwrap_or(listen.address.port())),
+            None => "-".into(),
+        };
+        all.iter().map(text).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn each_listener_advertises_what_fits_it() {
+        for (listeners, shared, expected) in [
+            ("udp://0.0.0.0:1 tcp://0.0.0.0:1 tls://0.0.0.0:2", "h:7", "h:7 h:7 h:2"),
+            ("tls://0.0.0.0:2", "h:7", "h:7"),
+            ("udp://0.0.0.0:1?advertise=a tls://0.0.0.0:2", "h:7", "a:1 h:7"),
+            ("udp://0.0.0.0:1 tls://[::]:2/?advertise=[::1]:8", "", "- [::1]:8"),
+            ("udp://0.0.0.0:1 udp://[::]:1", "192.0.2.1", "192.0.2.1:1 -"),
+            ("udp://[::]:1", "192.0.2.1", "192.0.2.1:1"),
+        ] {
+            assert_eq!(advertised(listeners, shared), expected, "{listeners}");
+        }
+    }
+
+    #[test]
+    fn bad_option_is_named() {
+        for (text, cause) in [
+            ("udp://0.0.0.0:1?advertize=h", "the only option is ?advertise="),
+            ("udp://0.0.0.0:1?advertise=", "is not a host"),
+            ("udp://0.0.0.0:1?advertise=h;x", "is not a host"),
+            ("http://0.0.0.0:1?advertise=h", "xcap.public_root"),
+        ] {
+            assert!(text.parse::<Listen>().unwrap_err().contains(cause), "{text}");
+        }
     }
 }

@@ -51,12 +51,18 @@ impl Transport {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Flow {
     pub transport: Transport,
-    /// The listener's bound address, even where a connection has a port of its own.
+    /// The listener's address, even where a connection has a port of its own. On a wildcard
+    /// listener it is the address that the peer used, if that is known.
     pub local: SocketAddr,
     pub remote: SocketAddr,
 }
 
 impl Flow {
+    /// A flow from a listener to itself stands for that listener alone.
+    pub fn has_peer(&self) -> bool {
+        self.remote != self.local
+    }
+
     /// The peer as a URI.
     pub fn remote_uri(&self) -> String {
         format!("sip:{};transport={}", self.remote, self.transport.name())

@@ -139,12 +139,9 @@ impl Driver {
     }
 
     fn transmit(&mut self) {
-        while let Some(output) = self.node.poll_output() {
-            // Checked for each message, since the process may have been paused after making it.
-            if self.lease.is_held() || is_refusal(&output) {
-                self.network.send(output);
-            }
-        }
+        // Checked for each message, since the process may have been paused after making it.
+        let may_leave = |output: &Output| self.lease.is_held() || is_refusal(output);
+        self.network.send_all(std::iter::from_fn(|| self.node.poll_output()).filter(may_leave));
     }
 }
 

@@ -125,10 +125,8 @@ impl Server {
         let (verifier, observer) = (load::verifier(&settings)?, load::observer(&settings));
         let sockets = Sockets::bind(&settings)?;
         let sip_listeners = sockets.sip_listeners(&settings);
-        let mut listeners: Vec<_> = sip_listeners
-            .iter()
-            .map(|l| Listen { scheme: l.transport.name().into(), address: l.bound })
-            .collect();
+        let mut listeners: Vec<_> =
+            sip_listeners.iter().map(|l| Listen::new(l.transport.name(), l.bound)).collect();
         let opened = failover::open(&settings, fresh)?;
         let token =
             settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;

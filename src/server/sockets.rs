@@ -51,18 +51,21 @@ impl Sockets {
         if let Some(address) = settings.admin.listen {
             let socket =
                 net::listen(address).map_err(|error| failed("admin.listen", &address, error))?;
-            sockets.http.push((Listen { scheme: "admin".into(), address }, socket));
+            sockets.http.push((Listen::new("admin", address), socket));
         }
         Ok(sockets)
     }
 
     pub fn sip_listeners(&self, settings: &Settings) -> Vec<Listener> {
-        let advertise = settings.sip.advertise.as_ref();
-        let (host, port) = (advertise.map(|a| a.host.as_str()), advertise.and_then(|a| a.port));
-        let listener = |(at, socket): (usize, &Socket)| match at < settings.sip.listen.len() {
-            true => socket.listener(host, port),
-            false => Listener { inside: true, ..socket.listener(None, None) },
-        };
-        self.sip.iter().enumerate().map(listener).collect()
+        let sip = &settings.sip;
+        let outer =
+            sip.listen.iter().map(|it| (it.advertised(&sip.listen, sip.advertise.as_ref()), false));
+        let inner = settings.gateway.iter().flat_map(|gateway| &gateway.inside_listen);
+        let named = outer.chain(inner.map(|listen| (listen.advertise.clone(), true)));
+        let listeners = self.sip.iter().zip(named).map(|(socket, (name, inside))| {
+            let (host, port) = name.as_ref().map(|it| (it.host.as_str(), it.port)).unzip();
+            Listener { inside, ..socket.listener(host, port.flatten()) }
+        });
+        listeners.collect()
     }
 }

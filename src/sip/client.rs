@@ -7,16 +7,16 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use foldhash::HashMap;
-use smallvec::SmallVec;
 
 use super::event::{Event, Failure};
+use super::hops::{Hop, HopKind, Hops, Locator};
 use super::listener::Listeners;
 use super::message::{Message, method_name};
 use super::outgoing::Request;
 use super::target::Target;
-use super::token::Token;
-use super::transport::{Dial, Lookup, Output, Transmit};
-use crate::identity::{Flow, SipUri, Transport};
+use super::token::{MAGIC_COOKIE, Token};
+use super::transport::{Dial, Output, Transmit};
+use crate::identity::{Flow, Transport};
 use crate::observe::{Direction, Observer, Trace};
 use crate::time::{Timers, Timestamp};
 
@@ -24,9 +24,7 @@ pub(super) struct ClientTransactions<T> {
     /// By branch.
     active: HashMap<Token, Transaction<T>>,
     timers: Timers<Token>,
-    /// Until when TCP is not tried again at an address where it failed.
-    udp_only: HashMap<SocketAddr, Timestamp>,
-    pub listeners: Listeners,
+    pub locator: Locator,
     pub outputs: VecDeque<Output>,
     pub events: VecDeque<Event<T>>,
     pub observer: Arc<Observer>,
@@ -38,28 +36,8 @@ struct Transaction<T> {
     owner: T,
     trace: Trace,
     request: Request,
-    /// What is left to try, last first.
-    hops: SmallVec<[Hop; 2]>,
-    /// What to look up when the hops run out.
-    lookup: Option<Lookup>,
-    /// The name that a TLS peer must prove.
-    host: Option<Arc<str>>,
-    preferred: Option<SocketAddr>,
+    hops: Hops,
     attempt: Option<Attempt>,
-}
-
-struct Hop {
-    flow: Flow,
-    kind: HopKind,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum HopKind {
-    Located,
-    /// A connection that the peer opened.
-    Reused,
-    /// TCP in place of UDP, for size.
-    Upgraded,
 }
 
 struct Attempt {
@@ -72,12 +50,11 @@ struct Attempt {
 
 impl<T> ClientTransactions<T> {
     pub fn new(t1: Duration, tcp_for_large: bool, listeners: Listeners) -> Self {
-        let (active, timers, udp_only, outputs, events) = Default::default();
+        let (active, timers, outputs, events) = Default::default();
         Self {
             active,
             timers,
-            udp_only,
-            listeners,
+            locator: Locator::new(listeners, t1),
             outputs,
             events,
             observer: Observer::new(0, 0).into(),
@@ -86,50 +63,12 @@ impl<T> ClientTransactions<T> {
         }
     }
 
-    /// RFC 3263 4.1 and 4.2.
     pub fn send(&mut self, request: Request, target: Target<'_>, owner: T, now: Timestamp) {
-        let preferred = target.flow.map(|flow| flow.local);
-        let mut transaction = Transaction {
-            owner,
-            trace: self.observer.trace(),
-            request,
-            hops: SmallVec::new(),
-            lookup: None,
-            host: None,
-            preferred,
-            attempt: None,
-        };
-        let mut reusable = target
-            .flow
-            .filter(|flow| flow.transport.is_reliable())
-            .map(|flow| self.listeners.adopt(flow));
-        if let Some(uri) = SipUri::parse(target.uri) {
-            let host = uri.param("maddr").unwrap_or(uri.host);
-            let asked = if uri.secure {
-                Some(Transport::Tls)
-            } else {
-                uri.param("transport").and_then(Transport::parse)
-            };
-            reusable = reusable.filter(|flow| {
-                flow.transport == Transport::Tls
-                    || asked.is_none_or(|asked| asked == flow.transport)
-            });
-            // What came by TLS does not go on in the clear just because the URI is silent.
-            let transport = asked.or(reusable.map(|flow| flow.transport));
-            match SipUri::ip_of(host) {
-                Some(ip) => {
-                    let transport = transport.unwrap_or(Transport::Udp);
-                    let address = SocketAddr::new(ip, uri.port.unwrap_or(transport.default_port()));
-                    self.add_hop(&mut transaction, transport, address, now);
-                }
-                None => {
-                    transaction.host = Some(host.into());
-                    transaction.lookup =
-                        Some(Lookup { host: host.into(), port: uri.port, transport });
-                }
-            }
-        }
-        transaction.hops.extend(reusable.map(|flow| Hop { flow, kind: HopKind::Reused }));
+        // RFC 3261 18.1.1
+        let large = request.len() + request.start.uri.len() + VIA_LENGTH > 1300;
+        let hops = self.locator.locate(target, large && self.tcp_for_large, now);
+        let transaction =
+            Transaction { owner, trace: self.observer.trace(), request, hops, attempt: None };
         self.try_next(transaction, now, || {
             Failure::Unreachable(format!("no listener can reach {}", target.uri))
         });
@@ -142,8 +81,9 @@ impl<T> ClientTransactions<T> {
         now: Timestamp,
     ) {
         let Some(mut transaction) = self.active.remove(&id) else { return };
-        for (transport, address) in found.iter().flatten().rev() {
-            self.add_hop(&mut transaction, *transport, *address, now);
+        match &found {
+            Ok(servers) => self.locator.resolved(&mut transaction.hops, servers, now),
+            Err(cause) => self.locator.unresolved(&mut transaction.hops, cause, now),
         }
         let cause = found
             .err()
@@ -154,36 +94,43 @@ impl<T> ClientTransactions<T> {
     /// The transport could not send (RFC 3261 17.1.4).
     pub fn unsent(&mut self, id: Token, cause: String, now: Timestamp) {
         let Some(transaction) = self.active.remove(&id) else { return };
-        self.remember_failed_upgrade(&transaction, now);
+        if let Some(attempt) = &transaction.attempt {
+            self.locator.failed(&transaction.hops, &attempt.hop, &cause, now);
+        }
         self.try_next(transaction, now, || Failure::Unreachable(cause));
+    }
+
+    /// An ICMP error ends the attempt (RFC 3261 18.4), unless no other hop is left. Then the
+    /// request is retransmitted as ever, so that it outlives the restart of a peer.
+    pub fn unreachable(&mut self, id: Token, cause: &str, now: Timestamp) {
+        let Some(Transaction { hops, attempt: Some(attempt), .. }) = self.active.get(&id) else {
+            return;
+        };
+        let cause = format!("{}: {cause}", attempt.hop.flow);
+        match hops.is_empty() || attempt.proceeding {
+            true => self.locator.failed(hops, &attempt.hop, &cause, now),
+            false => self.unsent(id, cause, now),
+        }
     }
 
     pub fn receive(&mut self, response: Message, now: Timestamp) {
         let branch = response.top_via().and_then(|via| via.branch);
-        let Some(id) = branch.and_then(|branch| Token::parse(branch.strip_prefix(MAGIC_COOKIE)?))
-        else {
-            return;
-        };
+        let Some(id) = branch.and_then(Token::of_branch) else { return };
         let method = response.cseq().map(|(_, method)| method);
         let ours = |transaction: &&mut Transaction<T>| {
             method == Some(method_name(transaction.request.start.method))
         };
         let Some(transaction) = self.active.get_mut(&id).filter(ours) else { return };
+        let Some(attempt) = &mut transaction.attempt else { return };
+        let hop = attempt.hop;
+        self.locator.answered(&hop);
         if response.status() < Some(200) {
-            return transaction.attempt.iter_mut().for_each(|attempt| attempt.proceeding = true);
+            return attempt.proceeding = true;
         }
         // With the transaction gone, a repeated response is dropped, which is all that Timer K is for.
         let Some(mut transaction) = self.active.remove(&id) else { return };
         if response.status() == Some(503) {
-            let refused = transaction
-                .attempt
-                .as_ref()
-                .map(|attempt| (attempt.hop.flow.remote, attempt.hop.kind));
-            transaction.hops.retain(|hop| {
-                refused.is_none_or(|(remote, kind)| {
-                    kind != HopKind::Reused && hop.flow.remote != remote
-                })
-            });
+            transaction.hops.avoid(&hop);
             if !transaction.hops.is_empty() {
                 return self.try_next(transaction, now, || Failure::Timeout);
             }
@@ -220,50 +167,18 @@ impl<T> ClientTransactions<T> {
                 continue;
             }
             // No other hop is tried after a provisional response, or a reused or upgraded hop.
-            let last = attempt.proceeding || attempt.hop.kind != HopKind::Located;
+            let (hop, proceeding) = (attempt.hop, attempt.proceeding);
+            let last = proceeding || hop.kind != HopKind::Located;
             let Some(transaction) = self.active.remove(&id) else { continue };
-            self.remember_failed_upgrade(&transaction, now);
+            if !proceeding || hop.kind == HopKind::Upgraded {
+                self.locator.failed(&transaction.hops, &hop, "it does not answer", now);
+            }
             match last {
                 true => {
                     self.events.push_back(Event::Outcome(transaction.owner, Err(Failure::Timeout)))
                 }
                 false => self.try_next(transaction, now, || Failure::Timeout),
             }
-        }
-    }
-
-    /// Adds a hop that is tried before those added earlier.
-    fn add_hop(
-        &self,
-        transaction: &mut Transaction<T>,
-        transport: Transport,
-        address: SocketAddr,
-        now: Timestamp,
-    ) {
-        let hop = |transport, kind| {
-            self.listeners
-                .flow_to(transport, address, transaction.preferred)
-                .map(|flow| Hop { flow, kind })
-        };
-        let located = hop(transport, HopKind::Located);
-        // RFC 3261 18.1.1
-        let large =
-            transaction.request.len() + transaction.request.start.uri.len() + VIA_LENGTH > 1300;
-        let worth_trying =
-            || self.tcp_for_large && self.udp_only.get(&address).is_none_or(|until| *until <= now);
-        let upgrade = transport == Transport::Udp && (located.is_none() || large && worth_trying());
-        let upgraded = upgrade.then(|| hop(Transport::Tcp, HopKind::Upgraded)).flatten();
-        transaction.hops.extend(located.into_iter().chain(upgraded));
-    }
-
-    fn remember_failed_upgrade(&mut self, transaction: &Transaction<T>, now: Timestamp) {
-        if let Some(attempt) =
-            transaction.attempt.as_ref().filter(|a| a.hop.kind == HopKind::Upgraded)
-        {
-            if self.udp_only.len() >= UDP_ONLY_PEERS {
-                self.udp_only.clear();
-            }
-            self.udp_only.insert(attempt.hop.flow.remote, now + UDP_ONLY_TIME);
         }
     }
 
@@ -276,13 +191,13 @@ impl<T> ClientTransactions<T> {
     ) {
         let id = Token::random();
         transaction.attempt = None;
-        if let Some(hop) = transaction.hops.pop() {
+        if let Some(hop) = self.locator.next(&mut transaction.hops, now) {
             let flow = hop.flow;
             let bytes = self.render(&transaction.request, &flow, id);
             self.observer.sent(flow, &bytes, transaction.trace);
             let dial = match hop.kind {
                 HopKind::Located => {
-                    Dial::Connect { name: transaction.host.clone(), within: self.t1 * 16 }
+                    Dial::Connect { name: transaction.hops.name.clone(), within: self.t1 * 16 }
                 }
                 HopKind::Reused => Dial::Never,
                 HopKind::Upgraded => Dial::Connect { name: None, within: self.t1 },
@@ -297,7 +212,7 @@ impl<T> ClientTransactions<T> {
             self.timers.set(if flow.transport.is_reliable() { timer_f } else { now + self.t1 }, id);
             transaction.attempt =
                 Some(Attempt { hop, bytes, timer_e: self.t1, timer_f, proceeding: false });
-        } else if let Some(lookup) = transaction.lookup.take() {
+        } else if let Some(lookup) = transaction.hops.lookup.take() {
             self.outputs.push_back(Output::Resolve(id, lookup));
         } else {
             return self.events.push_back(Event::Outcome(transaction.owner, Err(failure())));
@@ -309,7 +224,7 @@ impl<T> ClientTransactions<T> {
         let mut head = String::with_capacity(request.len() + request.start.uri.len() + VIA_LENGTH);
         head.extend([method_name(request.start.method), " ", &request.start.uri, " SIP/2.0\r\n"]);
         head.extend(["Via: SIP/2.0/", flow.transport.in_via(), " "]);
-        self.listeners.write_authority(flow, &mut head);
+        self.locator.listeners.write_authority(flow, &mut head);
         head.extend([";branch=", MAGIC_COOKIE, &id.text(), ";rport\r\n"]);
         head.extend([
             "Max-Forwards: ",
@@ -324,8 +239,5 @@ impl<T> ClientTransactions<T> {
     }
 }
 
-const MAGIC_COOKIE: &str = "z9hG4bK";
 /// Room for the request line, less its URI, our Via and Max-Forwards.
 const VIA_LENGTH: usize = 120;
-const UDP_ONLY_TIME: Duration = Duration::from_secs(600);
-const UDP_ONLY_PEERS: usize = 100_000;

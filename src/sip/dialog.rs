@@ -1,17 +1,19 @@
 //! Dialogs (RFC 3261 12).
 
+use std::ops::Not;
+
 use compact_str::CompactString;
 use rsip::Method;
 use serde::{Deserialize, Serialize};
 use thin_vec::ThinVec;
 
-use super::charging;
 use super::header::Address;
 use super::message::{Fault, Message};
 use super::name::Name;
 use super::outgoing::{Request, Response};
 use super::target::Target;
 use super::token::Token;
+use super::{charging, nat};
 use crate::identity::{Flow, SipUri};
 
 /// One side's state of a dialog. Its local tag is unique, so it serves as the dialog's key.
@@ -32,6 +34,12 @@ pub struct Dialog {
     /// The charging identifier of the first request, which ours repeat.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     icid: Option<Box<str>>,
+    /// Whether requests go back on `flow`, since the remote target does not lead to the peer.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    behind_nat: bool,
+    /// Whether our Contact is to be a SIPS URI.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) secure: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
@@ -51,6 +59,9 @@ impl Dialog {
         dialog.call_id = request.call_id().into();
         dialog.icid = charging::icid(request).map(Into::into);
         dialog.establish(request, flow)?;
+        let next_hop = dialog.first_route().unwrap_or(&dialog.remote_target);
+        let is_sips = |uri| SipUri::parse(uri).is_some_and(|uri| uri.secure);
+        dialog.secure = is_sips(request.uri()) || is_sips(next_hop);
         Ok(dialog)
     }
 
@@ -68,6 +79,8 @@ impl Dialog {
             remote_cseq: 0,
             flow: None,
             icid: None,
+            behind_nat: false,
+            secure: false,
         }
     }
 
@@ -86,7 +99,7 @@ impl Dialog {
         self.remote_tag = request.tag(Name::From).unwrap_or_default().into();
         self.routes = request.list(Name::RecordRoute).map(Box::from).collect();
         self.remote_cseq = request.cseq().map_or(0, |(number, _)| number);
-        self.flow = Some(flow);
+        self.reached_by(request, flow);
         Ok(())
     }
 
@@ -120,7 +133,8 @@ impl Dialog {
         if let Some(target) = contact(request)? {
             self.remote_target = target.into();
         }
-        (self.remote_cseq, self.flow) = (cseq, Some(flow));
+        self.remote_cseq = cseq;
+        self.reached_by(request, flow);
         Ok(())
     }
 
@@ -147,15 +161,27 @@ impl Dialog {
     }
 
     pub fn target(&self) -> Target<'_> {
+        if self.behind_nat {
+            return Target::peer_of(self.flow);
+        }
         let Some(uri) = self.first_route() else {
             return Target { uri: &self.remote_target, flow: self.flow };
         };
         // The last hop to us need not be the first route, and then its connection leads elsewhere.
         let route = SipUri::parse(uri).and_then(|uri| SipUri::ip_of(uri.host));
         let leads_there = |flow: &Flow| {
-            !flow.transport.is_reliable() || route.is_none_or(|ip| ip == flow.remote.ip())
+            !flow.transport.is_reliable()
+                || route.is_none_or(|ip| ip == flow.remote.ip() || ip.is_unspecified())
         };
         Target { uri, flow: self.flow.filter(leads_there) }
+    }
+
+    /// Each request is judged anew, since a NAT may give the peer another address at any time.
+    fn reached_by(&mut self, request: &Message, flow: Flow) {
+        let is_direct = self.routes.is_empty();
+        let past_nat = is_direct.then(|| nat::flow_past_nat(request, &self.remote_target, flow));
+        let past_nat = past_nat.flatten();
+        (self.behind_nat, self.flow) = (past_nat.is_some(), Some(past_nat.unwrap_or(flow)));
     }
 
     fn first_route(&self) -> Option<&str> {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use rsip::Method;
 
 use super::client::ClientTransactions;
+use super::dialog::Dialog;
 use super::event::{Event, Failure};
 use super::listener::{Listener, Listeners};
 use super::message::{Message, method_name};
@@ -45,12 +46,18 @@ pub struct Options {
 
 impl<T> Endpoint<T> {
     pub fn new(options: Options) -> Self {
-        let listeners = Listeners { all: options.listeners, source_for: options.source_for };
+        let listeners = Listeners::new(options.listeners, options.source_for);
         Self {
             server: ServerTransactions::new(options.t1, options.transactions),
             client: ClientTransactions::new(options.t1, options.tcp_for_large, listeners),
             network: "unknown".into(),
         }
+    }
+
+    /// Says how to tell this host's addresses from those in the flows that another node stored.
+    pub fn on_host(mut self, is_own_address: fn(IpAddr) -> bool) -> Self {
+        self.client.locator.listeners.is_own_address = is_own_address;
+        self
     }
 
     /// Names our network in charging vectors.
@@ -67,6 +74,7 @@ impl<T> Endpoint<T> {
     pub fn handle(&mut self, input: Input, now: Timestamp) {
         let receipt = match &input {
             Input::Message { message, flow, .. } => {
+                self.client.locator.listeners.received_on(flow);
                 self.client.observer.received(*flow, message.wire(), message.status().is_none())
             }
             _ => Default::default(),
@@ -91,6 +99,7 @@ impl<T> Endpoint<T> {
                 }
             }
             Input::Unsent(id, cause) => self.client.unsent(id, cause, now),
+            Input::Unreachable(id, cause) => self.client.unreachable(id, &cause, now),
             Input::Resolved(id, found) => self.client.resolved(id, found, now),
         }
     }
@@ -155,53 +164,35 @@ impl<T> Endpoint<T> {
 
     /// A Contact value by which the peer of `flow` reaches `user` here.
     pub fn contact(&self, user: &str, flow: &Flow) -> String {
-        let mut contact = String::with_capacity(64);
-        contact.extend(["<sip:", user, "@"]);
-        self.client.listeners.write_authority(flow, &mut contact);
-        if flow.transport.is_reliable() {
-            contact.extend([";transport=", flow.transport.name()]);
-        }
-        contact + ">"
+        self.client.locator.listeners.contact(user, flow, false)
+    }
+
+    /// The same for the peer of a dialog.
+    pub fn contact_in(&self, dialog: &Dialog, user: &str) -> String {
+        let listeners = &self.client.locator.listeners;
+        dialog.flow.map(|flow| listeners.contact(user, &flow, dialog.secure)).unwrap_or_default()
     }
 
     /// The same for a peer to whom a request is about to go, by `next_hop` and from `local`.
     pub fn contact_towards(&self, user: &str, next_hop: &str, local: Option<SocketAddr>) -> String {
-        let uri = SipUri::parse(next_hop);
-        let asked = uri.and_then(|uri| {
-            if uri.secure {
-                Some(Transport::Tls)
-            } else {
-                Transport::parse(uri.param("transport")?)
-            }
-        });
+        let (listeners, uri) = (&self.client.locator.listeners, SipUri::parse(next_hop));
         let fitting =
             |listener: &&Listener| local.is_none_or(|local| listener.bound.ip() == local.ip());
-        let Some(first) = self.listeners().iter().find(fitting) else {
+        let Some(first) = listeners.all.iter().find(fitting) else {
             return format!("<{next_hop}>");
         };
         // A name is not looked up for this: any address of the listener's family will do.
-        let remote = SocketAddr::new(
-            uri.and_then(|uri| SipUri::ip_of(uri.host)).unwrap_or(first.bound.ip()),
-            5060,
-        );
-        let listened = |flow: &Flow| {
-            self.listeners().iter().any(|listener| {
-                (listener.transport, listener.bound) == (flow.transport, flow.local)
-            })
-        };
-        let flow = self
-            .client
-            .listeners
-            .flow_to(asked.unwrap_or(Transport::Udp), remote, local)
-            .filter(listened);
-        self.contact(
-            user,
-            &flow.unwrap_or(Flow { transport: first.transport, local: first.bound, remote }),
-        )
+        let ip = uri.and_then(|uri| SipUri::ip_of(uri.host)).unwrap_or(first.bound.ip());
+        let remote = SocketAddr::new(ip, DISCARD_PORT);
+        let transport = uri.and_then(|uri| uri.transport()).unwrap_or(Transport::Udp);
+        let side = Target::from_listener(next_hop, local).flow;
+        let flow = listeners.listening_flow_to(transport, remote, side.as_ref());
+        let flow = flow.unwrap_or(Flow { transport: first.transport, local: first.bound, remote });
+        listeners.contact(user, &flow, uri.is_some_and(|uri| uri.secure))
     }
 
     pub fn listeners(&self) -> &[Listener] {
-        &self.client.listeners.all
+        &self.client.locator.listeners.all
     }
 
     /// Whether a request of ours has no outcome yet.
@@ -262,3 +253,6 @@ impl<T> Endpoint<T> {
         self.server.entries() + self.client.entries()
     }
 }
+
+/// Stands for a port that does not matter.
+const DISCARD_PORT: u16 = 9;

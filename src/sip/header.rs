@@ -1,6 +1,6 @@
 //! The grammar of header values (RFC 3261 25.1). A value is read only when it is asked for.
 
-use crate::identity::SipUri;
+use crate::identity::{Flow, SipUri};
 use crate::text::cut;
 
 /// A value followed by `;name=value` parameters, as in Content-Type or Event.
@@ -63,6 +63,14 @@ pub(super) struct Via<'a> {
 }
 
 impl<'a> Via<'a> {
+    /// Where the response to a datagram goes (RFC 3261 18.2.2, RFC 3581 4).
+    pub fn response_flow(&self, mut flow: Flow) -> Flow {
+        if !self.wants_port {
+            flow.remote.set_port(self.port.unwrap_or(flow.transport.default_port()));
+        }
+        flow
+    }
+
     pub fn parse(text: &'a str) -> Option<Self> {
         let rest = Parameterised::parse(text);
         let tail = &rest.value[rest.value.bytes().rposition(|byte| byte == b'/')? + 1..];

@@ -9,16 +9,20 @@ mod endpoint;
 mod event;
 mod framer;
 mod header;
+mod hops;
 mod listener;
 mod message;
 pub mod multipart;
 mod name;
+mod nat;
 pub mod net;
 mod notifier;
 mod outgoing;
 mod server;
 mod subscriber;
 mod target;
+#[cfg(test)]
+mod tests;
 mod token;
 mod transport;
 

@@ -220,16 +220,13 @@ fn trying(Pending { message, flow, .. }: &Pending) -> Option<Transmit> {
 }
 
 /// Where a response goes (RFC 3261 18.2.2, RFC 3581 4).
-fn transmit(via: &Via<'_>, mut flow: Flow, bytes: Bytes) -> Transmit {
-    let sent_by =
-        SocketAddr::new(flow.remote.ip(), via.port.unwrap_or(flow.transport.default_port()));
+fn transmit(via: &Via<'_>, flow: Flow, bytes: Bytes) -> Transmit {
     if flow.transport.is_reliable() {
-        return Transmit { flow, bytes, dial: Dial::Instead(sent_by), transaction: None };
+        let port = via.port.unwrap_or(flow.transport.default_port());
+        let dial = Dial::Instead(SocketAddr::new(flow.remote.ip(), port));
+        return Transmit { flow, bytes, dial, transaction: None };
     }
-    if !via.wants_port {
-        flow.remote.set_port(sent_by.port());
-    }
-    Transmit { flow, bytes, dial: Dial::Never, transaction: None }
+    Transmit { flow: via.response_flow(flow), bytes, dial: Dial::Never, transaction: None }
 }
 
 /// RFC 3261 8.2.6.2.

@@ -5,6 +5,8 @@ use std::fmt;
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
+pub(super) const MAGIC_COOKIE: &str = "z9hG4bK";
+
 /// 64 random bits in hexadecimal: a tag, a branch or a Call-ID of ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Token(pub u64);
@@ -16,6 +18,11 @@ impl Token {
 
     pub fn parse(text: &str) -> Option<Self> {
         u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 16).map(Self)
+    }
+
+    /// The token in a Via branch of ours.
+    pub(super) fn of_branch(branch: &str) -> Option<Self> {
+        Self::parse(branch.strip_prefix(MAGIC_COOKIE)?)
     }
 
     pub fn text(self) -> CompactString {

@@ -20,6 +20,8 @@ pub enum Input {
     },
     /// A [`Transmit`] of this transaction did not leave.
     Unsent(Token, String),
+    /// An ICMP error says that a datagram of this transaction did not arrive.
+    Unreachable(Token, String),
     Resolved(Token, Result<Vec<(Transport, SocketAddr)>, String>),
 }
 

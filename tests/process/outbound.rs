@@ -1,7 +1,7 @@
 //! How the server's own requests find their way.
 
 use std::io::Read;
-use std::net::TcpListener;
+use std::net::{TcpListener, UdpSocket};
 
 use crate::support::dns::{self, Record};
 use crate::support::sip::{Peer, accept};
@@ -105,12 +105,76 @@ fn aaaa_record_leads_to_an_ipv6_peer() {
     assert_has(&next_connection(&listener).take_request().header("Via"), "TCP [::1]:");
 }
 
-// RFC 6665 4.2.2
+// RFC 3261 18.4, RFC 3263 4.3
 #[test]
-fn name_without_records_ends_the_subscription_and_is_logged() {
-    let server = Setup::lab().set("sip.dns_servers", [dns::serve(Vec::new())]).start();
-    subscribe_for(&server, "sip:alice@lost.example.org");
-    server.process.stderr.wait_for("DNS cannot locate lost.example.org");
+fn srv_target_with_a_closed_udp_port_is_passed_at_once() {
+    passes_a_closed_udp_port("127.0.0.1", "127.0.0.1");
+}
+
+// RFC 3261 18.4, RFC 3263 4.3
+#[test]
+#[ignore = "needs IPv6 on loopback"]
+fn srv_target_with_a_closed_udp_port_is_passed_at_once_over_ipv6() {
+    passes_a_closed_udp_port("::1", "[::1]");
+}
+
+fn passes_a_closed_udp_port(ip: &str, host: &str) {
+    // A connected socket refuses all others, and keeps its port from the other tests.
+    let [closed, open] = [(); 2].map(|()| UdpSocket::bind((ip, 0)).unwrap());
+    closed.connect(open.local_addr().unwrap()).unwrap();
+    let service = |priority, socket: &UdpSocket| {
+        let port = socket.local_addr().unwrap().port();
+        ("_sip._udp.ims_core", Record::Service(priority, port, "ims_scscf"))
+    };
+    let dns = dns::serve(vec![service(1, &closed), service(2, &open), ("ims_scscf", address(ip))]);
+    // No timer can do the work in the time that the test waits.
+    let setup = Setup::at(host).set("sip.trusted", [ip]).set("sip.t1_ms", 5000);
+    let server = setup.set("sip.dns_servers", [dns]).start();
+    let (mut proxy, mut alice) = (Peer::on(open, server.address("udp")), Peer::of(&server, "udp"));
+    for _ in 0..2 {
+        alice
+            .ask(&alice.subscription("alice").with("Record-Route", "<sip:ims_core;lr>"))
+            .expect(200);
+        proxy.take_request();
+    }
+    server.process.stderr.wait_for("Connection refused");
+}
+
+// RFC 3263 4.2
+#[test]
+fn compose_name_is_looked_up_and_without_records_leads_to_the_sender() {
+    let dns = dns::serve(vec![("ims_scscf", address("127.0.0.109"))]);
+    let server = Setup::lab().set("sip.dns_servers", [dns]).start();
+    let mut proxy = Peer::udp("127.0.0.109:0", server.address("udp"));
+    let (mut alice, port) = (Peer::of(&server, "udp"), proxy.local.port());
+    let route = |host| format!("<sip:{host}:{port};lr>");
+    alice.ask(&alice.subscription("alice").with("Record-Route", route("ims_scscf"))).expect(200);
+    assert_eq!(proxy.take_request().header("Route"), route("ims_scscf"));
+    alice.ask(&alice.subscription("alice").with("Record-Route", route("ims_lost"))).expect(200);
+    assert_eq!(alice.take_request().header("Route"), route("ims_lost"));
+    server.process.stderr.wait_for("DNS cannot locate ims_lost");
+}
+
+// RFC 5922 7.3, RFC 5923 9.3
+#[test]
+fn tls_connection_serves_only_the_name_that_it_was_verified_for() {
+    let zone =
+        vec![("mc.example.org", address("127.0.0.1")), ("other.example.org", address("127.0.0.1"))];
+    let server = Setup::lab().with_tls().set("sip.dns_servers", [dns::serve(zone)]).start();
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let local = listener.local_addr().unwrap();
+    let subscribe = |host| subscribe_for(&server, &format!("sips:alice@{host}:{}", local.port()));
+    let connection =
+        || Peer::over("tls", local, tls::accept(accept(&listener), &server.setup.path("certs")));
+    subscribe("mc.example.org");
+    let mut verified = connection();
+    verified.take_request();
+
+    subscribe("other.example.org");
+    assert!(connection().receive().is_none());
+    subscribe("MC.example.org");
+    assert_has(&verified.take_request().head, "NOTIFY sips:alice@MC.example.org");
+    verified.options().expect(200);
 }
 
 // RFC 3261 18.1.1

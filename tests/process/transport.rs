@@ -73,11 +73,69 @@ fn via_and_contact_name_the_advertised_address() {
 
 // RFC 3261 18.1.1
 #[test]
-fn wildcard_listener_names_an_address_that_the_peer_can_reach() {
-    let server = Setup::lab().set("sip.listen", ["udp://0.0.0.0:0"]).start();
-    let address = SocketAddr::from(([127, 0, 0, 1], server.address("udp").port()));
-    let notify = affiliates(&mut Peer::udp("127.0.0.1:0", address));
+fn each_listener_advertises_its_own_address_and_is_a_psi_there() {
+    let listen =
+        ["udp://127.0.0.1:0", "tcp://127.0.0.1:0?advertise=edge:15060", "tls://127.0.0.1:0"];
+    let setup = Setup::lab().with_tls().set("sip.listen", listen);
+    let server = setup.set("sip.advertise", "as:5060").start();
+    let tls = format!("as:{}", server.address("tls").port());
+    for (kind, own) in [("udp", "as:5060"), ("tcp", "edge:15060"), ("tls", &tls)] {
+        let mut peer = Peer::of(&server, kind);
+        let request = peer.subscription("alice").to(&format!("sip:mcptt-pf@{own}"));
+        assert_has(&peer.ask(&request).expect(200).header("Contact"), &format!("@{own}"));
+        assert_has(&peer.take_request().header("Via"), &format!(" {own};"));
+    }
+}
+
+// RFC 3581 4
+#[test]
+fn wildcard_listener_speaks_from_the_address_at_which_it_was_reached() {
+    let server = Setup::lab().set("sip.listen", ["udp://0.0.0.0:0", "tcp://0.0.0.0:0"]).start();
+    for last in [10, 1, 11] {
+        let at = |kind| SocketAddr::from(([127, 0, 0, last], server.address(kind).port()));
+        let socket = connect(at("tcp"));
+        let by_tcp = Peer::over("tcp", socket.local_addr().unwrap(), socket);
+        for (kind, mut peer) in [("udp", Peer::udp("127.0.0.1:0", at("udp"))), ("tcp", by_tcp)] {
+            let notify = peer.subscribe("alice");
+            assert_has(&notify.header("Contact"), &format!("@{}", at(kind)));
+            assert_has(&notify.header("Via"), &format!(" {};", at(kind)));
+        }
+    }
+}
+
+// RFC 3581 4
+#[test]
+#[ignore = "needs IPv6 on loopback"]
+fn dual_stack_of_wildcards_answers_each_family_as_itself() {
+    let setup = Setup::lab().set("sip.listen", ["udp://[::]:0", "udp://0.0.0.0:0"]);
+    let setup = setup.set("sip.trusted", ["::1"]).set("sip.advertise", "127.0.0.1");
+    let server = setup.start();
+    let address = format!("[::1]:{}", server.address("udp").port());
+    let notify = affiliates(&mut Peer::udp("[::1]:0", address.parse().unwrap()));
     assert_has(&notify.header("Contact"), &format!("@{address}"));
+}
+
+// RFC 3261 12.1.1
+#[test]
+fn sips_request_gets_a_sips_contact() {
+    let server = Setup::lab().with_tls().start();
+    let secure = format!("<sips:mcptt-pf@{}>", server.address("tls"));
+    let plain = format!("<sip:mcptt-pf@{};transport=tls>", server.address("tls"));
+    let (psi, contact) = ("sip:mcptt-pf@mc.example.org", "<sips:alice@127.0.0.1:9>");
+    for (kind, uri, headers, expected) in [
+        ("tls", "sips:mcptt-pf@mc.example.org", &[][..], &secure),
+        ("tcp", "sips:mcptt-pf@mc.example.org", &[], &secure),
+        ("tls", psi, &[("Contact", contact)], &secure),
+        ("tls", psi, &[("Record-Route", "<sips:127.0.0.1:9;lr>")], &secure),
+        ("tls", psi, &[("Record-Route", "<sip:127.0.0.1:9;lr>"), ("Contact", contact)], &plain),
+        ("tls", psi, &[], &plain),
+    ] {
+        let mut peer = Peer::of(&server, kind);
+        let request = peer.subscription("alice").to(uri);
+        let request = headers.iter().fold(request, |it, (name, value)| it.with(name, value));
+        assert_eq!(&peer.ask(&request).expect(200).header("Contact"), expected, "{headers:?}");
+        assert_eq!(&peer.take_request().header("Contact"), expected);
+    }
 }
 
 // RFC 5626 3.5.1

@@ -75,14 +75,99 @@ fn request_outside_the_dialog_or_out_of_order_changes_nothing() {
 #[test]
 fn contact_with_a_name_is_looked_up() {
     let world = World::lab();
-    let alice = world.phone("alice");
-    let subscribe = || alice.subscribe().set("Contact", "<sip:a@ue.example.org>").expect(200);
-    let unreachable = subscribe();
-    assert!(logged().contains("no such name"));
-    alice.resubscribe(&unreachable).expect(481);
-    world.name("ue.example.org", alice.address);
-    subscribe();
-    assert_eq!(alice.notify().uri(), "sip:a@ue.example.org");
+    let (alice, other) = (world.phone("alice"), world.phone("other"));
+    world.name("ue.example.org", other.address);
+    alice.subscribe().set("Contact", "<sip:a@ue.example.org>").expect(200);
+    assert_eq!(other.notify().uri(), "sip:a@ue.example.org");
+}
+
+// RFC 3263 4
+#[test]
+fn name_or_address_that_leads_nowhere_stands_for_the_sender() {
+    for (name, value) in [
+        ("Contact", "<sip:a@x7.invalid>"),
+        ("Record-Route", "<sip:ims_scscf:6060;lr>"),
+        ("Record-Route", "<sip:0.0.0.0;lr>"),
+    ] {
+        let alice = World::lab().phone("alice");
+        alice.subscribe().set(name, value).expect(200);
+        alice.notify();
+    }
+}
+
+/// A request as it comes from a client that believes itself to be at `own`.
+fn from_behind_nat(request: Request, own: &str) -> Request {
+    let via = format!(
+        "SIP/2.0/UDP {own};rport;branch=z9hG4bK{}",
+        request.header("CSeq").replace(' ', "")
+    );
+    request.set("Via", via).set("Contact", format!("<sip:a@{own}>"))
+}
+
+// RFC 3581 4
+#[test]
+fn client_behind_nat_is_notified_at_its_latest_source() {
+    for own in ["192.168.1.5:5060", "203.0.113.5", "198.51.100.9:5060", "[fd00::5]:5060"] {
+        let world = World::lab();
+        let [before, after] =
+            [40001, 40002].map(|port| world.phone_at("alice", &format!("198.51.100.9:{port}")));
+        let accepted = from_behind_nat(before.subscribe(), own).expect(200);
+        assert_eq!(before.notify().uri(), format!("sip:a@{own}"));
+
+        let refresh = after.resubscribe(&accepted).set("CSeq", "9000 SUBSCRIBE");
+        from_behind_nat(refresh, own).without("Contact").expect(200);
+        after.notify();
+        world.restart();
+        after.affiliate(&["fire"]);
+        assert_eq!(after.outcome(), "fire:affiliated");
+        assert!(before.requests("NOTIFY").is_empty());
+    }
+}
+
+// RFC 3581 4
+#[test]
+fn client_behind_nat_gets_its_messages() {
+    for publishes in [true, false] {
+        let world = World::lab();
+        let alice = world.phone_at("alice", "198.51.100.9:40001");
+        let request = if publishes { alice.publish(&["ems"]) } else { alice.subscribe() };
+        from_behind_nat(request, "192.168.1.5:5060").expect(200);
+        alice.received();
+        world.phone("dispatch").propose(&alice.user, &["fire"], &[]).post();
+        assert_eq!(alice.requests("MESSAGE").len(), 1, "{publishes}");
+    }
+}
+
+// RFC 3261 12.2.1.1
+#[test]
+fn contact_is_used_unless_it_is_out_of_reach() {
+    for (source, contact, proxied, used) in [
+        ("198.51.100.9:5060", "0.0.0.0:5070", false, false),
+        ("198.51.100.9:5060", "[::]:5070", false, false),
+        ("198.51.100.9:5060", "127.0.0.1:5060", false, false),
+        ("198.51.100.9:5060", "10.0.0.5:5060", false, false),
+        ("198.51.100.9:5060", "100.64.0.5:5060", false, false),
+        ("198.51.100.9:5060", "10.0.0.5:5060", true, true),
+        ("198.51.100.9:5060", "198.51.100.9:5070", false, true),
+        ("198.51.100.9:5060", "198.51.100.8:5060", false, true),
+        ("10.0.0.9:5060", "10.0.0.5:5060", false, true),
+    ] {
+        let world = World::with("sip.trusted = ['0.0.0.0/0']");
+        let (alice, named) = (world.phone_at("alice", source), world.phone_at("named", contact));
+        let request = alice.subscribe().set("Contact", format!("<sip:a@{contact}>"));
+        let via = format!("SIP/2.0/UDP {contact};branch=z9hG4bKfirst");
+        if proxied { request.also("Via", via) } else { request }.expect(200);
+        let notified = [&named, &alice].map(|phone| !phone.requests("NOTIFY").is_empty());
+        assert_eq!(notified, [used, !used], "{contact} from {source}");
+    }
+}
+
+// RFC 3261 12.1.1
+#[test]
+fn sips_request_gets_no_contact_that_nothing_listens_at() {
+    let alice = World::lab().phone("alice");
+    let accepted = alice.subscribe().uri("sips:mcptt-pf@mc.example.org").expect(200);
+    assert_eq!(accepted.header("Contact"), "<sip:mcptt-pf@192.0.2.1:5060>");
 }
 
 /// The transports of the NOTIFYs that follow a change: some are large, and the last is small.

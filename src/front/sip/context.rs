@@ -77,7 +77,10 @@ impl Context {
             listeners: self.listeners.clone(),
             source_for: sip::net::source_for,
         };
-        Endpoint::new(options).in_network(&system.domain).observed_by(self.observer.clone())
+        Endpoint::new(options)
+            .on_host(sip::net::is_own_address)
+            .in_network(&system.domain)
+            .observed_by(self.observer.clone())
     }
 
     pub fn is_open(&self) -> bool {

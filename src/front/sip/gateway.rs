@@ -15,7 +15,7 @@ use super::{forward, outgoing, topic, trust};
 use crate::auth::{Peer, Role};
 use crate::identity::{PublicId, Service, SipUri};
 use crate::policy::{Reason, Refusal};
-use crate::sip::{Incoming, Message, Method, Name, Request, delta_seconds};
+use crate::sip::{Incoming, Listener, Message, Method, Name, Request, delta_seconds};
 use crate::time::Timestamp;
 use crate::xml::filter::Filter;
 use crate::xml::info::Info;
@@ -104,7 +104,7 @@ fn crossing(
     info: &Info,
 ) -> Result<Crossing, Refusal> {
     let arrived_inside =
-        cx.listeners.iter().any(|listener| listener.inside && listener.bound == request.flow.local);
+        Listener::of(&cx.listeners, &request.flow).is_some_and(|listener| listener.inside);
     let by_body = || info.request_uri.as_ref().and_then(|id| cx.peers.partner_of(id.key()));
     let Some(partner) = cx.peers.partner_of(request.uri()).or_else(by_body).cloned() else {
         let ours =

@@ -27,8 +27,14 @@ impl Psi {
             _ => Reason::Malformed.because("the Request-URI is malformed"),
         })?;
         let named = |name: &String| name.eq_ignore_ascii_case(uri.host);
+        let of_listeners = settings.sip.listen.iter().flat_map(|listen| &listen.advertise);
         let ours = named(domain)
-            || settings.sip.advertise.iter().any(|authority| named(&authority.host))
+            || settings
+                .sip
+                .advertise
+                .iter()
+                .chain(of_listeners)
+                .any(|authority| named(&authority.host))
             || SipUri::ip_of(uri.host).is_some();
         let configured = || {
             let same = |psi: &PublicId| {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use dashmap::DashMap;
 use rustls::pki_types::CertificateDer;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::watch;
@@ -14,18 +13,18 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use super::budget::{Budget, Share};
 use super::inbox::Inbox;
-use super::outbox::{Outbox, Queue, Queued};
+use super::outbox::{Queue, Queued};
+use super::pool::{ConnectionId, Pool};
 use super::{NetworkOptions, Permit, Priority};
-use crate::identity::Flow;
 use crate::sip::{Frame, Framer, Input, Message, Method, Token};
 
 pub struct Connection<'a> {
     pub options: &'a NetworkOptions,
     pub inbox: &'a Inbox,
-    /// The outboxes of all open connections, among them this one's.
-    pub outboxes: &'a DashMap<Flow, Outbox>,
+    /// All open connections, among them this one.
+    pub pool: &'a Pool,
     pub budget: &'a Budget,
-    pub flow: Flow,
+    pub id: &'a ConnectionId,
     pub trusted: bool,
     pub permit: &'a Permit,
     pub certificate: Option<Certificate>,
@@ -66,7 +65,8 @@ impl Connection<'_> {
     }
 
     async fn read(&self, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
-        let Self { options, flow, trusted, ref unanswered, .. } = *self;
+        let Self { options, id, trusted, ref unanswered, .. } = *self;
+        let flow = id.flow;
         let mut framer = Framer::new(options.stream_limit);
         // An untrusted peer gets its error responses, but is disconnected when it is idle.
         let idle_deadline = || (!trusted).then(|| Instant::now() + options.io_timeout);
@@ -74,6 +74,7 @@ impl Connection<'_> {
         let deliver = |message: Message| {
             if message.status().is_none() && message.method() != Some(Method::Ack) {
                 unanswered.send_modify(|count| *count += 1);
+                self.pool.brought_request(id);
             }
             let message = message.with_certificate(self.certificate.clone());
             self.inbox.push(Input::Message { message, flow, waited: Duration::ZERO })
@@ -100,12 +101,7 @@ impl Connection<'_> {
                 self.mark_used();
                 match frame {
                     Frame::Message(message) => deliver(message).await,
-                    Frame::Ping => {
-                        _ = self
-                            .outboxes
-                            .get(&flow)
-                            .map(|outbox| outbox.push(Bytes::from("\r\n"), None))
-                    }
+                    Frame::Ping => _ = self.pool.push(id, &Bytes::from("\r\n"), None),
                     Frame::Broken(None) => return Err(io::Error::other("what arrived is not SIP")),
                     Frame::Broken(Some(message)) => {
                         deliver(message).await;

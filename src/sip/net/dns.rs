@@ -1,13 +1,17 @@
 //! Locating a SIP server by SRV and address records (RFC 3263 4).
 
-use std::net::SocketAddr;
-use std::sync::OnceLock;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{LazyLock, OnceLock};
+use std::time::Duration;
 
-use hickory_resolver::TokioResolver;
 use hickory_resolver::config::{LookupIpStrategy, NameServerConfig, ResolverConfig};
+use hickory_resolver::net::NetError;
 use hickory_resolver::net::runtime::TokioRuntimeProvider;
-use hickory_resolver::proto::rr::RData;
+use hickory_resolver::proto::op::Query;
 use hickory_resolver::proto::rr::rdata::SRV;
+use hickory_resolver::proto::rr::{Name, RData, RecordType};
+use hickory_resolver::{Hosts, TokioResolver};
+use tokio::time::timeout;
 
 use crate::identity::Transport;
 use crate::sip::transport::Lookup;
@@ -16,21 +20,38 @@ pub struct Dns {
     servers: Vec<SocketAddr>,
     /// Made on first use, so that a lab without DNS needs no resolver configuration.
     resolver: OnceLock<Result<TokioResolver, String>>,
+    hosts: LazyLock<Hosts>,
 }
 
 impl Dns {
     /// With no `servers`, the system's are asked.
     pub fn new(servers: Vec<SocketAddr>) -> Self {
-        Self { servers, resolver: OnceLock::new() }
+        let hosts: LazyLock<Hosts> = LazyLock::new(|| Hosts::from_system().unwrap_or_default());
+        Self { servers, resolver: OnceLock::new(), hosts }
     }
 
     /// The hops to try, best first.
     pub async fn resolve(&self, lookup: &Lookup) -> Result<Vec<(Transport, SocketAddr)>, String> {
-        let resolver = self.resolver.get_or_init(|| self.build()).as_ref()?;
-        let mut hops = Vec::new();
+        let failed = |cause: &str| format!("DNS cannot locate {}: {cause}", lookup.host);
+        // Read as ASCII, since the rules for international names forbid the `_` of `ims_scscf`.
+        let name = Name::from_ascii(&lookup.host).map_err(|error| failed(&error.to_string()))?;
+        let transport = lookup.transport.unwrap_or(Transport::Udp);
+        let port = lookup.port.unwrap_or(transport.default_port());
+        let resolver = self.resolver.get_or_init(|| self.build()).as_ref();
+        let servers = async { services(resolver.ok()?, &name, lookup).await };
+        let listed: Vec<_> =
+            self.listed(&name).map(|ip| (transport, SocketAddr::new(ip, port))).collect();
+        let servers = match listed.is_empty() {
+            true => servers.await,
+            false => match timeout(LISTED_WAIT, servers).await {
+                Ok(Some(servers)) => Some(servers),
+                _ => return Ok(listed),
+            },
+        };
+        let (resolver, mut hops) = (resolver?, Vec::new());
+        let servers = servers.unwrap_or_else(|| vec![(transport, name, port)]);
         let mut cause = String::from("it has no address");
-        for (transport, host, port) in servers(resolver, lookup).await.into_iter().take(MAX_SERVERS)
-        {
+        for (transport, host, port) in servers.into_iter().take(MAX_SERVERS) {
             match resolver.lookup_ip(host).await {
                 Ok(found) => {
                     hops.extend(found.iter().map(|ip| (transport, SocketAddr::new(ip, port))))
@@ -38,11 +59,17 @@ impl Dns {
                 Err(error) => cause = error.to_string(),
             }
         }
-        if hops.is_empty() {
-            Err(format!("DNS cannot locate {}: {cause}", lookup.host))
-        } else {
-            Ok(hops)
-        }
+        if hops.is_empty() { Err(failed(&cause)) } else { Ok(hops) }
+    }
+
+    /// The addresses in the hosts file. A lab that keeps its names there may have no DNS to ask.
+    fn listed(&self, name: &Name) -> impl Iterator<Item = IpAddr> {
+        let kinds = [RecordType::A, RecordType::AAAA].into_iter();
+        let found = kinds
+            .filter_map(|kind| self.hosts.lookup_static_host(&Query::query(name.clone(), kind)));
+        found.flat_map(|lookup| {
+            lookup.answers().iter().filter_map(|record| record.data.ip_addr()).collect::<Vec<_>>()
+        })
     }
 
     fn build(&self) -> Result<TokioResolver, String> {
@@ -61,17 +88,19 @@ impl Dns {
         };
         let resolver = builder.and_then(|mut builder| {
             builder.options_mut().ip_strategy = LookupIpStrategy::Ipv4AndIpv6;
+            builder.options_mut().timeout = QUERY_TIMEOUT;
             builder.build()
         });
         resolver.map_err(|error| format!("DNS is not usable ({error}); set sip.dns_servers"))
     }
 }
 
-/// Host names and ports: from SRV unless the URI has a port or there are no records.
-async fn servers(
+/// Host names and ports from SRV. `None` if the URI has a port or there are no records.
+async fn services(
     resolver: &TokioResolver,
-    Lookup { host, port, transport }: &Lookup,
-) -> Vec<(Transport, String, u16)> {
+    domain: &Name,
+    Lookup { port, transport, .. }: &Lookup,
+) -> Option<Vec<(Transport, Name, u16)>> {
     let services = [
         (Transport::Udp, "_sip._udp"),
         (Transport::Tcp, "_sip._tcp"),
@@ -81,15 +110,22 @@ async fn servers(
         if port.is_some() || transport.is_some_and(|wanted| wanted != offered) {
             continue;
         }
-        let Ok(found) = resolver.srv_lookup(format!("{service}.{host}")).await else { continue };
+        let name = Name::from_ascii(format!("{service}.{}", domain.to_ascii())).ok()?;
+        let found = match resolver.srv_lookup(name).await {
+            Ok(found) => found,
+            // A server that is silent about one service would be so about each of the others.
+            Err(NetError::Timeout) => return None,
+            Err(_) => continue,
+        };
         let records = found.answers().iter().filter_map(|record| match &record.data {
             RData::SRV(srv) if !srv.target.is_root() => Some(srv),
             _ => None,
         });
-        return in_order(records).map(|srv| (offered, srv.target.to_ascii(), srv.port)).collect();
+        return Some(
+            in_order(records).map(|srv| (offered, srv.target.clone(), srv.port)).collect(),
+        );
     }
-    let transport = transport.unwrap_or(Transport::Udp);
-    vec![(transport, host.clone(), port.unwrap_or(transport.default_port()))]
+    None
 }
 
 /// By priority, then drawn by weight (RFC 2782): the shortest of exponential waits is such a draw.
@@ -101,3 +137,7 @@ fn in_order<'a>(records: impl Iterator<Item = &'a SRV>) -> impl Iterator<Item = 
 }
 
 const MAX_SERVERS: usize = 8;
+/// How long a name in the hosts file waits for SRV records, which would come before it.
+const LISTED_WAIT: Duration = Duration::from_millis(500);
+/// Short, so that a lookup fails well within the Timer F of the peer that waits for our request.
+const QUERY_TIMEOUT: Duration = Duration::from_secs(2);

@@ -6,10 +6,13 @@
 mod backlog;
 mod budget;
 mod connection;
+mod datagram;
 mod dns;
+mod icmp;
 mod inbox;
 mod limit;
 mod outbox;
+mod pool;
 mod socket;
 mod stream;
 
@@ -20,24 +23,27 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 pub use limit::{ConnectionLimit, Permit, Priority};
-pub use socket::{Socket, listen, source_for};
+pub use socket::{Socket, is_own_address, listen, source_for};
 pub use stream::{Tls, accept};
-use tokio::net::{TcpListener, UdpSocket};
+use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::backlog::Backlog;
+use self::datagram::Datagrams;
 use self::dns::Dns;
 use self::inbox::{Inbox, QueuedInput};
 use self::stream::Streams;
+use super::listener::covers;
 use super::message::{Fault, Message};
 use super::transport::{Input, Output, Transmit};
 use crate::identity::{Flow, Transport};
 
 pub struct Network {
-    datagrams: Vec<(SocketAddr, UdpSocket)>,
-    buffer: Vec<u8>,
+    datagrams: Vec<Datagrams>,
+    /// The datagrams that are about to leave together.
+    batch: Vec<Transmit>,
     datagram_limit: usize,
     streams: Arc<Streams>,
     dns: Arc<Dns>,
@@ -72,7 +78,7 @@ impl Network {
         let (inbox, from_tasks) = Inbox::new();
         let mut network = Self {
             datagrams: Vec::new(),
-            buffer: vec![0; 1 << 16],
+            batch: Vec::new(),
             datagram_limit: options.datagram_limit,
             dns: Arc::new(Dns::new(std::mem::take(&mut options.dns_servers))),
             streams: Arc::new(Streams::new(options, inbox)),
@@ -83,7 +89,14 @@ impl Network {
         };
         for Socket { transport, bound, inner } in sockets {
             if transport == Transport::Udp {
-                network.datagrams.push((bound, UdpSocket::from_std(inner.into())?));
+                let datagrams = Datagrams::new(inner, bound)?;
+                let (socket, streams) = (datagrams.socket.clone(), network.streams.clone());
+                network.tasks.spawn(async move {
+                    while let Ok(error) = icmp::next_error(&socket).await {
+                        streams.inbox.push(error).await;
+                    }
+                });
+                network.datagrams.push(datagrams);
             } else {
                 let _entered = network.runtime.enter();
                 let listener = TcpListener::from_std(inner.into())?;
@@ -97,22 +110,17 @@ impl Network {
     ///
     /// Reading ahead of the work is what lets each request know how long it has waited.
     pub fn poll_inputs(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        for (local, socket) in &self.datagrams {
-            for _ in 0..READ_AHEAD {
-                if self.backlog.is_full() || socket.poll_recv_ready(cx).is_pending() {
+        for datagrams in &mut self.datagrams {
+            for _ in 0..READ_AHEAD.div_ceil(quinn_udp::BATCH_SIZE) {
+                if self.backlog.is_full() || datagrams.socket.poll_recv_ready(cx).is_pending() {
                     break;
                 }
-                let Ok((length, remote)) = socket.try_recv_from(&mut self.buffer) else { continue };
-                let flow = Flow { transport: Transport::Udp, local: *local, remote };
-                let Some(mut message) = Message::parse(&self.buffer[..length]) else {
-                    tracing::debug!(from = %flow, length, "dropped a datagram that is not SIP");
-                    continue;
-                };
-                if length > self.datagram_limit {
-                    message = message.with_fault(Fault::TooLarge { limit: self.datagram_limit });
-                }
-                self.backlog
-                    .push(Instant::now(), Input::Message { message, flow, waited: Duration::ZERO });
+                let arrived = Instant::now();
+                datagrams.receive(|flow, bytes| {
+                    if let Some(input) = read_datagram(flow, bytes, self.datagram_limit) {
+                        self.backlog.push(arrived, input);
+                    }
+                });
             }
         }
         for _ in 0..READ_AHEAD {
@@ -126,7 +134,7 @@ impl Network {
         while self.tasks.try_join_next().is_some() {}
         if self.backlog.is_empty() {
             // A flood of rubbish can use up the reads above with no waker registered.
-            if self.datagrams.iter().any(|(_, socket)| socket.poll_recv_ready(cx).is_ready()) {
+            if self.datagrams.iter().any(|it| it.socket.poll_recv_ready(cx).is_ready()) {
                 cx.waker().wake_by_ref();
             }
             return Poll::Pending;
@@ -140,31 +148,34 @@ impl Network {
 
     /// Never waits. A failure comes back as an input.
     pub fn send(&mut self, output: Output) {
-        match output {
-            Output::Transmit(transmit) => {
-                let (flow, transaction) = (transmit.flow, transmit.transaction);
-                let sent = match flow.transport {
-                    Transport::Udp => self.send_datagram(&transmit),
-                    _ => self.streams.send(transmit, &self.runtime),
-                };
-                match (sent, transaction) {
-                    (Ok(()), _) => {}
-                    (Err(cause), Some(id)) => self
-                        .backlog
-                        .push(Instant::now(), Input::Unsent(id, format!("{flow}: {cause}"))),
-                    (Err(cause), None) => {
-                        tracing::info!(to = %flow, %cause, "a response was not sent")
+        self.send_all([output]);
+    }
+
+    /// The same for many, whose datagrams share system calls.
+    pub fn send_all(&mut self, outputs: impl IntoIterator<Item = Output>) {
+        for output in outputs {
+            match output {
+                Output::Transmit(transmit) if transmit.flow.transport == Transport::Udp => {
+                    self.batch.push(transmit);
+                    if self.batch.len() == SEND_BATCH {
+                        self.send_batch();
                     }
                 }
-            }
-            Output::Resolve(id, lookup) => {
-                let (dns, streams) = (self.dns.clone(), self.streams.clone());
-                let task = async move {
-                    streams.inbox.push(Input::Resolved(id, dns.resolve(&lookup).await)).await
-                };
-                self.tasks.spawn_on(task, &self.runtime);
+                Output::Transmit(transmit) => {
+                    if let Err(cause) = self.streams.send(&transmit, &self.runtime) {
+                        report_unsent(&mut self.backlog, &transmit, &cause);
+                    }
+                }
+                Output::Resolve(id, lookup) => {
+                    let (dns, streams) = (self.dns.clone(), self.streams.clone());
+                    let task = async move {
+                        streams.inbox.push(Input::Resolved(id, dns.resolve(&lookup).await)).await
+                    };
+                    self.tasks.spawn_on(task, &self.runtime);
+                }
             }
         }
+        self.send_batch();
     }
 
     /// Closes every connection once what is queued on it has left.
@@ -174,20 +185,25 @@ impl Network {
         streams.closed().await;
     }
 
-    fn send_datagram(&self, Transmit { flow, bytes, .. }: &Transmit) -> io::Result<()> {
-        let socket = self.datagrams.iter().find(|(bound, _)| *bound == flow.local);
-        let (_, socket) = socket.ok_or_else(|| io::Error::other("its listener is gone"))?;
-        if bytes.len() > MAX_DATAGRAM {
-            let cause =
-                format!("a message of {} bytes is too large for a datagram; use TCP", bytes.len());
-            return Err(io::Error::other(cause));
+    fn send_batch(&mut self) {
+        for run in self.batch.chunk_by(|a, b| a.flow.local == b.flow.local) {
+            let mut refused = |transmit: &Transmit, cause: io::Error| {
+                let cause = match transmit.bytes.len() {
+                    length if length > MAX_DATAGRAM => io::Error::other(format!(
+                        "a message of {length} bytes is too large for a datagram; use TCP"
+                    )),
+                    _ => cause,
+                };
+                report_unsent(&mut self.backlog, transmit, &cause)
+            };
+            match self.datagrams.iter().find(|it| covers(it.bound, run[0].flow.local)) {
+                Some(datagrams) => datagrams.send(run, refused),
+                None => {
+                    run.iter().for_each(|it| refused(it, io::Error::other("its listener is gone")))
+                }
+            }
         }
-        // Straight to the system: tokio would refuse until it has seen the socket writable.
-        match socket2::SockRef::from(socket).send_to(bytes, &flow.remote.into()) {
-            // A full buffer is a lost datagram, which will be retransmitted.
-            Err(error) if error.kind() != io::ErrorKind::WouldBlock => Err(error),
-            _ => Ok(()),
-        }
+        self.batch.clear();
     }
 }
 
@@ -197,7 +213,28 @@ impl Drop for Network {
     }
 }
 
-/// The most messages taken from one source in a turn.
+fn read_datagram(flow: Flow, bytes: &[u8], limit: usize) -> Option<Input> {
+    let Some(mut message) = Message::parse(bytes) else {
+        tracing::debug!(from = %flow, length = bytes.len(), "dropped a datagram that is not SIP");
+        return None;
+    };
+    if bytes.len() > limit {
+        message = message.with_fault(Fault::TooLarge { limit });
+    }
+    Some(Input::Message { message, flow, waited: Duration::ZERO })
+}
+
+fn report_unsent(backlog: &mut Backlog, transmit: &Transmit, cause: &io::Error) {
+    let flow = transmit.flow;
+    match transmit.transaction {
+        Some(id) => backlog.push(Instant::now(), Input::Unsent(id, format!("{flow}: {cause}"))),
+        None => tracing::info!(to = %flow, %cause, "a response was not sent"),
+    }
+}
+
+/// The most datagrams in one system call.
+const SEND_BATCH: usize = 32;
+/// About the most messages taken from one source in a turn.
 const READ_AHEAD: usize = 100;
 /// 65,535 less the IPv4 and UDP headers.
 const MAX_DATAGRAM: usize = 65_507;

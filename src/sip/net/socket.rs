@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
 
 use socket2::{Domain, Type};
 
+use super::datagram;
 use crate::identity::Transport;
 use crate::sip::Listener;
 
@@ -20,9 +21,7 @@ impl Socket {
         let inner = match transport {
             Transport::Udp => {
                 let socket = unbound(address, Type::DGRAM)?;
-                // Room for a burst. The system grants what it allows.
-                _ = socket.set_recv_buffer_size(8 << 20);
-                _ = socket.set_send_buffer_size(4 << 20);
+                datagram::prepare(&socket, address)?;
                 socket.bind(&address.into())?;
                 socket
             }
@@ -63,6 +62,11 @@ pub fn source_for(peer: SocketAddr) -> Option<IpAddr> {
     let probe = UdpSocket::bind((any, 0)).ok()?;
     probe.connect(peer).ok()?;
     Some(probe.local_addr().ok()?.ip())
+}
+
+/// Whether this host has an address, which only then can be bound.
+pub fn is_own_address(ip: IpAddr) -> bool {
+    UdpSocket::bind((ip, 0)).is_ok()
 }
 
 fn unbound(address: SocketAddr, kind: Type) -> io::Result<socket2::Socket> {

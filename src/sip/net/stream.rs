@@ -6,7 +6,6 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use dashmap::DashMap;
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
@@ -18,6 +17,7 @@ use super::budget::Budget;
 use super::connection::{Certificate, Connection, LINGER};
 use super::inbox::Inbox;
 use super::outbox::{Outbox, Queue, Queued};
+use super::pool::{ConnectionId, Pool};
 use super::{ConnectionLimit, NetworkOptions, Permit, Priority};
 use crate::identity::{Flow, Transport};
 use crate::sip::Input;
@@ -30,7 +30,7 @@ pub struct Tls {
 }
 
 pub struct Streams {
-    open: DashMap<Flow, Outbox>,
+    pool: Pool,
     limit: Arc<ConnectionLimit>,
     /// The memory budgets of untrusted peers and of trusted peers.
     budgets: [Budget; 2],
@@ -56,7 +56,7 @@ impl Stream for TlsStream<TcpStream> {
 impl Streams {
     pub fn new(options: NetworkOptions, inbox: Inbox) -> Self {
         Self {
-            open: DashMap::new(),
+            pool: Pool::default(),
             limit: ConnectionLimit::new(options.connections, options.io_timeout),
             budgets: [UNTRUSTED_BUDGET, options.stream_limit.saturating_mul(16).max(LEAST_BUDGET)]
                 .map(Budget::new),
@@ -69,11 +69,12 @@ impl Streams {
         self: Arc<Self>,
         listener: TcpListener,
         transport: Transport,
-        local: SocketAddr,
+        bound: SocketAddr,
     ) {
         loop {
             let (socket, remote) = accept(&listener).await;
-            let flow = Flow { transport, local, remote };
+            let reached = socket.local_addr().ok().filter(|_| bound.ip().is_unspecified());
+            let flow = Flow { transport, local: reached.unwrap_or(bound), remote };
             let trusted = (self.options.trusts)(remote.ip());
             let priority = if trusted { Priority::Unused } else { Priority::Untrusted };
             let Some(permit) = self.limit.take(priority).await else {
@@ -88,8 +89,9 @@ impl Streams {
                 match secured.unwrap_or_else(|elapsed| Err(elapsed.into())) {
                     Ok(stream) => {
                         let trusted = trusted || stream.certificate().is_some();
-                        let queue = streams.register(flow, trusted);
-                        streams.run(flow, Ok((stream, permit)), queue, trusted, None).await
+                        let id = ConnectionId { flow, verified: None };
+                        let queue = streams.register(&id, trusted);
+                        streams.run(&id, Ok((stream, permit)), queue, trusted, None).await
                     }
                     Err(cause) => tracing::info!(from = %flow, %cause, "TLS handshake failed"),
                 }
@@ -98,35 +100,37 @@ impl Streams {
     }
 
     /// Queues a message on its connection, which is opened first if need be and allowed.
-    pub fn send(self: &Arc<Self>, transmit: Transmit, runtime: &Handle) -> io::Result<()> {
-        let Transmit { mut flow, bytes, dial, transaction } = transmit;
-        if let Dial::Instead(address) = dial
-            && !self.open.contains_key(&flow)
-        {
-            flow.remote = address;
-        }
-        if let Some(outbox) = self.open.get(&flow) {
-            return outbox.push(bytes, transaction);
-        }
-        let (name, within) = match dial {
-            Dial::Never => return Err(io::Error::other("the connection is closed")),
-            Dial::Connect { name, within } => (name, within),
-            Dial::Instead(_) => (None, self.options.io_timeout),
+    pub fn send(self: &Arc<Self>, transmit: &Transmit, runtime: &Handle) -> io::Result<()> {
+        let Transmit { flow, ref bytes, ref dial, transaction } = *transmit;
+        let push = |id: &ConnectionId| self.pool.push(id, bytes, transaction);
+        let back = || push(&self.pool.back_to(flow, transaction.is_some()));
+        let closed = || Err(io::Error::other("the connection is closed"));
+        let (flow, name, within) = match dial {
+            Dial::Never => return back().unwrap_or_else(closed),
+            Dial::Instead(remote) => match back() {
+                Some(queued) => return queued,
+                None => (Flow { remote: *remote, ..flow }, None, self.options.io_timeout),
+            },
+            Dial::Connect { name, within } => (flow, name.clone(), *within),
         };
-        let queue = self.register(flow, true);
-        let queued = self.open.get(&flow).map_or(Ok(()), |outbox| outbox.push(bytes, transaction));
+        let verified = (flow.transport == Transport::Tls)
+            .then(|| name.unwrap_or_else(|| flow.remote.ip().to_string().into()));
+        let id = ConnectionId { flow, verified };
+        if let Some(queued) = push(&id) {
+            return queued;
+        }
+        let queue = self.register(&id, true);
+        let queued = push(&id).unwrap_or_else(closed);
         let streams = self.clone();
         runtime.spawn(async move {
             let open = async {
                 let permit = streams.limit.take(Priority::Unused).await.ok_or_else(full)?;
-                let stream = permit
-                    .run_until_evicted(streams.connect(flow, name))
-                    .await
-                    .ok_or_else(full)??;
+                let stream =
+                    permit.run_until_evicted(streams.connect(&id)).await.ok_or_else(full)??;
                 Ok((stream, permit))
             };
             let opened = timeout(within, open).await.unwrap_or_else(|elapsed| Err(elapsed.into()));
-            streams.run(flow, opened, queue, true, streams.options.keepalive).await;
+            streams.run(&id, opened, queue, true, streams.options.keepalive).await;
         });
         queued
     }
@@ -136,7 +140,7 @@ impl Streams {
     }
 
     pub fn close_all(&self) {
-        self.open.clear();
+        self.pool.clear();
     }
 
     /// Waits a moment for every connection to end.
@@ -144,9 +148,9 @@ impl Streams {
         _ = timeout(LINGER, self.limit.all_released()).await;
     }
 
-    fn register(&self, flow: Flow, trusted: bool) -> Queue {
+    fn register(&self, id: &ConnectionId, trusted: bool) -> Queue {
         let (outbox, queue) = Outbox::new(self.budget(trusted).clone());
-        self.open.insert(flow, outbox);
+        self.pool.insert(id.clone(), outbox);
         queue
     }
 
@@ -164,43 +168,41 @@ impl Streams {
         }
     }
 
-    async fn connect(&self, flow: Flow, name: Option<Arc<str>>) -> io::Result<Box<dyn Stream>> {
+    async fn connect(&self, id: &ConnectionId) -> io::Result<Box<dyn Stream>> {
+        let ConnectionId { flow, verified } = id;
         let socket = if flow.remote.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        socket.bind(SocketAddr::new(flow.local.ip(), 0))?;
+        let mut source = flow.local;
+        source.set_port(0);
+        socket.bind(source)?;
         socket.set_nodelay(true)?;
         let socket = socket.connect(flow.remote).await?;
-        if flow.transport != Transport::Tls {
-            return Ok(Box::new(socket));
-        }
+        let Some(name) = verified else { return Ok(Box::new(socket)) };
         let connector = self.options.tls.connector.as_ref();
         let connector =
             connector.ok_or_else(|| io::Error::other("tls.ca is needed to verify the peer"))?;
-        let name = match name {
-            Some(name) => ServerName::try_from(name.to_string()).map_err(io::Error::other)?,
-            None => flow.remote.ip().into(),
-        };
+        let name = ServerName::try_from(name.to_string()).map_err(io::Error::other)?;
         Ok(Box::new(TlsStream::from(connector.connect(name, socket).await?)))
     }
 
     /// Runs a connection until it ends, then reports the requests that cannot have arrived.
     async fn run(
         &self,
-        flow: Flow,
+        id: &ConnectionId,
         opened: io::Result<(Box<dyn Stream>, Permit)>,
         mut queue: Queue,
         trusted: bool,
         keepalive: Option<Duration>,
     ) {
-        let mut unconfirmed = VecDeque::new();
+        let (flow, mut unconfirmed) = (id.flow, VecDeque::new());
         let ended = match opened {
             Ok((stream, permit)) => {
                 let (certificate, unanswered) = (stream.certificate(), Default::default());
                 let connection = Connection {
                     options: &self.options,
                     inbox: &self.inbox,
-                    outboxes: &self.open,
+                    pool: &self.pool,
                     budget: self.budget(trusted),
-                    flow,
+                    id,
                     trusted,
                     permit: &permit,
                     certificate,
@@ -215,7 +217,7 @@ impl Streams {
             Err(cause) => Err(cause),
         };
         queue.close();
-        self.open.remove_if(&flow, |_, outbox| outbox.is_closed());
+        self.pool.remove(id);
         let cause =
             ended.map_or_else(|cause| cause.to_string(), |()| "the connection is closed".into());
         tracing::debug!(peer = %flow, cause, "connection ended");

@@ -25,6 +25,13 @@ impl Message {
         self
     }
 
+    /// With this Request-URI.
+    pub fn to(mut self, uri: &str) -> Self {
+        let old = self.head.split(' ').nth(1).unwrap();
+        self.head = self.head.replacen(old, uri, 1);
+        self
+    }
+
     /// The next message of a stream, or `None` at its end.
     pub fn read(stream: &mut impl BufRead) -> Option<Self> {
         let mut head = String::new();
@@ -104,7 +111,11 @@ impl Peer {
 
     /// It hears only `to`, so an answer from any other address is missed.
     pub fn udp(from: &str, to: SocketAddr) -> Self {
-        let socket = UdpSocket::bind(from).unwrap();
+        Self::on(UdpSocket::bind(from).unwrap(), to)
+    }
+
+    /// The same on a socket that is bound already.
+    pub fn on(socket: UdpSocket, to: SocketAddr) -> Self {
         socket.connect(to).unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
         Self::new("udp", socket.local_addr().unwrap(), Link::Datagrams(socket))

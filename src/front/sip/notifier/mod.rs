@@ -266,7 +266,7 @@ impl Notifier {
             Ok(expires) => {
                 let contact = io
                     .endpoint
-                    .contact(subscription.notifier_name(io.cx), &transaction.request.flow);
+                    .contact_in(&subscription.notifier.dialog, subscription.notifier_name(io.cx));
                 let response =
                     subscription.notifier.dialog.response(&transaction.request, &contact);
                 io.respond(transaction, &response.header_number(Name::Expires, *expires));
@@ -391,9 +391,9 @@ impl Notifier {
         };
         let (cx, name) = (io.cx, subscription.notifier_name(io.cx));
         let Subscription { notifier, watcher, server, topic, outbox, .. } = subscription;
-        let contact = notifier.dialog.flow.map(|flow| io.endpoint.contact(name, &flow));
+        let contact = io.endpoint.contact_in(&notifier.dialog, name);
         let last = outbox.reports.is_empty() && outbox.bodies.is_empty();
-        let mut request = notifier.notify(&contact.unwrap_or_default(), last, io.now);
+        let mut request = notifier.notify(&contact, last, io.now);
         if server.is_some() {
             let asserted = format!("sip:{name}@{}", cx.peers.domain);
             request = outgoing::with_service(request, &asserted, watcher.service);

@@ -208,9 +208,10 @@ fn served_user(request: &Message) -> Option<PublicId> {
 pub fn reach(request: &Message, flow: Flow) -> Reach {
     let contact = request.address(Name::Contact).map(|contact| contact.value);
     let contact = contact.filter(|uri| uri.len() <= 1024 && SipUri::parse(uri).is_some());
+    let past_nat = request.flow_past_nat(flow);
     Reach {
-        flow,
-        direct: contact.is_some() && request.list(Name::Via).nth(1).is_none(),
+        flow: past_nat.unwrap_or(flow),
+        direct: contact.is_some() && past_nat.is_none() && request.list(Name::Via).nth(1).is_none(),
         contact: contact.map(Into::into),
     }
 }
