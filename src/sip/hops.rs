@@ -72,7 +72,7 @@ impl Locator {
     }
 
     /// RFC 3263 4.1 and 4.2.
-    pub fn locate(&self, target: Target<'_>, prefers_tcp: bool, now: Timestamp) -> Hops {
+    pub fn locate(&mut self, target: Target<'_>, prefers_tcp: bool, now: Timestamp) -> Hops {
         let mut hops = Hops { known: target.flow, prefers_tcp, ..Hops::default() };
         let mut reusable = target
             .flow
@@ -105,6 +105,7 @@ impl Locator {
                     match peer.filter(|_| self.unresolved.holds(&name, now)) {
                         Some(peer) => self.add(&mut hops, transport, peer, now),
                         None => {
+                            self.unresolved.renew(&name, now + self.failure_time());
                             hops.peer = peer.map(|peer| (transport, peer));
                             hops.lookup = Some(Lookup {
                                 host: host.into(),
@@ -122,7 +123,10 @@ impl Locator {
     }
 
     /// Takes the servers that DNS gave, best first. Those that failed lately are tried last.
-    pub fn resolved(&self, hops: &mut Hops, found: &[(Transport, SocketAddr)], now: Timestamp) {
+    pub fn resolved(&mut self, hops: &mut Hops, found: &[(Transport, SocketAddr)], now: Timestamp) {
+        if let Some(name) = &hops.name {
+            self.unresolved.0.remove(name);
+        }
         for dead in [true, false] {
             for server in found.iter().rev().filter(|it| self.dead.holds(it, now) == dead) {
                 self.add(hops, server.0, server.1, now);
@@ -142,9 +146,8 @@ impl Locator {
 
     pub fn next(&mut self, hops: &mut Hops, now: Timestamp) -> Option<Hop> {
         let hop = hops.left.pop()?;
-        // One request finds out whether a dead server is back, and the others do not wait with it.
-        if hops.name.is_some() && self.dead.0.peek(&hop.server()).is_some() {
-            self.dead.0.insert(hop.server(), now + self.failure_time());
+        if hops.name.is_some() {
+            self.dead.renew(&hop.server(), now + self.failure_time());
         }
         Some(hop)
     }
@@ -210,6 +213,14 @@ impl Hop {
 impl<K: Eq + Hash> Failures<K> {
     fn holds(&self, key: &K, now: Timestamp) -> bool {
         self.0.get(key).is_some_and(|until| now < *until)
+    }
+
+    /// Makes an earlier failure count again while one request finds out whether it is over, so
+    /// that the others do not wait with it.
+    fn renew(&mut self, key: &K, until: Timestamp) {
+        if let Some(mut old) = self.0.get_mut(key) {
+            *old = until;
+        }
     }
 }
 

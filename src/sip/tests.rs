@@ -140,4 +140,12 @@ fn unknown_name_leads_to_the_peer_and_is_looked_up_again_after_a_minute() {
         client.exchange("sip:ims_scscf:6060;lr", SECOND);
         assert_eq!(client.lookups, lookups);
     }
+
+    client.wait(60);
+    let target = Target { uri: "sip:ims_scscf", flow: client.known };
+    let request = Request::standalone(Method::Message, target.uri, "sip:a@h");
+    client.endpoint.send(request, target, (), client.now);
+    assert!(matches!(client.endpoint.poll_output(), Some(Output::Resolve(..))));
+    client.exchange(target.uri, SECOND);
+    assert_eq!(client.lookups, 2, "no other request waits for that lookup");
 }

@@ -89,6 +89,7 @@ impl Dns {
         let resolver = builder.and_then(|mut builder| {
             builder.options_mut().ip_strategy = LookupIpStrategy::Ipv4AndIpv6;
             builder.options_mut().timeout = QUERY_TIMEOUT;
+            builder.options_mut().attempts = 1;
             builder.build()
         });
         resolver.map_err(|error| format!("DNS is not usable ({error}); set sip.dns_servers"))
