@@ -2,6 +2,7 @@
 <!--
   title: OPTIONS names the methods, bodies and events
   clause: RFC 3261 11.2
+  needs: direct
 -->
 <scenario name="options">
   <send retrans="500"><![CDATA[

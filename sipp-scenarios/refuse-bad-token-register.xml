@@ -2,7 +2,7 @@
 <!--
   title: A REGISTER with a bad token gets 403 and warning 101
   clause: TS 24.379 7.3.2
-  needs: tokens extensions
+  needs: direct tokens extensions
 -->
 <scenario name="refuse-bad-token-register">
   <send retrans="500"><![CDATA[

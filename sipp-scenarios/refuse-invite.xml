@@ -2,7 +2,7 @@
 <!--
   title: INVITE gets 405, and its ACK is absorbed
   clause: RFC 3261 8.2.1
-  needs: extensions
+  needs: direct extensions
 -->
 <scenario name="refuse-invite">
   <send retrans="500"><![CDATA[

@@ -2,6 +2,7 @@
 <!--
   title: A refresh of no subscription gets 481
   clause: RFC 3261 12.2.2
+  needs: direct
 -->
 <scenario name="refuse-unknown-dialog">
   <send retrans="500"><![CDATA[

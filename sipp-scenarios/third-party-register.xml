@@ -2,6 +2,7 @@
 <!--
   title: A third-party REGISTER authorises a client, and another logs it off
   clause: TS 24.379 7.3.2
+  needs: direct
 -->
 <scenario name="third-party-register">
   <!-- The S-CSCF passes on the handset's REGISTER. -->

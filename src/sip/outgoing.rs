@@ -89,6 +89,19 @@ impl Request {
         &self.start.uri
     }
 
+    /// What a Digest response covers besides the URI (RFC 7616 3.4.3).
+    pub fn method_and_body(&self) -> (&'static str, &[u8]) {
+        (method_name(self.start.method), &self.body)
+    }
+
+    /// Takes the next CSeq, in order to be sent again after a challenge (RFC 3261 22.2).
+    pub fn increment_cseq(&mut self) {
+        // `new` wrote it as the first header.
+        let digits = self.headers.split(' ').nth(1).unwrap_or_default();
+        let next = digits.parse().map_or(1, |number: u32| number.saturating_add(1));
+        self.headers = self.headers.replacen(digits, itoa::Buffer::new().format(next), 1);
+    }
+
     /// For a request that is made of another, so that a loop ends (RFC 7332 3).
     pub fn max_forwards(mut self, hops: u32) -> Self {
         self.start.max_forwards = hops;

@@ -1,7 +1,8 @@
 //! `muster client`
 
-use std::net::UdpSocket;
+use std::net::{TcpListener, UdpSocket};
 
+use crate::support::sip::{Message, Peer, accept};
 use crate::support::{Running, Setup, assert_has, muster, run};
 
 #[test]
@@ -107,5 +108,84 @@ fn silent_or_absent_server_is_named() {
             Setup::lab().run(&format!("client -s {url} -u alice --timeout 1 status")).failure();
         assert_has(&output, &format!("no answer from {url}"));
         assert_has(&output, "muster serve");
+    }
+}
+
+/// A client that registers, and the test's end of its connection.
+fn registering(options: &str) -> (Running, Peer) {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let words = format!(
+        "client -s tcp://{address} -u alice --timeout 30 --register sip:7@ims.example.org \
+         {options} logoff"
+    );
+    let client = Running::spawn(muster(&std::env::temp_dir()).args(words.split_whitespace()));
+    (client, Peer::over("tcp", address, accept(&listener)))
+}
+
+/// Answers the next request with a status line's end and headers, and returns that request.
+fn answer(core: &mut Peer, response: &str) -> Message {
+    let request = core.receive().expect("the client has gone");
+    let response = response.replace("{contact}", &request.header("Contact"));
+    let copied = ["Via", "From", "To", "Call-ID", "CSeq"].into_iter();
+    let start = Message::new(&format!("SIP/2.0 {response}"), "");
+    core.send(&copied.fold(start, |out, name| out.with(name, request.header(name))).text());
+    request
+}
+
+// RFC 3261 10.2.8, 22.2, 22.3; RFC 3608 6.1; RFC 7616 3.3; RFC 8760 2.4
+#[test]
+fn registration_answers_each_challenge_and_requests_follow_its_route() {
+    let (mut client, mut core) = registering("--private-identity imsi@home --ims-password secret");
+    let requests = [
+        "407 Who\nProxy-Authenticate: Digest realm=\"edge\", nonce=\"p1\", qop=\"auth\"",
+        "401 Who\nWWW-Authenticate: Digest realm=\"home\", nonce=\"n0\", algorithm=AKAv1-MD5\n\
+         WWW-Authenticate: Digest realm=\"home\", nonce=\"n1\", algorithm=SHA-256\n\
+         WWW-Authenticate: Digest realm=\"home\", nonce=\"n2\", algorithm=MD5",
+        "401 Again\nWWW-Authenticate: Digest realm=\"home\", nonce=\"n3\", stale=TRUE",
+        "423 Longer\nMin-Expires: 1800",
+        "200 OK\nContact: <sip:other@h>;expires=0, {contact};expires=900\n\
+         Service-Route: <sip:a;lr>, <sip:b;lr>\nP-Associated-URI: \"Al\" <tel:+1555>, <sip:7@h>",
+        "407 Who\nProxy-Authenticate: Digest realm=\"edge\", nonce=\"p2\"",
+        "200 OK",
+        "200 OK",
+    ]
+    .map(|response| answer(&mut core, response));
+    client.wait().success();
+
+    let each = |name| requests.each_ref().map(|request| request.header(name));
+    let register = |number| format!("{number} REGISTER");
+    assert_eq!(each("CSeq")[..5], [1, 2, 3, 4, 5].map(register));
+    assert_eq!(each("CSeq")[5..], ["1 PUBLISH", "2 PUBLISH", "6 REGISTER"]);
+    assert_eq!(each("Expires"), ["600", "600", "600", "600", "1800", "0", "0", "0"]);
+    assert_eq!(each("Call-ID")[0], each("Call-ID")[7]);
+    let (own, proxy) = (each("Authorization"), each("Proxy-Authorization"));
+    assert_has(&own[0], r#"username="imsi@home", realm="ims.example.org""#);
+    assert_has(&own[2], r#"nonce="n1""#);
+    assert_has(&own[3], r#"nonce="n3""#);
+    assert_has(&proxy[4], "nc=00000004");
+    assert_has(&proxy[6], r#"nonce="p2""#);
+    let publish = &requests[6];
+    assert!(publish.header("Route").ends_with(";lr>, <sip:a;lr>, <sip:b;lr>"), "{publish:?}");
+    assert_eq!(publish.header("P-Preferred-Identity"), "<tel:+1555>");
+    assert!(!publish.head.contains("P-Asserted") && own[6].is_empty(), "{publish:?}");
+}
+
+// RFC 3261 22.1
+#[test]
+fn registration_that_cannot_succeed_names_the_cause() {
+    let challenge = |rest| format!("401 Who\nWWW-Authenticate: Digest realm=r, nonce=n{rest}");
+    let password = "--ims-password secret";
+    for (options, response, times, cause) in [
+        ("", challenge(""), 1, "401 Who: no password was given"),
+        (password, challenge(""), 2, "the password of 7@ims.example.org was not accepted"),
+        (password, challenge(", stale=true"), 7, "6 challenges were answered in vain"),
+        (password, challenge(", algorithm=AKAv1-MD5"), 1, "algorithm AKAv1-MD5 is not supported"),
+        (password, "423 Brief\nMin-Expires: 600".into(), 1, "the REGISTER was refused: 423"),
+        (password, "200 OK\nContact: {contact};expires=0".into(), 1, "for 0 seconds"),
+    ] {
+        let (mut client, mut core) = registering(options);
+        (0..times).for_each(|_| _ = answer(&mut core, &response));
+        assert_has(&client.wait().failure(), cause);
     }
 }

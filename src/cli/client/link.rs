@@ -13,7 +13,8 @@ use crate::identity::{Flow, SipUri, Transport};
 use crate::server::TlsContexts;
 use crate::sip::net::{self, Network, NetworkOptions, Socket};
 use crate::sip::{
-    self, Endpoint, Event, Incoming, Input, Output, Request, Response, Target, Token,
+    self, Dial, Endpoint, Event, Incoming, Input, Message, Output, Request, Response, Target,
+    Token, Transmit,
 };
 use crate::time::{Clock, Timestamp};
 
@@ -26,7 +27,11 @@ pub struct Link {
     next_hop: String,
     verbose: bool,
     masked: Option<Secret>,
+    diversion: Option<Diversion>,
 }
+
+/// Sees each message before the endpoint does, and says whether it has taken it.
+pub type Diversion = Box<dyn FnMut(&Message, Flow) -> bool + Send>;
 
 impl Link {
     pub async fn open(options: &Options, masked: Option<Secret>) -> Fallible<Self> {
@@ -51,10 +56,10 @@ impl Link {
         let remote = locate(server).await?;
         let source = bind.or_else(|| net::source_for(remote));
         let source = source.ok_or_else(|| format!("there is no route to {remote}"))?;
-        let socket = Socket::bind(transport, SocketAddr::new(source, 0))
+        let sockets = bind_sockets(transport, source)
             .map_err(|error| format!("cannot send from {source}: {error}"))?;
-        let listener = socket.listener(None, None);
-        let flow = Flow { transport, local: listener.bound, remote };
+        let listeners: Vec<_> = sockets.iter().map(|socket| socket.listener(None, None)).collect();
+        let flow = Flow { transport, local: listeners[0].bound, remote };
         let (next_hop, tls) = match transport {
             // By name, which the certificate must prove.
             Transport::Tls => {
@@ -68,7 +73,7 @@ impl Link {
             t1: T1,
             tcp_for_large: false,
             transactions: 10_000,
-            listeners: vec![listener],
+            listeners,
             source_for: net::source_for,
         });
         let limits = NetworkOptions {
@@ -81,7 +86,7 @@ impl Link {
             dns_servers: Vec::new(),
             tls,
         };
-        let network = Network::start(vec![socket], limits, tokio::runtime::Handle::current())?;
+        let network = Network::start(sockets, limits, tokio::runtime::Handle::current())?;
         Ok(Self {
             endpoint,
             network,
@@ -90,11 +95,20 @@ impl Link {
             next_hop,
             verbose: false,
             masked: None,
+            diversion: None,
         })
     }
 
     pub fn server(&self) -> SocketAddr {
         self.flow.remote
+    }
+
+    pub fn flow(&self) -> Flow {
+        self.flow
+    }
+
+    pub fn next_hop(&self) -> &str {
+        &self.next_hop
     }
 
     pub fn now(&mut self) -> Timestamp {
@@ -122,16 +136,30 @@ impl Link {
         self.flush();
     }
 
+    pub fn divert(&mut self, diversion: Diversion) {
+        self.diversion = Some(diversion);
+    }
+
+    /// Sends a message that belongs to no transaction here.
+    pub fn transmit(&mut self, flow: Flow, bytes: Vec<u8>) {
+        let dial = Dial::Connect { name: None, within: T1 * 64 };
+        let transmit = Transmit { flow, bytes: bytes.into(), dial, transaction: None };
+        self.network.send(Output::Transmit(transmit));
+    }
+
     /// The next event, or `None` at `deadline`. Cancelling it loses nothing.
     pub async fn next(&mut self, deadline: Timestamp) -> Option<Event<Token>> {
         loop {
             let now = self.now();
             while let Some(input) = self.network.next_input() {
-                if let Input::Message { message, flow, .. } = &input
-                    && self.verbose
-                {
-                    let head = message.head().trim_end().as_bytes();
-                    self.trace("<<< from", flow, &[head, b"\n\n", message.body()].concat());
+                if let Input::Message { message, flow, .. } = &input {
+                    if self.verbose {
+                        let head = message.head().trim_end().as_bytes();
+                        self.trace("<<< from", flow, &[head, b"\n\n", message.body()].concat());
+                    }
+                    if self.diversion.as_mut().is_some_and(|takes| takes(message, *flow)) {
+                        continue;
+                    }
                 }
                 self.endpoint.handle(input, now);
             }
@@ -177,6 +205,17 @@ impl Link {
             _ = std::io::Write::write_all(&mut std::io::stderr(), shown.as_bytes());
         }
     }
+}
+
+/// Whoever listens on UDP listens on TCP at the same port, for large requests (RFC 3261 18.2.1).
+fn bind_sockets(transport: Transport, source: IpAddr) -> std::io::Result<Vec<Socket>> {
+    let attempt = || {
+        let socket = Socket::bind(transport, SocketAddr::new(source, 0))?;
+        let address = socket.listener(None, None).bound;
+        let stream = (transport == Transport::Udp).then(|| Socket::bind(Transport::Tcp, address));
+        [Ok(socket)].into_iter().chain(stream).collect::<std::io::Result<Vec<_>>>()
+    };
+    (0..8).find_map(|_| attempt().ok()).map_or_else(attempt, Ok)
 }
 
 async fn locate(ServerUrl { host, port, .. }: &ServerUrl) -> Result<SocketAddr, String> {

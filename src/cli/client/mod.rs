@@ -1,21 +1,27 @@
-//! `muster client`: an MC client for people, which also asserts its identity as a core would.
+//! `muster client`: an MC client for people. It registers with a core, or asserts its identity as
+//! a core would.
 //!
 //! A subcommand is a function over a [`Session`].
 
 mod affiliation;
+mod digest;
 mod emergency;
 mod link;
 mod message;
 mod options;
+mod registration;
 mod session;
 mod status;
+mod user_agent;
 mod watch;
 
 use self::emergency::{Cancel, degrees};
 pub(super) use self::link::{Link, T1};
 use self::options::Options;
 pub(super) use self::options::ServerUrl;
+pub(super) use self::registration::{Device, ImsSubscriber};
 use self::session::Session;
+pub(super) use self::user_agent::UserAgent;
 use super::Outcome;
 use crate::policy::Point;
 use crate::xml::command::CommandList;
@@ -111,12 +117,13 @@ impl Client {
         runtime.block_on(async {
             let mut session = Session::open(&self.options).await?;
             let outcome = self.act(&mut session).await;
-            session.close().await;
-            outcome
+            let closed = session.close().await;
+            outcome.and(closed)
         })
     }
 
     async fn act(&self, session: &mut Session) -> Outcome {
+        session.register(&self.options).await?;
         let (domain, own) = (&self.options.domain, session.user.clone());
         let complete = |groups| domain.complete_all(groups);
         let subject = |other: &Option<String>| {

@@ -8,6 +8,7 @@ use std::str::FromStr;
 use aws_lc_rs::digest::{SHA256, digest};
 use jsonwebtoken::dangerous::insecure_decode_claims;
 
+use super::registration::ImsSubscriber;
 use crate::auth::Secret;
 use crate::cli::files;
 use crate::cli::names::Domain;
@@ -32,7 +33,7 @@ pub struct Options {
     /// mcptt, mcvideo or mcdata
     #[arg(long, global = true, default_value = "mcptt")]
     pub service: Service,
-    /// The public identity to assert [default: the MC ID]
+    /// The public identity to send from [default: the MC ID; with --register, the core's choice]
     #[arg(long, global = true, value_name = "URI")]
     pub identity: Option<String>,
     /// The participating function [default: sip:SERVICE-pf@DOMAIN]
@@ -66,6 +67,48 @@ pub struct Options {
     /// Show every SIP message on standard error, with the token masked
     #[arg(short, long, global = true)]
     pub verbose: bool,
+    #[command(flatten)]
+    pub ims: ImsOptions,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Through an IMS core")]
+pub struct ImsOptions {
+    /// Register this public identity first, with --server as the P-CSCF
+    #[arg(long, global = true, env = "MUSTER_REGISTER", value_name = "URI")]
+    register: Option<String>,
+    /// The Digest user name [default: the USER@DOMAIN of --register]
+    #[arg(long, global = true, value_name = "NAME")]
+    private_identity: Option<String>,
+    /// The Digest password
+    #[arg(long, global = true, value_name = "PASSWORD")]
+    #[arg(env = "MUSTER_IMS_PASSWORD", hide_env_values = true)]
+    ims_password: Option<String>,
+    /// How long a registration to ask for
+    #[arg(long, global = true, value_name = "SECONDS", default_value_t = 600)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..))]
+    pub register_seconds: u32,
+    /// Show the access token in the REGISTER, and not in a PUBLISH after it
+    #[arg(long, global = true)]
+    pub token_in_register: bool,
+    /// Do not de-register at the end, so that the affiliations outlast the command
+    #[arg(long, global = true)]
+    pub stay_registered: bool,
+}
+
+impl ImsOptions {
+    /// `None` if the client is not to register.
+    pub fn subscriber(&self, domain: &Domain) -> Result<Option<ImsSubscriber>, String> {
+        let Self { register, private_identity: private, ims_password, .. } = self;
+        let Some(public) = register else {
+            let needless = private.is_some() || self.token_in_register || self.stay_registered;
+            let fault =
+                "--private-identity, --token-in-register and --stay-registered need --register";
+            return if needless { Err(fault.into()) } else { Ok(None) };
+        };
+        let password = ims_password.as_ref().map(Secret::new);
+        ImsSubscriber::new(domain.complete(public)?, private.as_deref(), password).map(Some)
+    }
 }
 
 impl Options {

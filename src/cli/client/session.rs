@@ -3,10 +3,12 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::Fallible;
 use super::link::{Link, T1};
 use super::message::ServerMessage;
 use super::options::{Options, ServerUrl};
-use super::{Fallible, printable};
+use super::registration::Device;
+use super::user_agent::{UserAgent, refusal};
 use crate::auth::Secret;
 use crate::front::sip::with_accept_contact;
 use crate::identity::{ClientId, PublicId, Service, Transport, UserId};
@@ -27,7 +29,8 @@ pub struct Session {
     token: Option<Secret>,
     server: ServerUrl,
     timeout: Duration,
-    link: Link,
+    agent: UserAgent,
+    stays_registered: bool,
     subscriber: Option<Subscriber>,
     /// What nobody has read yet.
     unread: VecDeque<Received>,
@@ -55,13 +58,36 @@ impl Session {
             identity: domain.complete(options.identity.as_ref().unwrap_or(&options.user))?,
             psi: domain.complete(options.psi.as_ref().unwrap_or(&format!("{service}-pf")))?,
             user,
-            link: Link::open(options, token.clone()).await?,
+            agent: UserAgent::new(Link::open(options, token.clone()).await?),
+            stays_registered: options.ims.stay_registered,
             token,
             server: options.server.clone(),
             timeout: seconds(options.timeout),
             subscriber: None,
             unread: VecDeque::new(),
         })
+    }
+
+    /// Registers if the options ask for it, and has a new registration authorised (TS 24.379 7.2).
+    pub async fn register(&mut self, options: &Options) -> Fallible<()> {
+        let Options { ims, domain, .. } = options;
+        let Some(subscriber) = ims.subscriber(domain)? else { return Ok(()) };
+        let device = Device {
+            contact: self.agent.link.contact(),
+            instance: Some(self.client.to_string()).filter(|id| id.starts_with("urn:")),
+            service: self.service,
+            info: ims.token_in_register.then(|| self.authorisation().write(self.service)),
+        };
+        self.agent.register(&subscriber, device, ims.register_seconds, self.timeout).await?;
+        let Some(granted) = self.agent.granted() else { return Ok(()) };
+        if options.identity.is_none() {
+            self.identity = granted.default_identity.clone().unwrap_or(subscriber.public);
+        }
+        // A client that stays registered may still be authorised from its last command.
+        if self.token.is_some() && !ims.token_in_register && !ims.stay_registered {
+            self.log_on().await?;
+        }
+        Ok(())
     }
 
     /// The info body of a request about the user itself.
@@ -89,9 +115,7 @@ impl Session {
 
     /// TS 24.379 7.2.2.
     pub async fn log_on(&mut self) -> Fallible<()> {
-        let access_token = self.token.as_ref().map(|token| token.expose().into());
-        let info = Info { access_token, request_uri: None, ..self.info() };
-        self.publish_settings(&info, u32::MAX).await
+        self.publish_settings(&self.authorisation(), u32::MAX).await
     }
 
     /// TS 24.379 7.3.5.
@@ -112,7 +136,7 @@ impl Session {
         self.ask_authorised(|session| {
             let (from, to) = (session.identity.as_str(), session.psi.as_str());
             let mut subscriber = Subscriber::new(from, to, "presence");
-            let (contact, now) = (session.link.contact(), session.link.now());
+            let (contact, now) = (session.agent.link.contact(), session.agent.link.now());
             let request = subscriber.subscribe(&contact, u32::MAX, T1, now);
             session.subscriber = Some(subscriber);
             session.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, filter)
@@ -122,7 +146,7 @@ impl Session {
 
     /// When an answer to what is sent now is overdue.
     pub fn deadline(&mut self) -> Timestamp {
-        self.link.now() + self.timeout
+        self.agent.link.now() + self.timeout
     }
 
     /// The body of the next NOTIFY, or `None` at the deadline. A MESSAGE meanwhile is shown.
@@ -143,7 +167,7 @@ impl Session {
             if let Some(received) = self.unread.pop_front() {
                 return Ok(Some(received));
             }
-            let now = self.link.now();
+            let now = self.agent.link.now();
             let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
             let subscriber = subscriber.ok_or("the server ended the subscription")?;
             if deadline.is_some_and(|at| at <= now) {
@@ -152,23 +176,39 @@ impl Session {
                 accepted(self.resubscribe(u32::MAX).await?)?;
             } else {
                 let wake = subscriber.next_timeout().into_iter().chain(deadline).min();
-                self.step(wake.unwrap_or(now + self.timeout)).await;
+                self.step(wake.unwrap_or(now + self.timeout)).await?;
             }
         }
     }
 
-    /// Ends the subscription, so that the server does not notify a client that is gone.
-    pub async fn close(mut self) {
+    /// Ends the subscription, so that the server does not notify a client that is gone, and then
+    /// the registration.
+    pub async fn close(mut self) -> Fallible<()> {
+        let timeout = self.timeout;
         self.timeout = self.timeout.min(T1 * 4);
+        // The command has done its work, and a subscription that is left ends by itself.
+        _ = self.unsubscribe().await;
+        let outcome =
+            if self.stays_registered { Ok(()) } else { self.agent.deregister(timeout).await };
+        self.agent.link.close().await;
+        outcome
+    }
+
+    async fn unsubscribe(&mut self) -> Fallible<()> {
         let deadline = self.deadline();
-        if self.subscriber.as_ref().is_some_and(Subscriber::is_established)
-            && self.resubscribe(0).await.and_then(accepted).is_ok()
-        {
-            while self.subscriber.is_some() && self.link.now() < deadline {
-                self.step(deadline).await;
+        if self.subscriber.as_ref().is_some_and(Subscriber::is_established) {
+            accepted(self.resubscribe(0).await?)?;
+            while self.subscriber.is_some() && self.agent.link.now() < deadline {
+                self.step(deadline).await?;
             }
         }
-        self.link.close().await;
+        Ok(())
+    }
+
+    /// The info body that shows the access token.
+    fn authorisation(&self) -> Info {
+        let access_token = self.token.as_ref().map(|token| token.expose().into());
+        Info { access_token, request_uri: None, ..self.info() }
     }
 
     async fn publish_settings(&mut self, info: &Info, expires: u32) -> Fallible<()> {
@@ -181,16 +221,17 @@ impl Session {
     }
 
     async fn resubscribe(&mut self, expires: u32) -> Fallible<Message> {
-        let (contact, now) = (self.link.contact(), self.link.now());
+        let (contact, now) = (self.agent.link.contact(), self.agent.link.now());
         let subscriber = self.subscriber.as_mut().ok_or("there is no subscription")?;
         let request = subscriber.subscribe(&contact, expires, T1, now);
-        self.ask(self.asserted(request)).await
+        let id = self.agent.send_in_dialog(self.identified(request));
+        self.response(id).await
     }
 
     fn publication(&self, event: &str, expires: u32, info: &Info, body: Part<'_>) -> Request {
         let request =
             Request::standalone(Method::Publish, self.psi.as_str(), self.identity.as_str())
-                .header(Name::Contact, &self.link.contact())
+                .header(Name::Contact, &self.agent.link.contact())
                 .header(Name::Event, event)
                 .header_number(Name::Expires, expires);
         self.complete(request, info, Some(body))
@@ -199,18 +240,23 @@ impl Session {
     /// Adds the identity, the service and the bodies.
     fn complete(&self, request: Request, info: &Info, other: Option<Part<'_>>) -> Request {
         let (names, info) = (self.service.names(), info.write(self.service));
-        let request = self
-            .asserted(request)
-            .header(Name::PPreferredService, names.icsi)
-            .header(Name::PAssertedService, names.icsi);
+        let mut request = self.identified(request).header(Name::PPreferredService, names.icsi);
+        if self.agent.granted().is_none() {
+            request = request.header(Name::PAssertedService, names.icsi);
+        }
         let Some((media_type, other)) = other else { return request.body(names.info_type, info) };
         let parts = [(names.info_type, info.as_bytes()), (media_type, other.as_bytes())];
         let (content_type, body) = multipart::join(&parts);
         request.body(&content_type, body)
     }
 
-    fn asserted(&self, request: Request) -> Request {
-        request.header_joined(Name::PAssertedIdentity, &["<", self.identity.as_str(), ">"])
+    /// A handset only prefers an identity, which its P-CSCF asserts (RFC 3325 6).
+    fn identified(&self, request: Request) -> Request {
+        let name = match self.agent.granted() {
+            Some(_) => Name::PPreferredIdentity,
+            None => Name::PAssertedIdentity,
+        };
+        request.header_joined(name, &["<", self.identity.as_str(), ">"])
     }
 
     /// Logs on only if the server does not know the client, since each log-on brings back the
@@ -227,10 +273,15 @@ impl Session {
     }
 
     async fn ask(&mut self, request: Request) -> Fallible<Message> {
-        let (id, deadline) = (self.link.send(request), self.deadline());
+        let id = self.agent.send(request);
+        self.response(id).await
+    }
+
+    async fn response(&mut self, id: Token) -> Fallible<Message> {
+        let deadline = self.deadline();
         let mut cause = format!("nothing came in {} s", self.timeout.as_secs());
-        while self.link.now() < deadline {
-            match self.step(deadline).await.filter(|(of, _)| *of == id) {
+        while self.agent.link.now() < deadline {
+            match self.step(deadline).await?.filter(|(of, _)| *of == id) {
                 Some((_, Ok(response))) => return Ok(response),
                 Some((_, Err(failure))) => {
                     cause = failure.to_string();
@@ -249,22 +300,26 @@ impl Session {
     }
 
     /// Handles one event, and returns it if it is the outcome of a request.
-    async fn step(&mut self, deadline: Timestamp) -> Option<(Token, Answer)> {
-        match self.link.next(deadline).await? {
-            Event::Request(request) => {
+    async fn step(&mut self, deadline: Timestamp) -> Fallible<Option<(Token, Answer)>> {
+        Ok(match self.agent.next(deadline).await? {
+            None => None,
+            Some(Event::Request(request)) => {
                 let status = self.take(&request);
-                self.link.respond(request, status);
+                self.agent.link.respond(request, status);
                 None
             }
-            Event::Outcome(id, answer) => {
-                let method = answer.as_ref().ok().and_then(Message::cseq).map(|(_, method)| method);
-                if method == Some("SUBSCRIBE") {
-                    let now = self.link.now();
-                    self.subscriber.take_if(|subscriber| !subscriber.answered(&answer, now));
+            Some(Event::Outcome(id, answer)) => {
+                if let Some((cseq, "SUBSCRIBE")) = answer.as_ref().ok().and_then(Message::cseq) {
+                    let now = self.agent.link.now();
+                    self.subscriber.take_if(|subscriber| {
+                        // Each answer to a challenge has used up a number.
+                        subscriber.dialog.local_cseq = subscriber.dialog.local_cseq.max(cseq);
+                        !subscriber.answered(&answer, now)
+                    });
                 }
                 Some((id, answer))
             }
-        }
+        })
     }
 
     /// RFC 6665 4.1.3.
@@ -281,7 +336,7 @@ impl Session {
         let Some(subscriber) = self.subscriber.as_mut().filter(|ours| ours.matches(request)) else {
             return 481;
         };
-        match subscriber.notified(request, request.flow, self.link.now()) {
+        match subscriber.notified(request, request.flow, self.agent.link.now()) {
             Ok(Notified::Active) => {}
             Ok(Notified::Terminated) => self.subscriber = None,
             Err(_) => return 400,
@@ -293,17 +348,6 @@ impl Session {
     }
 }
 
-/// A refusal is told by its status line and the texts of its warnings.
 fn accepted(response: Message) -> Fallible<()> {
-    if response.status() < Some(300) {
-        return Ok(());
-    }
-    let line = response.head().lines().next().unwrap_or_default().trim_start_matches("SIP/2.0 ");
-    let method = response.cseq().map_or("request", |(_, method)| method);
-    let mut text = format!("the {method} was refused: {line}");
-    for warning in response.list(Name::Warning) {
-        let quoted = warning.split_once('"').and_then(|(_, rest)| rest.strip_suffix('"'));
-        text.extend(["\n  Warning: ", &quoted.unwrap_or(warning).replace("\\\"", "\"")]);
-    }
-    Err(printable(&text).into())
+    if response.is_success() { Ok(()) } else { Err(refusal(&response).into()) }
 }

@@ -66,6 +66,21 @@ impl Keys {
         self.lab.keys().map(move |key| (key.as_str(), value(key)))
     }
 
+    /// The settings that stand for users, such as `user2`, each of which has a public identity.
+    pub fn users(&self) -> impl Iterator<Item = &str> {
+        self.lab.keys().filter_map(|key| key.strip_suffix("_identity"))
+    }
+
+    /// A user's setting such as `password`, unless it is `none`.
+    pub fn of_user(&self, user: &str, setting: &str) -> Option<&str> {
+        Some(self.get(&format!("{user}_{setting}"))).filter(|value| *value != "none")
+    }
+
+    /// Whether the target is a P-CSCF, at which the users register.
+    pub fn registers(&self) -> bool {
+        self.users().any(|user| self.of_user(user, "password").is_some())
+    }
+
     /// Keeps the tokens out of a report.
     pub fn mask(&self, text: &str) -> String {
         let tokens = self.all().filter(|(key, value)| key.ends_with("_token") && value != "none");

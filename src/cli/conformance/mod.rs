@@ -1,7 +1,9 @@
 //! `muster conformance`
 
+mod handset;
 mod keys;
 mod lab;
+mod relay;
 mod report;
 mod scenario;
 mod sipp;
@@ -13,6 +15,7 @@ use std::time::{Duration, Instant};
 
 use self::keys::Keys;
 use self::lab::Lab;
+use self::relay::Relay;
 use self::report::{Entry, Report, Verdict};
 use self::scenario::Scenario;
 use self::sipp::{Sipp, Target};
@@ -112,6 +115,9 @@ impl Conformance {
         let scratch = tempfile::tempdir()?;
         let dir = scratch.path();
         scenario::FOLDER.extract(dir)?;
+        if keys.registers() && !keys.is_given("target") {
+            return Err("the passwords are for an IMS core; name its P-CSCF with --target".into());
+        }
         let lab = (!keys.is_given("target")).then(|| Lab::start(keys, dir)).transpose()?;
         let target = Target::parse(keys.get("target"))?;
         if target.address.is_ipv6() || !target.address.ip().is_loopback() {
@@ -119,11 +125,25 @@ impl Conformance {
             keys.suggest("source", source.ok_or("there is no route to the target")?);
             keys.suggest("untrusted_source", "none");
         }
+        if keys.registers() {
+            keys.suggest("direct", "no");
+            keys.suggest("untrusted_source", "none");
+        }
         let (url, service) = (keys.get("target"), keys.get("service"));
         let whose = if lab.is_some() { "a lab system at " } else { "" };
         writeln!(io::stdout(), "Testing {service} on {whose}{url}\n")?;
 
+        let relay = keys.registers().then(|| Relay::start(keys, &target)).transpose()?;
+        let target = relay.as_ref().map_or(target, Relay::target);
         let sipp = Sipp { keys, target, dir, options: &self.options };
+        let played = Self::play(scenarios, &sipp, report);
+        // A lost registration explains whatever else went wrong.
+        relay.map_or(Ok(()), Relay::stop)?;
+        played
+    }
+
+    fn play(scenarios: &[Scenario], sipp: &Sipp<'_>, report: &mut Report) -> Outcome {
+        let (keys, url) = (sipp.keys, sipp.keys.get("target"));
         let require_answer = || match sipp.probe()? {
             Some(cause) => Err(format!("no server answers OPTIONS at {url}: {cause}")),
             None => Ok(()),

@@ -53,6 +53,13 @@ impl Scenario {
         if !services.is_empty() && !services.contains(keys.get("service")) {
             return Some(format!("is for {services}"));
         }
+        let is_unregistered = |user: &&str| {
+            let takes_part = self.text.contains(&format!("[{user}_identity]"));
+            takes_part && keys.registers() && keys.of_user(user, "password").is_none()
+        };
+        if let Some(user) = keys.users().find(is_unregistered) {
+            return Some(format!("needs {user}_password"));
+        }
         self.field("needs").split_whitespace().find_map(|need| {
             let key = if need == "untrusted" { "untrusted_source" } else { need };
             let value = keys.get(key);

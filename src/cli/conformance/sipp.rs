@@ -9,7 +9,7 @@ use std::process::Command;
 
 use super::keys::Keys;
 use super::scenario::Scenario;
-use crate::identity::SipUri;
+use crate::identity::{SipUri, Transport};
 
 pub struct Sipp<'a> {
     pub keys: &'a Keys,
@@ -21,8 +21,7 @@ pub struct Sipp<'a> {
 }
 
 pub struct Target {
-    /// As SIPp's `-t` names it.
-    transport: &'static str,
+    pub transport: Transport,
     pub address: SocketAddr,
 }
 
@@ -33,8 +32,8 @@ impl Target {
     pub fn parse(url: &str) -> Result<Self, String> {
         let malformed = || format!("the target {url:?} is not udp://HOST:PORT or tcp://HOST:PORT");
         let (transport, authority) = match url.split_once("://") {
-            Some(("udp", authority)) => ("u1", authority),
-            Some(("tcp", authority)) => ("t1", authority),
+            Some(("udp", authority)) => (Transport::Udp, authority),
+            Some(("tcp", authority)) => (Transport::Tcp, authority),
             _ => return Err(malformed()),
         };
         let (host, port) = SipUri::split_authority(authority).ok_or_else(malformed)?;
@@ -81,12 +80,13 @@ impl Sipp<'_> {
         let mut sipp = Command::new("sipp");
         sipp.arg(self.target.address.to_string());
         sipp.arg("-sf").arg(self.dir.join(format!("{name}.xml")));
-        sipp.args(["-t", self.target.transport, "-s", self.keys.get("service")]);
+        let transport = if self.target.transport == Transport::Udp { "u1" } else { "t1" };
+        sipp.args(["-t", transport, "-s", self.keys.get("service")]);
         sipp.args(["-i", source, "-p", &port.to_string(), "-bind_local", "-ci", "127.0.0.1"]);
         sipp.args(["-m", "1", "-r", "1000", "-nostdin", "-default_behaviors", "abortunexp"]);
         sipp.args(["-recv_timeout", timeout, "-timeout", "60s", "-timeout_error"]);
         sipp.args(["-trace_err", "-error_file"]).arg(&errors);
-        for (key, value) in self.keys.all() {
+        for (key, value) in self.keys.all().filter(|(key, _)| !key.ends_with("_password")) {
             sipp.args(["-key", key, &value]);
         }
         let output = sipp.args(options).output().map_err(|error| match error.kind() {
