@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::XcapError;
 use super::usage::{Class, Usage};
-use crate::identity::{GroupId, UserId};
+use crate::identity::{GroupId, Service, UserId};
 use crate::text::Excerpt;
 
 /// The path of a document below the XCAP root, or with a final `/` of a collection, in the form
@@ -107,6 +107,23 @@ impl Address {
 
     pub fn of_group(usage: &'static Usage, id: &GroupId) -> Self {
         Self { usage, location: Location::Group(id.clone()) }
+    }
+
+    /// Where a profile belongs (TS 24.484 8.3.2.6).
+    pub fn of_profile(service: Service, user: &UserId, index: u8) -> Self {
+        let (xui, name) = (user.key().into(), format!("{service}-user-profile-{index}.xml"));
+        Self { usage: Usage::of_profile(service), location: Location::Home { xui, name } }
+    }
+
+    /// The user, if this names a profile without its index, as the MCOP client does.
+    pub fn unindexed_profile(&self) -> Option<(Service, UserId)> {
+        let (Class::Profile(service), Location::Home { xui, name }) =
+            (self.usage.class, &self.location)
+        else {
+            return None;
+        };
+        let unindexed = name.strip_suffix(".xml").unwrap_or(name) == self.usage.root;
+        unindexed.then(|| Some((service, xui.parse().ok()?)))?
     }
 
     /// The XUI of the directory, if it is in the users tree.

@@ -12,6 +12,7 @@ use quick_cache::sync::Cache;
 use super::address::{Address, Key};
 use super::document::{self, Content, Document, Etag, ValidDocument};
 use super::journal::Journal;
+use super::references::References;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
 use super::{PolicyCache, PolicyChange};
 use crate::identity::GroupId;
@@ -45,6 +46,7 @@ pub struct Catalogue {
     store: Arc<Store>,
     /// In order, so that a collection is a range.
     index: RwLock<BTreeMap<Key, Document>>,
+    default_profiles: RwLock<References<Key>>,
     policies: Arc<PolicyCache>,
     /// The text of the profiles in use. An entity tag never stands for another text.
     texts: Cache<Etag, Arc<str>, TextSize>,
@@ -59,6 +61,7 @@ impl Catalogue {
         let catalogue = Self {
             store,
             index: RwLock::default(),
+            default_profiles: RwLock::default(),
             policies: Arc::default(),
             texts: Cache::with_weighter(
                 (cache_bytes >> 11).min(1 << 20) as usize,
@@ -98,6 +101,11 @@ impl Catalogue {
         self.get(&Address::of_group(&GROUPS, id).key())
     }
 
+    /// Whether an initial configuration names the profile at `key` as its default.
+    pub fn is_default_profile(&self, key: &Key) -> bool {
+        !self.default_profiles.read().to(key).is_empty()
+    }
+
     /// The keys in a collection, at any depth.
     pub fn keys_in(&self, collection: &str) -> Vec<Key> {
         let index = self.index.read();
@@ -112,7 +120,7 @@ impl Catalogue {
     pub fn text_in_memory(&self, document: &Document) -> Option<Arc<str>> {
         match &document.content {
             Content::Group(group) => Some(group.text.clone()),
-            Content::Opaque(text) => Some(text.clone()),
+            Content::Configuration(configuration) => Some(configuration.text.clone()),
             Content::Profile(_) => self.texts.get(&document.etag),
         }
     }
@@ -188,6 +196,14 @@ impl Catalogue {
         index.extend(current.iter().cloned().zip(new.iter().cycle().cloned()));
         stale.iter().for_each(|key| _ = index.remove(key));
         drop(index);
+
+        let mut defaults = self.default_profiles.write();
+        old.inspect(|old| defaults.remove(&old.key, old.default_profiles()));
+        new.as_ref().inspect(|new| defaults.insert(&new.key, new.default_profiles()));
+        drop(defaults);
+        // Who may read these has changed.
+        let named = old.into_iter().chain(&new).flat_map(Document::default_profiles);
+        named.for_each(|key| notify(Change::Document(key.clone())));
 
         match (old.map(|old| &old.content), new.as_ref().map(|new| &new.content)) {
             (_, Some(Content::Profile(profile))) => {

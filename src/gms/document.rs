@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::address::{Address, Key};
 use super::usage::{Class, GROUPS, Usage};
 use super::{Conflict, XcapError};
+use crate::identity::Service;
 use crate::policy::{GroupPolicy, Profile};
 use crate::store::{self, Kind, StoreError, Write};
 use crate::xml::group::Layout;
@@ -52,7 +53,14 @@ pub enum Content {
     Group(Arc<Group>),
     /// There is one for each user, so its text stays in the store.
     Profile(Arc<Profile>),
-    Opaque(Arc<str>),
+    Configuration(Arc<Configuration>),
+}
+
+/// What is kept for clients.
+pub struct Configuration {
+    pub text: Arc<str>,
+    /// The profiles that an initial configuration names for use before sign-in.
+    pub default_profiles: Vec<Key>,
 }
 
 pub struct Group {
@@ -123,9 +131,21 @@ impl Content {
                 }))
             }
             Class::Profile(service) => Self::Profile(xml::profile::read(service, root)?.into()),
-            _ => Self::Opaque(text.clone()),
+            class => {
+                let initial = class == Class::InitialConfiguration;
+                let named = root.named("Default-user-profile").filter(|_| initial);
+                let default_profiles = named.filter_map(default_profile).collect();
+                Self::Configuration(Configuration { text: text.clone(), default_profiles }.into())
+            }
         })
     }
+}
+
+/// TS 24.484 7.2.2.
+fn default_profile(element: Element<'_>) -> Option<Key> {
+    let user = element.parse_attribute("User-ID").ok()?;
+    let index = element.parse_attribute("user-profile-index").ok()?;
+    Some(Address::of_profile(Service::Mcptt, &user, index).key())
 }
 
 impl Document {
@@ -148,6 +168,13 @@ impl Document {
         match &self.content {
             Content::Group(group) => Some(group),
             _ => None,
+        }
+    }
+
+    pub fn default_profiles(&self) -> &[Key] {
+        match &self.content {
+            Content::Configuration(configuration) => &configuration.default_profiles,
+            _ => &[],
         }
     }
 

@@ -8,7 +8,7 @@ use super::address::{self, Address, Key, Location};
 use super::catalogue::Edit;
 use super::document::{self, Content, Document, ValidDocument};
 use super::usage::{Class, Usage};
-use super::{Gms, regroup, write};
+use super::{Gms, regroup};
 use crate::text::{self, DecodeError, Excerpt};
 use crate::xml::{self, Element, XmlError};
 
@@ -30,7 +30,7 @@ impl Gms {
         let home = kept.transpose()?.unwrap_or_else(|| address.clone());
         let mut valid = ValidDocument::check(&home, &text, tree.root())?;
         if let Content::Profile(profile) = &valid.document.content {
-            address.location = write::profile_location(profile);
+            address = Address::of_profile(profile.service, &profile.user, profile.index);
             valid.document.key = address.key();
         }
 

@@ -20,6 +20,8 @@ pub trait AffiliationStatus: Send + Sync {
 /// A group's affiliated users, in the services that one reader may see.
 pub struct Status {
     group: GroupId,
+    /// Our domain, if the group is a partner's: only its owner knows the users of other systems.
+    only_users_of: Option<String>,
     services: Vec<(Service, Vec<UserId>)>,
 }
 
@@ -61,10 +63,11 @@ impl Gms {
             .filter(shown)
             .map(|service| (service, users(service)))
             .collect();
-        match services.is_empty() {
-            true => Err(refusal()),
-            false => Ok(Status { group: policy.id.clone(), services }),
+        if services.is_empty() {
+            return Err(refusal());
         }
+        let only_users_of = self.peers.partner_of(group.key()).map(|_| self.peers.domain.clone());
+        Ok(Status { group: policy.id.clone(), only_users_of, services })
     }
 }
 
@@ -76,13 +79,14 @@ impl Status {
         };
         let sums: Vec<_> =
             self.services.iter().map(|(service, users)| (service.name(), sum(users))).collect();
-        Etag::of((self.group.as_str(), sums))
+        Etag::of((self.group.as_str(), &self.only_users_of, sums))
     }
 
     pub fn into_text(self) -> String {
         let mut out = Writer::document();
         out.open(AFFILIATION_STATUS.root).attribute("xmlns", AFFILIATION_STATUS.namespace);
         out.attribute("group", self.group.as_str());
+        out.optional("only-users-of", self.only_users_of.as_deref());
         for (service, mut users) in self.services {
             users.sort_unstable();
             out.open("service").attribute("name", service.name());

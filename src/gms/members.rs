@@ -8,7 +8,6 @@ use super::document::Group;
 use super::selector::Selector;
 use super::usage::Class;
 use crate::identity::{Service, UserId};
-use crate::xml::Splice;
 
 /// What a request needs of a group's `list`.
 #[derive(Clone, PartialEq)]
@@ -46,18 +45,30 @@ impl Members {
     /// Comments among the members go with them.
     pub fn excerpt(&self, group: &Group, reader: &Reader, access: ReadAccess) -> Option<String> {
         let layout = &group.layout;
-        let kept = match (self, access) {
-            (Self::Omitted, _) => {
-                return Some(Splice::new(layout.list.clone()?, "").apply(&group.text));
-            }
-            (Self::All, ReadAccess::Whole) => return None,
-            (Self::Emptied, _) | (Self::One(_), ReadAccess::Whole) => self.entry(group),
-            (_, ReadAccess::OwnEntry) => {
-                reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entry(id))
-            }
+        let own_entry = || reader.ids(Class::Group).iter().find_map(|(_, id)| layout.entry(id));
+        let (cut, kept) = match (self, access) {
+            (Self::Omitted, _) => (layout.list.clone(), None),
+            (Self::Emptied, _) => (layout.list_content.clone(), None),
+            (_, ReadAccess::OwnEntry) => (layout.list_content.clone(), own_entry()),
+            (Self::One(_), _) => (layout.list_content.clone(), self.entry(group)),
+            (Self::All, _) => (None, None),
         };
-        let kept = kept.map_or("", |entry| &group.text[entry]);
-        Some(Splice::new(layout.list_content.clone()?, kept).apply(&group.text))
+        let hidden = if access == ReadAccess::Whole { &[][..] } else { &layout.server_rows };
+        if cut.is_none() && hidden.is_empty() {
+            return None;
+        }
+        let cut = cut.unwrap_or_default();
+        let mut text = String::new();
+        for piece in [0..cut.start, kept.unwrap_or_default(), cut.end..group.text.len()] {
+            let rows = &hidden[hidden.partition_point(|row| row.start < piece.start)..];
+            let mut from = piece.start;
+            for row in rows.iter().take_while(|row| row.end <= piece.end) {
+                text += &group.text[from..row.start];
+                from = row.end;
+            }
+            text += &group.text[from..piece.end];
+        }
+        Some(text)
     }
 
     /// The text with spaces in place of what is not needed. That parses at next to no cost, and

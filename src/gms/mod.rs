@@ -19,6 +19,8 @@ mod mirror;
 mod node;
 mod provision;
 mod read;
+mod reader;
+mod references;
 mod regroup;
 mod request;
 mod selector;
@@ -28,7 +30,6 @@ mod write;
 
 use std::sync::Arc;
 
-pub use access::Reader;
 pub(crate) use address::Address;
 pub use address::Key;
 pub use cache::{PolicyCache, PolicyChange};
@@ -38,19 +39,24 @@ pub(crate) use document::Document;
 pub use error::{Conflict, GmsError, XcapError};
 use foldhash::HashSet;
 pub use generated::AffiliationStatus;
+pub use lab::{IdentityServer, Lab};
 use locks::Locks;
 pub use mirror::RemoteResource;
 use parking_lot::RwLock;
 pub use provision::{Provision, Summary};
+pub use reader::Reader;
 pub use request::{Method, Outcome, Preconditions, Reply, Request, Resource};
 pub use watch::{Watch, WatchIndex};
 
+use crate::auth::Peers;
 use crate::config::Settings;
+use crate::policy::Profile;
 use crate::store::Store;
 use crate::xml;
 
 pub struct Gms {
     settings: Arc<Settings>,
+    peers: Peers,
     catalogue: Catalogue,
     locks: Locks,
     /// The documents that files gave. Kept only where the others are copies.
@@ -63,6 +69,7 @@ impl Gms {
     pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
         let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
         Ok(Arc::new(Self {
+            peers: settings.peers(),
             settings,
             catalogue,
             locks: Locks::default(),
@@ -73,6 +80,13 @@ impl Gms {
 
     pub fn policies(&self) -> &Arc<PolicyCache> {
         self.catalogue.policies()
+    }
+
+    /// Whether an initial configuration names this profile as the one to use before sign-in.
+    pub fn is_default(&self, profile: &Profile) -> bool {
+        self.catalogue.is_default_profile(
+            &Address::of_profile(profile.service, &profile.user, profile.index).key(),
+        )
     }
 
     /// Calls `listener` on the writer's thread, once changes are stored and in force. It must not

@@ -1,5 +1,6 @@
 //! GET (RFC 4825 8.3), and the view of a document that one reader has.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::access::ReadAccess;
@@ -9,6 +10,7 @@ use super::error::no_document;
 use super::members::Members;
 use super::usage::Class;
 use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError, generated, node};
+use crate::policy::Policies;
 
 /// The most text that is copied or parsed on a network thread.
 const QUICK_BYTES: usize = 16 << 10;
@@ -25,13 +27,13 @@ impl Gms {
         request.method == Method::Get
             && address.usage.class != Class::AffiliationStatus
             && (whole && address.usage.class == Class::Group
-                || self.find(address).is_none_or(in_memory))
+                || self.find(&self.resolve(address)).is_none_or(in_memory))
     }
 
     pub(super) fn get(&self, request: &Request) -> Result<Reply, XcapError> {
         let (address, selector) = (&request.resource.address, request.resource.selector.as_ref());
         let members = selector.map_or(Members::All, Members::needed_by);
-        let (etag, text) = self.view(&request.reader, address, members)?;
+        let (etag, text) = self.view(&request.reader, &self.resolve(address), members)?;
         let body = match selector {
             None => (address.usage.media_type, text),
             Some(selector) => {
@@ -48,6 +50,17 @@ impl Gms {
 
     pub(super) fn find(&self, address: &Address) -> Option<Document> {
         address.search_path().find_map(|key| self.catalogue.get(&key))
+    }
+
+    /// For a profile that is named without its index: the one that is in force unless a client
+    /// selects another.
+    fn resolve<'a>(&self, address: &'a Address) -> Cow<'a, Address> {
+        let profile = address
+            .unindexed_profile()
+            .and_then(|(service, user)| self.policies().profile(service, &user, None));
+        profile.map_or(Cow::Borrowed(address), |profile| {
+            Cow::Owned(Address::of_profile(profile.service, &profile.user, profile.index))
+        })
     }
 
     /// The entity tag of [`Self::view`], without reading or rendering any text.

@@ -33,6 +33,10 @@ impl Usage {
             .chain(&CONFIGURATIONS)
     }
 
+    pub fn of_profile(service: Service) -> &'static Self {
+        &PROFILES[service as usize]
+    }
+
     pub fn by_auid(auid: &str) -> Option<&'static Self> {
         Self::all().find(|usage| usage.auid == auid)
     }

@@ -184,7 +184,7 @@ impl Gms {
             Content::Profile(profile) => {
                 check_profile_location(profile, tree.root(), home, old_text)?
             }
-            Content::Opaque(_) => {}
+            Content::Configuration(_) => {}
         }
         drop(tree);
 
@@ -259,19 +259,13 @@ fn node_edit(request: &Request, selector: &Selector, text: &str) -> Result<NodeE
     NodeEdit::put(selector, super::reparse(text)?.root(), body)
 }
 
-/// Where a profile belongs (TS 24.484 8.3.2.6).
-pub fn profile_location(profile: &Profile) -> Location {
-    let name = format!("{}-user-profile-{}.xml", profile.service, profile.index);
-    Location::Home { xui: profile.user.key().into(), name }
-}
-
 fn check_profile_location(
     profile: &Profile,
     root: Element<'_>,
     home: &Address,
     old: Option<&str>,
 ) -> Result<(), XcapError> {
-    let proper = Address { usage: home.usage, location: profile_location(profile) }.key();
+    let proper = Address::of_profile(profile.service, &profile.user, profile.index).key();
     if proper != home.key() {
         return Err(Conflict::Constraint.because(format_args!(
             "by its user ID and user-profile-index, this profile belongs at {proper}"

@@ -13,6 +13,15 @@ use crate::text::Excerpt;
 
 pub const GROUP_INFO: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 const XDM_EXTENSIONS: &str = "urn:oma:xml:xdm:extensions";
+const SERVER_ROWS: [&str; 7] = [
+    "kms-uri",
+    "user-priority",
+    "participant-type",
+    "subordinate-groups",
+    "max-members",
+    "readers",
+    "partner-systems",
+];
 
 /// Where the parts that not everyone may read or write stand in a document's text.
 #[derive(Debug, Default)]
@@ -26,6 +35,8 @@ pub struct Layout {
     pub last_entry: Option<Range<usize>>,
     /// The `on-network-regrouped` elements.
     pub marks: Vec<Range<usize>>,
+    /// The `mu` rows that TS 23.280 table A.4 does not give to a UE, in order.
+    pub server_rows: Vec<Range<usize>>,
 }
 
 impl Layout {
@@ -70,7 +81,11 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
             .map(|mark| mark.parse_attribute("temporary-MCPTT-group-ID"))
             .collect::<Result<_, _>>()?,
     };
-    let mut layout = Layout { marks: marks().map(Element::span).collect(), ..Layout::default() };
+    let mut layout = Layout {
+        marks: marks().map(Element::span).collect(),
+        server_rows: server_rows(root),
+        ..Layout::default()
+    };
     if let Some(list) = group.single(LIST_SERVICE, "list")? {
         check_size(group, list)?;
         members(list, &mut policy, &mut layout)?;
@@ -89,6 +104,14 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
 pub fn list_service(root: Element<'_>) -> Result<Element<'_>, XmlError> {
     let group = root.single(LIST_SERVICE, "list-service")?;
     group.ok_or_else(|| root.error("<group> has no <list-service>"))
+}
+
+fn server_rows(root: Element<'_>) -> Vec<Range<usize>> {
+    let is_row =
+        |element: &Element<'_>| element.namespace() == MU && SERVER_ROWS.contains(&element.name());
+    let mut rows: Vec<_> = root.descendants().filter(is_row).map(Element::span).collect();
+    rows.dedup_by(|inner, outer| inner.start < outer.end);
+    rows
 }
 
 fn members(

@@ -35,6 +35,13 @@ impl Writer {
         writer.out
     }
 
+    /// Text as it can stand in an element or between double quotes.
+    pub fn escaped(text: &str) -> String {
+        let mut out = String::with_capacity(text.len());
+        escape(&mut out, text);
+        out
+    }
+
     pub fn open(&mut self, name: &str) -> &mut Self {
         self.open_joined(&[name])
     }

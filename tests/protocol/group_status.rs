@@ -114,6 +114,9 @@ fn each_part_of_a_cancellation_needs_its_own_right() {
 #[test]
 fn groups_timeout_ends_it_and_runs_on_through_a_restart() {
     in_each_service(|world, service, phone| {
+        let name = "g:on-network-in-progress-emergency-state-cancellation-timeout";
+        let timeout = format!("<{name}>PT1H</{name}></list-service>");
+        world.edit_group("fire", "</list-service>", &timeout);
         let alice = phone("alice", &["fire", "ems"]);
         world.set_status(service, "ems", Emergency, "bob");
         world.set_status(service, "fire", Emergency, "bob");

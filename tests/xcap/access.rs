@@ -4,6 +4,7 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde_json::json;
 
 use crate::harness::*;
+use crate::watches::watch;
 
 fn closed_group(lab: &Lab, others: &str, more: &str) {
     let own = format!(
@@ -139,4 +140,35 @@ fn profile_is_read_by_its_user_and_written_by_administrators() {
     lab.user("bob").put(&profile_of("bob"), PROFILE_TYPE, &own.body).is(403);
     lab.user("bob").get(&profile_of("alice")).is(403);
     lab.user("bob").get(&profile_of("none")).is(403);
+}
+
+// TS 23.280 A.4
+#[test]
+fn member_gets_no_extension_row_that_is_not_for_a_ue() {
+    let lab = Lab::new();
+    lab.admin().put(&by_id("harbour"), GROUP_TYPE, include_str!("inputs/every-row.xml")).is(201);
+    let whole = format!("{}/~~/group", by_id("harbour"));
+    let ways = |user| {
+        let (client, mut watch) = (lab.user(user), watch(&lab, user, &[&whole]));
+        [
+            client.get(&by_id("harbour")).body,
+            client.get(&whole).body,
+            client.post(&by_id("harbour"), GMOP_TYPE, &gmop("<get-excluding-memberlist/>")).body,
+            watch.report(&lab.gms, true).unwrap(),
+        ]
+    };
+    let of_entry = ["kms-uri", "user-priority", "participant-type"];
+    let of_group = ["max-members", "subordinate-groups", "readers", "partner-systems"];
+    let rows = || of_entry.iter().chain(&of_group).map(|row| format!("mu:{row}"));
+    // The first gets the member list, the second its own entry, and the third is only a reader.
+    for user in ["pilot", "pilot.video", "auditor"] {
+        for text in ways(user) {
+            assert!(text.contains("<mu:aliases>") && text.contains("<mu:exclude>"), "{text}");
+            assert_eq!(rows().find(|row| text.contains(row)), None, "{user}");
+        }
+        lab.user(user).get(&node("harbour", "mu:max-members")).is(404);
+        lab.user(user).get(&node("harbour", "list/entry[1]/mu:kms-uri")).is(404);
+    }
+    lab.user("pilot").get(&member("harbour", "pilot")).says("<mu:deaffiliation-forbidden/>");
+    assert!(rows().all(|row| ways("admin")[0].contains(&row)));
 }

@@ -74,3 +74,13 @@ fn watchers_hear_of_real_changes() {
     assert!(woken(&lab, &one));
     assert_eq!(next(&lab, &mut one, false), [("removed", FIRE.into())]);
 }
+
+// TS 23.280 10.1.5.5.2
+#[test]
+fn status_of_a_partners_group_says_whose_users_it_lists() {
+    let lab = Lab::with("partner = [{ domain = 'coast.example.net' }]");
+    let theirs = |text: &str| text.replace(&uri("fire"), "sip:sea@coast.example.net");
+    lab.admin().put(&theirs(&by_id("fire")), GROUP_TYPE, theirs(&group("fire", ""))).is(201);
+    lab.admin().get(&theirs(FIRE)).says("only-users-of=\"mc.example.org\"");
+    assert!(!lab.admin().get(FIRE).is(200).body.contains("only-users-of"));
+}

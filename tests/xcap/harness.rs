@@ -133,9 +133,13 @@ impl Client {
     pub fn send_raw(&self, method: &str, path: &str, body: &[u8]) -> Response {
         const UNSAFE: &AsciiSet =
             &CONTROLS.add(b' ').add(b'"').add(b'[').add(b']').add(b'<').add(b'>').add(b'^');
-        let (path, headers) = (utf8_percent_encode(path, UNSAFE), &self.headers);
+        self.send_to(method, &format!("/xcap-root/{}", utf8_percent_encode(path, UNSAFE)), body)
+    }
+
+    pub fn send_to(&self, method: &str, target: &str, body: &[u8]) -> Response {
+        let headers = &self.headers;
         let head = format!(
-            "{method} /xcap-root/{path} HTTP/1.1\r\nHost: gms\r\nConnection: close\r\n{headers}\r\n"
+            "{method} {target} HTTP/1.1\r\nHost: gms\r\nConnection: close\r\n{headers}\r\n"
         );
         let mut stream = TcpStream::connect(self.address).unwrap();
         stream.write_all(&[head.as_bytes(), body].concat()).unwrap();

@@ -117,7 +117,7 @@ fn collection_holds_what_the_reader_may_read_now() {
 fn watcher_that_is_restored_or_far_behind_misses_nothing() {
     let lab = Lab::new();
     let mut watch = try_watch(&lab, Reader::server(), &["org.3gpp.mcptt.user-profile/"]).unwrap();
-    assert_eq!(next(&lab, &mut watch, true).len(), 5);
+    assert_eq!(next(&lab, &mut watch, true).len(), 6);
     let mut restored: Watch =
         serde_json::from_str(&serde_json::to_string(&watch).unwrap()).unwrap();
     lab.admin().delete(&profile_of("bob")).is(200);

@@ -83,8 +83,13 @@ pub async fn users(
     search_blocking(move || {
         let mut users = admin.gms.policies().all_users(service);
         let is_active = |id: &UserId| !admin.live.user(&UserKey::new(service, id)).is_empty();
+        // A default profile with no groups stands for nobody.
+        let is_nobody = |id: &UserId| {
+            let profile = admin.gms.policies().profile(service, id, None);
+            profile.is_some_and(|it| it.groups.is_empty() && admin.gms.is_default(&it))
+        };
         users.retain(|id| {
-            filter.id.as_ref().is_none_or(|only| id == only)
+            filter.id.as_ref().map_or_else(|| !is_nobody(id), |only| id == only)
                 && filter.active.is_none_or(|active| is_active(id) == active)
                 && admin.finds_user(&search, service, id)
         });

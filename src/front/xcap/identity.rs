@@ -3,12 +3,13 @@
 use std::net::SocketAddr;
 
 use axum::http::{HeaderMap, HeaderName, header};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 
 use super::Failure;
-use crate::auth::{Peer, Peers, Secret, Source, Verifier};
-use crate::config::Settings;
+use crate::auth::{Peer, Peers, Secret, Source, TokenError, Verifier};
+use crate::config::{AuthMode, Settings};
 use crate::gms::{Reader, XcapError};
-use crate::identity::UserId;
+use crate::identity::{Service, UserId};
 use crate::time::Timestamp;
 
 /// The bearer of a token, else another server, else whoever a trusted address asserts, else nobody.
@@ -23,7 +24,14 @@ pub fn authenticate(
     if let Some((scheme, token)) = authorization.and_then(|value| value.split_once(' '))
         && scheme.eq_ignore_ascii_case("Bearer")
     {
-        return Ok(Reader::bearer(&verifier.verify(&Secret::new(token), Timestamp::wall())?)?);
+        let open =
+            settings.auth.mode == AuthMode::Open && settings.xcap.trusted.contains(peer.ip());
+        match verifier.verify(&Secret::new(token), Timestamp::wall()) {
+            // A client sends its token whatever the mode, and this sender could assert anyone.
+            Err(_) if open && headers.contains_key(ASSERTED_IDENTITY) => {}
+            Err(_) if open => return Ok(Reader::user(claimed_user(token)?)),
+            claims => return Ok(Reader::bearer(&claims?)?),
+        }
     }
     if !peers.all.is_empty()
         && let Some(server) = server(headers, peer, peers)
@@ -40,6 +48,15 @@ pub fn authenticate(
     }
     let unreadable = || XcapError::BadRequest("X-3GPP-Asserted-Identity holds no URI".into());
     Ok(Reader::user(asserted_user(&asserted).ok_or_else(unreadable)?))
+}
+
+/// The MC ID that a token names, unverified.
+fn claimed_user(token: &str) -> Result<UserId, TokenError> {
+    let payload = token.split('.').nth(1).and_then(|part| BASE64_URL_SAFE_NO_PAD.decode(part).ok());
+    let claims = payload.and_then(|json| serde_json::from_slice::<serde_json::Value>(&json).ok());
+    let claims = claims.ok_or(TokenError::Malformed)?;
+    let id = |service: Service| claims[service.names().id_claim].as_str()?.parse().ok();
+    Service::ALL.into_iter().find_map(id).ok_or(TokenError::Claim(Service::Mcptt.names().id_claim))
 }
 
 /// The partner or peer at this address whose own identity is asserted.

@@ -5,6 +5,7 @@ mod nodes;
 mod targets;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 pub use index::WatchIndex;
 use indexmap::IndexSet;
@@ -27,8 +28,9 @@ use crate::xml::diff::{self, Report};
 pub struct Watch {
     reader: Reader,
     entries: Vec<Entry>,
+    /// Shared, so that the copy which another thread reports from costs the node nothing.
     #[serde(default)]
-    documents: BTreeMap<Key, Etag>,
+    documents: Arc<BTreeMap<Key, Etag>>,
     #[serde(default)]
     nodes: BTreeMap<String, nodes::Reported>,
     /// Where the journal stood at the last report of this process.
@@ -82,7 +84,7 @@ impl Watch {
             None => Ok(Self {
                 reader,
                 entries,
-                documents: BTreeMap::new(),
+                documents: Arc::default(),
                 nodes: BTreeMap::new(),
                 position: None,
             }),
@@ -94,14 +96,21 @@ impl Watch {
         &self.reader
     }
 
+    /// For a refresh that brings a new token and no list. The next report must be a full one.
+    pub fn renew(&mut self, reader: Reader) {
+        self.reader = reader;
+    }
+
     /// The URIs as the subscriber wrote them.
     pub fn resources(&self) -> impl Iterator<Item = &str> {
         self.entries.iter().map(|entry| entry.uri.as_str())
     }
 
-    /// Whether a report may parse a large document or wait for the store: it watches a node.
+    /// Whether a report may take long: for a node it parses a document that may be large or in the
+    /// store, and a collection wider than one user's directory may hold every document.
     pub fn may_block(&self) -> bool {
-        self.entries.iter().any(|entry| matches!(entry.target(), Ok(Target::Node(..))))
+        let long = |target| matches!(target, Target::Node(..) | Target::Collection(_, None));
+        self.entries.iter().filter_map(|entry| entry.target().ok()).any(long)
     }
 
     /// The next xcap-diff body: what changed since the last one, or with `full` the whole state.
@@ -130,10 +139,13 @@ impl Watch {
                 .ok()
                 .filter(|address| !targets.is_also_watched_globally(gms, address));
             let new = address.and_then(|address| gms.version(&self.reader, &address).ok());
-            let previous = match new {
-                Some(etag) => self.documents.insert(key, etag).filter(|_| !full),
-                None => self.documents.remove(&key),
-            };
+            let known = self.documents.get(&key).copied();
+            match new {
+                _ if new == known => {}
+                Some(etag) => _ = Arc::make_mut(&mut self.documents).insert(key, etag),
+                None => _ = Arc::make_mut(&mut self.documents).remove(&key),
+            }
+            let previous = known.filter(|_| !full || new.is_none());
             if previous != new {
                 report.document(&sel, previous, new);
             }

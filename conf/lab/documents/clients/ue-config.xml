@@ -7,7 +7,12 @@
     <MCPTT-Group-Call>
       <Max-Simul-Call-N4>3</Max-Simul-Call-N4>
       <Max-Simul-Trans-N5>1</Max-Simul-Trans-N5>
-      <Prioritized-MCPTT-Group/>
+      <Prioritized-MCPTT-Group>
+        <MCPTT-Group-Priority>
+          <MCPTT-Group-ID>sip:fire@mc.example.org</MCPTT-Group-ID>
+          <group-priority-hierarchy>1</group-priority-hierarchy>
+        </MCPTT-Group-Priority>
+      </Prioritized-MCPTT-Group>
     </MCPTT-Group-Call>
   </common>
   <on-network>

@@ -1,7 +1,9 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Where a client finds the lab. XML protection is off. Muster is no identity or key server. -->
+<!-- Where a client finds the lab. XML protection is off. A server that the lab lacks has an empty
+     element. The MCOP client sends its subscriptions to gms and cms, so those are SIP addresses. -->
 <mcptt-UE-initial-configuration xmlns="urn:3gpp:mcptt:mcpttUEinitConfig:1.0" domain="mc.example.org">
-  <name xml:lang="en">Muster lab</name>
+  <name xml:lang="en">Muster lab, with SIP at 127.0.0.1:5060</name>
+  <Default-user-profile User-ID="sip:default@mc.example.org" user-profile-index="1"/>
   <on-network>
     <Timers><T100>1</T100><T101>1</T101><T103>4</T103><T104>1</T104><T132>2</T132></Timers>
     <HPLMN PLMN="00101">
@@ -12,12 +14,12 @@
       </service>
     </HPLMN>
     <App-Server-Info>
-      <idms-auth-endpoint>https://idms.mc.example.org/authorize</idms-auth-endpoint>
-      <idms-token-endpoint>https://idms.mc.example.org/token</idms-token-endpoint>
+      <idms-auth-endpoint></idms-auth-endpoint>
+      <idms-token-endpoint></idms-token-endpoint>
       <http-proxy>http://127.0.0.1:8080</http-proxy>
-      <gms>http://127.0.0.1:8080</gms>
-      <cms>http://127.0.0.1:8080</cms>
-      <kms>https://kms.mc.example.org</kms>
+      <gms>sip:gms@mc.example.org</gms>
+      <cms>sip:cms@mc.example.org</cms>
+      <kms></kms>
       <tls-tunnel-auth-method><mutual-authentication>false</mutual-authentication></tls-tunnel-auth-method>
     </App-Server-Info>
     <GMS-URI>sip:gms@mc.example.org</GMS-URI>

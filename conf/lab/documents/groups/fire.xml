@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Open to all five users. An emergency ends by itself after an hour. -->
+<!-- Open to all five users. -->
 <group xmlns="urn:oma:xml:poc:list-service"
        xmlns:cp="urn:ietf:params:xml:ns:common-policy"
        xmlns:oxe="urn:oma:xml:xdm:extensions"
@@ -42,6 +42,5 @@
       </oxe:service>
       <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
     </oxe:supported-services>
-    <g:on-network-in-progress-emergency-state-cancellation-timeout>PT1H</g:on-network-in-progress-emergency-state-cancellation-timeout>
   </list-service>
 </group>

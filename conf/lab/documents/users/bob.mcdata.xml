@@ -10,72 +10,72 @@
   <OnNetwork index="1">
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:fire@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:ems@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:rescue@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:hazmat@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:police@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:archive@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:voice@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:command@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:city@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MCDataGroupInfo>
       <MCData-Group-ID><uri-entry>sip:ghost@mc.example.org</uri-entry></MCData-Group-ID>
-      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080</uri-entry></GMS-App-Serv-Id>
-      <IdMS-Token-Endpoint><uri-entry>https://idms.mc.example.org/token</uri-entry></IdMS-Token-Endpoint>
-      <GroupKMSURI><uri-entry>https://kms.mc.example.org</uri-entry></GroupKMSURI>
+      <GMS-App-Serv-Id><uri-entry>http://127.0.0.1:8080/xcap-root</uri-entry></GMS-App-Serv-Id>
+      <IdMS-Token-Endpoint><uri-entry></uri-entry></IdMS-Token-Endpoint>
+      <GroupKMSURI><uri-entry></uri-entry></GroupKMSURI>
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
