@@ -1,11 +1,15 @@
 //! Capture to a pcap file and to HEP.
 
 use std::collections::HashMap;
+use std::fs;
 use std::net::UdpSocket;
+use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
 use std::process::Command;
 
+use pcap_file::pcap::PcapReader;
+
 use crate::support::sip::Peer;
-use crate::support::{PATIENCE, Running, Setup, assert_has};
+use crate::support::{PATIENCE, Running, Server, Setup, assert_has, eventually};
 
 /// The chunks of a HEPv3 packet, by type.
 fn chunks(packet: &[u8]) -> HashMap<usize, &[u8]> {
@@ -73,7 +77,7 @@ fn tshark_reads_every_transport_in_the_clear_and_finds_no_token() {
     }
     assert_has(&read, "TCP\tOPTIONS\t\t\n");
     assert!(!read.contains("alformed"), "{read}");
-    let text = String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned();
+    let text = String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned();
     assert_has(&text, &"*".repeat(token.len()));
     assert!(token.split('.').all(|piece| !text.contains(piece)));
 }
@@ -81,15 +85,80 @@ fn tshark_reads_every_transport_in_the_clear_and_finds_no_token() {
 #[test]
 fn earlier_and_full_files_are_moved_aside() {
     let setup = Setup::lab().set("capture.pcap", "sip.pcap").set("capture.pcap_bytes", 1);
-    std::fs::write(setup.path("sip.pcap"), "earlier").unwrap();
+    fs::write(setup.path("sip.pcap"), "earlier").unwrap();
     let mut server = setup.start();
     let (older, newer) = (server.setup.path("sip.pcap.1"), server.setup.path("sip.pcap"));
-    let read = |path| String::from_utf8_lossy(&std::fs::read(path).unwrap()).into_owned();
+    let read = |path| String::from_utf8_lossy(&fs::read(path).unwrap()).into_owned();
     assert_eq!(read(&older), "earlier");
     Peer::of(&server, "tcp").options().expect(200);
     server.stop("TERM").success();
     assert_has(&read(&older), "OPTIONS sip:");
     assert_has(&read(&newer), "SIP/2.0 200 OK");
+}
+
+fn limit_files(server: &Server, bytes: &str) {
+    let arguments = [format!("--pid={}", server.process.id()), format!("--fsize={bytes}:")];
+    Running::spawn(Command::new("prlimit").args(arguments)).wait().success();
+}
+
+fn await_dropped(server: &Server, count: usize) {
+    let line = format!("capture_dropped_total {count}\n");
+    eventually(&line, || server.admin("GET", "/metrics", "").body.contains(&line));
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn failed_writes_leave_only_whole_packets() {
+    let mut server = Setup::lab().set("capture.pcap", "sip.pcap").start();
+    let mut peer = Peer::of(&server, "tcp");
+    // There is room for the file's header and a part of a packet.
+    limit_files(&server, "100");
+    for length in [10, 9_000, 70_000] {
+        peer.ask(&peer.request("OPTIONS", "alice", &"x".repeat(length))).expect(200);
+    }
+    await_dropped(&server, 6);
+    limit_files(&server, "unlimited");
+    let request = peer.request("OPTIONS", "alice", "");
+    let response = peer.ask(&request).expect(200);
+    server.stop("TERM").success();
+
+    let file = fs::File::open(server.setup.path("sip.pcap")).unwrap();
+    let mut reader = PcapReader::new(file).unwrap();
+    for message in [request, response] {
+        let packet = reader.next_packet().unwrap().unwrap();
+        assert!(packet.data().ends_with(message.text().as_bytes()));
+    }
+    assert!(reader.next_packet().is_none());
+}
+
+#[test]
+#[ignore = "needs prlimit"]
+fn full_file_is_kept_while_no_new_one_can_be_written() {
+    let server = Setup::lab().set("capture.pcap", "sip.pcap").set("capture.pcap_bytes", 1).start();
+    let has_response = |name| {
+        let bytes = fs::read(server.setup.path(name)).unwrap_or_default();
+        String::from_utf8_lossy(&bytes).contains("SIP/2.0 200 OK")
+    };
+    Peer::of(&server, "tcp").options().expect(200);
+    eventually("it is captured", || has_response("sip.pcap"));
+    limit_files(&server, "10");
+    Peer::of(&server, "tcp").options().expect(200);
+    await_dropped(&server, 2);
+    assert!(has_response("sip.pcap.1"));
+}
+
+#[test]
+fn file_is_its_owners_alone_even_behind_a_link() {
+    for is_link in [false, true] {
+        let setup = Setup::lab().set("capture.pcap", "sip.pcap");
+        if is_link {
+            fs::write(setup.path("target"), "").unwrap();
+            fs::set_permissions(setup.path("target"), PermissionsExt::from_mode(0o644)).unwrap();
+            symlink("target", setup.path("sip.pcap")).unwrap();
+        }
+        let server = setup.start();
+        assert_eq!(fs::metadata(server.setup.path("sip.pcap")).unwrap().mode() & 0o777, 0o600);
+    }
 }
 
 #[test]

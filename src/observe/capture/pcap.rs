@@ -1,9 +1,9 @@
 //! A pcap file of IP packets that are made up around the messages.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter};
+use std::fs::{self, File, Permissions};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::net::SocketAddr;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use etherparse::PacketBuilder;
@@ -16,8 +16,11 @@ use crate::identity::Transport;
 
 pub struct Pcap {
     path: PathBuf,
-    writer: PcapWriter<BufWriter<File>>,
-    written: u64,
+    file: File,
+    /// The length of the header and the whole packets.
+    length: u64,
+    /// Whether a failed write may have left a part of a packet after those.
+    is_torn: bool,
     limit: u64,
     /// The next TCP sequence number from a source to a destination.
     sequences: HashMap<[SocketAddr; 2], u32>,
@@ -26,16 +29,41 @@ pub struct Pcap {
 impl Pcap {
     /// A file that is there already, or that has reached `limit` bytes, becomes `PATH.1`.
     pub fn open(path: &Path, limit: u64) -> io::Result<Self> {
-        if fs::symlink_metadata(path).is_ok_and(|found| found.is_file()) {
+        // An empty one is what a failed attempt left, and must not displace the last full one.
+        if fs::symlink_metadata(path).is_ok_and(|found| found.is_file() && found.len() > 0) {
             fs::rename(path, path.with_added_extension("1"))?;
         }
         let file =
             File::options().write(true).create(true).truncate(true).mode(0o600).open(path)?;
-        let header = PcapHeader { datalink: DataLink::RAW, ..PcapHeader::default() };
-        let mut writer =
-            PcapWriter::with_header(BufWriter::new(file), header).map_err(io::Error::other)?;
-        writer.flush().map_err(io::Error::other)?;
-        Ok(Self { path: path.into(), writer, written: 0, limit, sequences: HashMap::default() })
+        // A file that was there already has kept its mode. A pipe or a device is not ours to change.
+        if file.metadata()?.is_file()
+            && let Err(error) = file.set_permissions(Permissions::from_mode(0o600))
+        {
+            tracing::warn!(%error, "{} may be open to other users", path.display());
+        }
+        let (path, sequences) = (path.into(), HashMap::default());
+        let mut pcap = Self { path, file, length: 0, is_torn: false, limit, sequences };
+        pcap.append(&encoder()?.into_inner()).map(|()| pcap)
+    }
+
+    /// Writes all of `bytes` or none, since no reader finds its way past a part of a packet.
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.cut_back()?;
+        if let Err(error) = self.file.write_all(bytes) {
+            self.is_torn = true;
+            return self.cut_back().and(Err(error));
+        }
+        self.length += bytes.len() as u64;
+        Ok(())
+    }
+
+    fn cut_back(&mut self) -> io::Result<()> {
+        if self.is_torn && self.file.metadata()?.is_file() {
+            self.file.set_len(self.length)?;
+            self.file.seek(SeekFrom::Start(self.length))?;
+        }
+        self.is_torn = false;
+        Ok(())
     }
 
     /// The sequence and acknowledgement numbers of a segment.
@@ -51,12 +79,13 @@ impl Pcap {
 
 impl Sink for Pcap {
     fn write(&mut self, meta: &MessageMeta, message: &[u8]) -> io::Result<()> {
-        if self.written >= self.limit {
+        if self.length > HEADER as u64 && self.length >= self.limit {
             *self = Self::open(&self.path, self.limit)?;
         }
         let [from, to] = ends(meta);
         // Wireshark would take plain text on TCP port 5061 for broken TLS, so TLS is shown as UDP.
         let is_stream = meta.flow.transport == Transport::Tcp || message.len() > SEGMENT;
+        let mut packets = encoder()?;
         for payload in message.chunks(SEGMENT) {
             let ip = match (from, to) {
                 (SocketAddr::V4(from), SocketAddr::V4(to)) => {
@@ -78,12 +107,19 @@ impl Sink for Pcap {
             built.map_err(io::Error::other)?;
             let packet = PcapPacket::new(meta.time.since_epoch(), packet.len() as u32, packet)
                 .map_err(io::Error::other)?;
-            self.written += self.writer.write_packet(&packet).map_err(io::Error::other)? as u64;
+            packets.write_packet(&packet).map_err(io::Error::other)?;
         }
-        self.writer.flush().map_err(io::Error::other)
+        self.append(&packets.into_inner()[HEADER..])
     }
 }
 
+/// A capture in memory, which so far holds the file's header.
+fn encoder() -> io::Result<PcapWriter<Vec<u8>>> {
+    let header = PcapHeader { datalink: DataLink::RAW, ..PcapHeader::default() };
+    PcapWriter::with_header(Vec::new(), header).map_err(io::Error::other)
+}
+
+const HEADER: usize = 24;
 const SEGMENT: usize = 65_000;
 const HOPS: u8 = 64;
 const CONNECTIONS: usize = 100_000;
