@@ -37,6 +37,9 @@ impl Backup {
         if self.file == Path::new("-") {
             return export(&config.0.store, io::stdout().lock()).map(drop);
         }
+        if matches!(&config.0.store.url, StoreUrl::Sqlite(path) if Sqlite::owns(path, &self.file)) {
+            return Err(format!("{name} is a file of the store; name another").into());
+        }
         match fs::metadata(&self.file) {
             Ok(found) if !found.is_file() => {
                 return Err(format!("{name} is not a file; - writes to standard output").into());

@@ -5,6 +5,7 @@ mod lease;
 mod memory;
 mod postgres;
 mod sqlite;
+mod sqlite_file;
 mod writer;
 
 use bytes::Bytes;
@@ -158,6 +159,10 @@ pub enum StoreError {
     TooNew { store: String, found: u32, known: u32 },
     #[error("the database cannot be reached: {0}")]
     Unreachable(String),
+    #[error(
+        "the database completes no commit, since it waits for a synchronous standby; see its synchronous_standby_names"
+    )]
+    Unreplicated,
     #[error("this node is no longer the active one of its set")]
     Deposed,
     #[error("the store holds data; --force replaces all of it")]

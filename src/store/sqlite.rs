@@ -1,43 +1,44 @@
 //! Records in one SQLite file, synced at every commit.
 
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::path::Path;
 
 use bytes::Bytes;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
 
+use super::sqlite_file::{self, Claim, unopened};
 use super::{Backend, Batches, Exporter, Kind, StoreError, Visitor, Write};
 
 pub struct Sqlite {
     connection: Connection,
-    /// Held for life: two servers on one file would overwrite each other's records.
-    _lock: File,
+    /// Dropped after the connection.
+    _claim: Claim,
 }
 
 impl Sqlite {
     /// Opens or creates the file, and brings an older format up to date.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
         let failed = |cause: &dyn ToString| unopened(path, cause);
-        if let Some(dir) = path.parent() {
-            fs::create_dir_all(dir).map_err(|error| failed(&error))?;
-        }
-        let lock =
-            File::create(path.with_added_extension("lock")).map_err(|error| failed(&error))?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::InUse(path.display().to_string()),
-            TryLockError::Error(error) => failed(&error),
-        })?;
-
-        let mut connection = Connection::open(path).map_err(|error| failed(&error))?;
+        let claim = Claim::take(path)?;
+        let mut connection = Connection::open(&claim.path).map_err(|error| failed(&error))?;
         let found = version(&connection, path)?;
+        claim.restrict();
         prepare(&mut connection, found).map_err(|error| failed(&error))?;
-        Ok(Self { connection, _lock: lock })
+        Ok(Self { connection, _claim: claim })
+    }
+
+    /// Whether `file` is the database at `path`, its log or its lock.
+    pub fn owns(path: &Path, file: &Path) -> bool {
+        let (Ok(path), Ok(file)) = (fs::canonicalize(path), fs::canonicalize(file)) else {
+            return false;
+        };
+        sqlite_file::files(&path).contains(&file)
     }
 
     /// Visits a snapshot of every record, whoever is writing them.
     pub fn export(path: &Path, visit: &mut Exporter<'_>) -> Result<(), StoreError> {
-        fs::metadata(path).map_err(|error| unopened(path, &error))?;
-        let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)
+        let real = sqlite_file::resolve(path)?;
+        let connection = Connection::open_with_flags(real, OpenFlags::SQLITE_OPEN_READ_ONLY)
             .map_err(|error| unopened(path, &error))?;
         version(&connection, path)?;
         let mut select = connection.prepare("SELECT kind, key, value FROM records")?;
@@ -130,10 +131,6 @@ fn version(connection: &Connection, path: &Path) -> Result<u32, StoreError> {
         return Err(unopened(path, &"it is the database of another program"));
     }
     Ok(found)
-}
-
-fn unopened(path: &Path, cause: &dyn ToString) -> StoreError {
-    StoreError::Open { store: path.display().to_string(), cause: cause.to_string() }
 }
 
 fn prepare(connection: &mut Connection, version: u32) -> rusqlite::Result<()> {

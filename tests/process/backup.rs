@@ -66,3 +66,13 @@ fn backup_of_a_missing_store_fails_and_leaves_no_file() {
     assert_has(&setup.run("backup -c muster.toml saved").failure(), "muster.db");
     assert!(!setup.path("saved").exists() && !setup.path("data").exists());
 }
+
+#[test]
+fn backup_never_takes_the_place_of_the_store() {
+    let server = Setup::lab().start();
+    std::os::unix::fs::symlink("data", server.setup.path("link")).unwrap();
+    for file in ["data/muster.db", "link/muster.db", "data/muster.db-wal", "data/muster.db.lock"] {
+        let refusal = server.setup.run(&format!("backup -c muster.toml --force {file}")).failure();
+        assert_has(&refusal, "is a file of the store");
+    }
+}
