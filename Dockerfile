@@ -5,9 +5,9 @@ COPY . .
 RUN cargo install --locked --path . --root /out
 
 FROM debian:bookworm-slim
-# SIPp and curl are for `muster conformance`.
+# SIPp and curl are for `muster conformance`, and the CA certificates for `sslrootcert=system`.
 RUN apt-get update \
-    && apt-get install -y --no-install-recommends curl sip-tester \
+    && apt-get install -y --no-install-recommends ca-certificates curl sip-tester \
     && rm -rf /var/lib/apt/lists/* \
     && useradd --system --create-home --home-dir /var/lib/muster muster
 COPY --from=build /out/bin/muster /usr/local/bin/

@@ -42,7 +42,9 @@ pub fn open(settings: &Settings, fresh: bool) -> Result<OpenedStore, StartError>
     };
     let store = match store {
         Ok(store) if fresh => store.clear().map(|()| Some(store)),
-        Err(StoreError::InUse(_) | StoreError::Unreachable(_)) if candidate.is_some() && !fresh => {
+        Err(StoreError::InUse(_) | StoreError::Unreachable(_) | StoreError::Unreplicated)
+            if candidate.is_some() && !fresh =>
+        {
             Ok(None)
         }
         other => other.map(Some),
@@ -116,7 +118,9 @@ impl Failover {
             let (cause, pause) = match attempt.await.map_err(StartError::new)? {
                 Ok(Ok(term)) => return Ok(term),
                 Err(StoreError::InUse(_)) => ("another node is active".into(), POLL),
-                Err(error @ StoreError::Unreachable(_)) => (error.to_string(), POLL),
+                Err(error @ (StoreError::Unreachable(_) | StoreError::Unreplicated)) => {
+                    (error.to_string(), POLL)
+                }
                 Err(error) => (error.to_string(), AFTER_FAULT),
                 Ok(Err(error)) => (error.to_string(), AFTER_FAULT),
             };

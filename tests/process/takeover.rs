@@ -101,6 +101,36 @@ fn paused_active_wakes_as_a_standby() {
 
 #[test]
 #[ignore = "needs postgresql"]
+fn paused_active_is_replaced_though_the_database_tracks_no_activity() {
+    let mut database = Database::start();
+    database.reconfigure("track_activities = off", "host all plain 127.0.0.0/8 trust");
+    database.sql("CREATE ROLE plain LOGIN; GRANT ALL ON SCHEMA public TO plain");
+    let url = format!("postgres://plain@{}/postgres", database.address);
+    let [first, second] = [1, 1].map(|host| node(&url, host).start());
+    // An active that renews its lease is left alone for longer than one lease.
+    database.sql("SELECT pg_sleep(4)");
+    assert_eq!(database.sql("SELECT epoch FROM muster_node_sets"), "1");
+    first.process.signal("STOP");
+    second.await_ready();
+}
+
+#[test]
+#[ignore = "needs postgresql"]
+fn missing_synchronous_standby_is_named_as_the_cause() {
+    let database = Database::start();
+    let server = node(&database.url(), 1).start();
+    database.reload("synchronous_standby_names", "absent");
+    let log = server.process.stderr.wait_for("standing by");
+    assert_has(&log, "synchronous standby");
+    assert!(!log.contains("another node"), "{log}");
+    assert_stands_by(&server);
+    database.sql("ALTER SYSTEM RESET synchronous_standby_names");
+    database.sql("SELECT pg_reload_conf()");
+    server.await_ready();
+}
+
+#[test]
+#[ignore = "needs postgresql"]
 fn active_that_is_cut_off_stops_before_its_successor_starts() {
     let database = Database::start();
     let relay = Relay::to(&database);

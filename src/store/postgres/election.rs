@@ -9,7 +9,9 @@ use std::time::{Duration, Instant};
 
 use tokio::task::AbortHandle;
 use tokio::time::{sleep, timeout};
+use tokio_postgres::Row;
 
+use super::connect::{Route, connect};
 use super::session::{Session, wait, with_timeout};
 use super::{Postgres, PostgresUrl, digest, schema};
 use crate::store::{Lease, StoreError};
@@ -19,8 +21,16 @@ pub struct Candidate {
     url: PostgresUrl,
     node_set: String,
     term: Duration,
-    session: Option<Session>,
+    session: Option<(Session, Route)>,
+    /// By which the tables were found. A changed default must not lead this node to others.
+    search_path: Option<String>,
+    /// How the active was last seen, and since when it has been so.
+    watched: Option<(Progress, Instant)>,
 }
+
+/// The process ID of the active's session, and the transaction that last renewed the lease.
+#[derive(PartialEq)]
+struct Progress(i32, Option<String>);
 
 /// The right to be the active node. Dropping it lets a standby take over at once.
 pub(super) struct Leadership {
@@ -34,45 +44,105 @@ pub(super) struct Leadership {
 impl Candidate {
     /// `term` is how long the lease outlasts its last renewal.
     pub fn new(url: PostgresUrl, node_set: &str, term: Duration) -> Self {
-        Self { url, node_set: node_set.into(), term, session: None }
+        Self {
+            url,
+            node_set: node_set.into(),
+            term,
+            session: None,
+            search_path: None,
+            watched: None,
+        }
     }
 
     /// Makes this node the active one, or fails with [`StoreError::InUse`] if another is active.
     pub fn claim(&mut self) -> Result<Postgres, StoreError> {
         wait(async {
-            let session = match self.session.take() {
-                Some(session) => session,
-                None => Session::open(&self.url).await?,
+            let (session, route) = match self.session.take() {
+                Some(open) => open,
+                None => connect(&self.url).await?,
             };
-            if with_timeout(self.elect(&session)).await?? {
-                return self.take_over(session).await;
+            match with_timeout(self.elect(&session)).await? {
+                Ok(()) => self.take_over(session, &route).await,
+                Err(error @ (StoreError::InUse(_) | StoreError::Unreplicated)) => {
+                    self.session = Some((session, route));
+                    Err(error)
+                }
+                Err(error) => Err(error),
             }
-            self.session = Some(session);
-            Err(StoreError::InUse(format!("{} (node set {})", self.url, self.node_set)))
         })
     }
 
-    async fn elect(&self, session: &Session) -> Result<bool, StoreError> {
-        schema::version(session, &self.url).await?;
-        let silence = Some(self.term.as_secs_f64());
-        if !session.query(EVICT, &[&self.lock(), &silence]).await?.is_empty() {
-            tracing::warn!("the active node has fallen silent, so its session is ended");
+    async fn elect(&mut self, session: &Session) -> Result<(), StoreError> {
+        let search_path = self.follow_search_path(session).await?;
+        let has_tables = schema::version(session, &self.url).await? > 0;
+        self.search_path = has_tables.then_some(search_path);
+        if let Some(holder) = session.query_opt(HOLDER, &[&self.lock()]).await? {
+            self.watch(session, &holder, has_tables).await?;
         }
-        try_lock(session, self.lock()).await
+        match try_lock(session, self.lock()).await? {
+            true => Ok(()),
+            false => Err(StoreError::InUse(format!("{} (node set {})", self.url, self.node_set))),
+        }
     }
 
-    async fn take_over(&self, session: Session) -> Result<Postgres, StoreError> {
-        let writer = Session::open(&self.url).await?;
+    /// Gives a session the search path that is known, and returns the one that it then has.
+    async fn follow_search_path(&self, session: &Session) -> Result<String, StoreError> {
+        Ok(session.query_one(SEARCH_PATH, &[&self.search_path]).await?.try_get(0)?)
+    }
+
+    /// Ends the session that has the election's lock, if it has waited a whole term for its node.
+    async fn watch(
+        &mut self,
+        session: &Session,
+        holder: &Row,
+        has_tables: bool,
+    ) -> Result<(), StoreError> {
+        let (renewal, left): (Option<String>, Option<f64>) = match has_tables {
+            true => {
+                let row = session.query_one(LEASE, &[&self.node_set]).await?;
+                (row.try_get(0)?, row.try_get(1)?)
+            }
+            false => (None, None),
+        };
+        let (pid, term) = (holder.try_get("pid")?, self.term.as_secs_f64());
+        let progress = Progress(pid, renewal);
+        let unchanged = self.watched.take().filter(|(before, _)| *before == progress);
+        let since = unchanged.map_or_else(Instant::now, |(_, since)| since);
+        self.watched = Some((progress, since));
+
+        // Every renewal waits for the standbys briefly, but not while half of the lease runs out.
+        if holder.try_get("awaits_standby")? && left.is_none_or(|left| left < term / 2.0) {
+            return Err(StoreError::Unreplicated);
+        }
+        // With `track_activities = off` the database does not time the wait, so we do.
+        let waited: Option<f64> = holder.try_get("waited")?;
+        if holder.try_get("awaits_node")? && waited.unwrap_or(since.elapsed().as_secs_f64()) > term
+        {
+            tracing::warn!("the active node has fallen silent, so its session is ended");
+            session.execute(TERMINATE, &[&pid]).await?;
+        }
+        Ok(())
+    }
+
+    async fn take_over(&mut self, session: Session, route: &Route) -> Result<Postgres, StoreError> {
+        let writer = route.open(&self.url).await?;
+        self.search_path = Some(with_timeout(self.follow_search_path(&session)).await??);
+        with_timeout(self.follow_search_path(&writer)).await??;
         // Once the old writer's lock is ours, its last commit has landed or never will.
         let fence = async {
             while !try_lock(&writer, self.lock() + 1).await? {
-                session.query(EVICT, &[&(self.lock() + 1), &None::<f64>]).await?;
+                if let Some(holder) = session.query_opt(HOLDER, &[&(self.lock() + 1)]).await? {
+                    session.execute(TERMINATE, &[&holder.try_get::<_, i32>("pid")?]).await?;
+                }
                 sleep(Duration::from_millis(20)).await;
             }
             Ok::<_, StoreError>(())
         };
         with_timeout(fence).await??;
         schema::migrate(&session, &self.url).await?;
+        if !with_timeout(session.query_one(SYNCS, &[])).await??.try_get::<_, bool>(0)? {
+            tracing::warn!("the database has fsync = off, so a power cut can lose changes");
+        }
 
         let (asked, term) = (Instant::now(), self.term);
         let row = with_timeout(session.query_one(SUCCEED, &[&self.node_set, &term.as_secs_f64()]))
@@ -134,13 +204,29 @@ async fn try_lock(session: &Session, lock: i64) -> Result<bool, StoreError> {
     Ok(session.query_one("SELECT pg_try_advisory_lock($1)", &[&lock]).await?.try_get(0)?)
 }
 
-/// Ends the session that has a lock, if it has waited `$2` seconds for its node, or `$2` is null.
-const EVICT: &str = "
-    SELECT pg_terminate_backend(pid) FROM pg_locks JOIN pg_stat_activity USING (pid)
+/// The session that has a lock, what it waits for, and for how many seconds if that is tracked.
+const HOLDER: &str = "
+    SELECT pid,
+        coalesce(wait_event_type = 'Client', false) AS awaits_node,
+        coalesce(wait_event = 'SyncRep', false) AS awaits_standby,
+        extract(epoch FROM clock_timestamp() - state_change)::float8 AS waited
+    FROM pg_locks JOIN pg_stat_activity USING (pid)
     WHERE locktype = 'advisory' AND granted AND objsubid = 1 AND datname = current_database()
         AND (classid::bigint << 32 | objid::bigint) = $1
-        AND ($2::float8 IS NULL OR wait_event_type = 'Client'
-            AND state_change < clock_timestamp() - make_interval(secs => $2))";
+    LIMIT 1";
+
+const SEARCH_PATH: &str =
+    "SELECT set_config('search_path', coalesce($1, current_setting('search_path')), false)";
+
+const TERMINATE: &str = "SELECT pg_terminate_backend($1)";
+
+/// The transaction that last wrote the lease and the seconds that are left of it, or two nulls.
+const LEASE: &str = "
+    SELECT max(xmin::text), extract(epoch FROM max(lease_ends) - now())::float8
+    FROM muster_node_sets WHERE name = $1";
+
+/// No session can set this for itself.
+const SYNCS: &str = "SELECT current_setting('fsync')::bool";
 
 /// Gives the new epoch, and the seconds that are left of the old lease.
 const SUCCEED: &str = "

@@ -1,6 +1,9 @@
 //! Records in a PostgreSQL database, which the nodes of a set take turns to own.
 
+mod connect;
 mod election;
+mod parameters;
+mod password;
 mod schema;
 mod session;
 mod tls;
@@ -40,7 +43,7 @@ impl Postgres {
         visit: &mut Exporter<'_>,
     ) -> Result<(), StoreError> {
         wait(async {
-            let session = Session::open(url).await?;
+            let (session, _) = connect::connect(url).await?;
             let known = "SELECT FROM muster_node_sets WHERE name = $1";
             if schema::version(&session, url).await? == 0
                 || session.query(known, &[&set]).await?.is_empty()
@@ -54,8 +57,7 @@ impl Postgres {
 
     /// Reads the files that the URL names, and connects to nothing.
     pub fn check(url: &PostgresUrl) -> Result<(), StoreError> {
-        let refused = |cause| StoreError::Open { store: url.to_string(), cause };
-        tls::Tls::load(url).map(drop).map_err(|error| refused(error.to_string()))
+        connect::check(url)
     }
 
     async fn new(session: Session, leadership: Arc<Leadership>) -> Result<Self, StoreError> {

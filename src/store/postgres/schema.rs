@@ -1,7 +1,7 @@
 //! The tables, and their versions.
 
 use super::PostgresUrl;
-use super::session::Session;
+use super::session::{Session, with_timeout};
 use crate::store::StoreError;
 
 /// The format of the database: 0 if it has no tables of ours. A newer one is refused.
@@ -24,13 +24,21 @@ pub async fn migrate(session: &Session, url: &PostgresUrl) -> Result<(), StoreEr
     if version(session, url).await? == MIGRATIONS.len() {
         return Ok(());
     }
+    for row in session.query(HIDDEN, &[]).await? {
+        let schema: &str = row.try_get(0)?;
+        tracing::warn!(schema, "the tables of another store are not used: search_path hides them");
+    }
     session.batch_execute(BEGIN).await?;
     for migration in &MIGRATIONS[version(session, url).await?..] {
         session.batch_execute(migration).await?;
         session.batch_execute("UPDATE muster_format SET version = version + 1").await?;
     }
-    Ok(session.batch_execute("COMMIT").await?)
+    // It would wait for ever for a synchronous standby that is missing.
+    Ok(with_timeout(session.batch_execute("COMMIT")).await??)
 }
+
+const HIDDEN: &str = "SELECT relnamespace::regnamespace::text FROM pg_class
+    WHERE relname = 'muster_format' AND NOT pg_table_is_visible(oid)";
 
 const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s';
     SELECT pg_advisory_xact_lock(hashtext('muster'), 0)";

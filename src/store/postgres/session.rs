@@ -14,8 +14,6 @@ use tokio::task::AbortHandle;
 use tokio::time::timeout;
 use tokio_postgres::{Client, Error};
 
-use super::PostgresUrl;
-use super::tls::Tls;
 use crate::store::StoreError;
 
 /// Dropping it closes the connection at once, and with that its locks are free.
@@ -25,18 +23,12 @@ pub struct Session {
 }
 
 impl Session {
-    pub async fn open(url: &PostgresUrl) -> Result<Self, StoreError> {
-        let refused = |cause| StoreError::Open { store: url.to_string(), cause };
-        let tls = Tls::load(url).map_err(|error| refused(error.to_string()))?;
-        let (client, connection) =
-            with_timeout(url.config.connect(tls)).await?.map_err(|error| {
-                match is_transient(&error) {
-                    true => StoreError::Unreachable(format!("{url}: {}", describe(&error))),
-                    false => refused(describe(&error)),
-                }
-            })?;
+    /// Runs a new connection, and fixes its settings.
+    pub async fn begin(
+        (client, connection): (Client, impl Future<Output = Result<(), Error>> + Send + 'static),
+    ) -> Result<Self, Error> {
         let session = Self { client, connection: tokio::spawn(connection).abort_handle() };
-        with_timeout(session.batch_execute(SETTINGS)).await??;
+        session.batch_execute(SETTINGS).await?;
         Ok(session)
     }
 }
@@ -93,7 +85,7 @@ impl Wake for Unpark {
 
 /// Whether the fault is of the connection or of a server that is stopping, starting or full,
 /// and not of what was asked.
-fn is_transient(error: &Error) -> bool {
+pub fn is_transient(error: &Error) -> bool {
     if let Some(code) = error.code().map(|code| code.code()) {
         return code.starts_with("08") || code.starts_with("57P") || code == "53300";
     }
@@ -102,7 +94,7 @@ fn is_transient(error: &Error) -> bool {
 }
 
 /// The server's detail is left out, since it may quote a record.
-fn describe(error: &Error) -> String {
+pub fn describe(error: &Error) -> String {
     match (error.as_db_error(), error.source()) {
         (Some(error), _) => error.message().into(),
         (None, Some(cause)) => format!("{error}: {cause}"),
@@ -115,12 +107,17 @@ static RUNTIME: LazyLock<io::Result<Runtime>> = LazyLock::new(|| {
     Builder::new_multi_thread().worker_threads(1).thread_name("postgres").enable_all().build()
 });
 
-const TIMEOUT: Duration = Duration::from_secs(10);
+pub const TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A commit must be on disk, and a plan made while the table was small must not read all of it.
+/// What a session sets outranks a role's default and any reload, so even a value that is right is set.
+///
+/// A commit must reach the disk, and wait for standbys as the operator chose. Only the lease may
+/// time a session out. A plan made while the table was small must not read all of it.
 const SETTINGS: &str = "
-    SET enable_seqscan = off; SET jit = off; SET statement_timeout = 0;
-    SET default_transaction_isolation = 'read committed';
-    SELECT set_config(name, 'on', false) FROM pg_settings
-        WHERE name = 'synchronous_commit' AND setting = 'off';
-    SELECT set_config(name, '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'";
+    SET enable_seqscan = off; SET jit = off; SET default_transaction_isolation = 'read committed';
+    SELECT set_config(name, '0', false) FROM pg_settings WHERE name IN (
+        'statement_timeout', 'lock_timeout', 'transaction_timeout',
+        'idle_session_timeout', 'idle_in_transaction_session_timeout'
+    );
+    SELECT set_config(name, CASE setting WHEN 'off' THEN 'on' ELSE setting END, false)
+        FROM pg_settings WHERE name = 'synchronous_commit'";

@@ -25,11 +25,6 @@ pub struct Database {
 
 impl Database {
     pub fn start() -> Self {
-        Self::with_certificate(None)
-    }
-
-    /// With a directory that `muster certs` made, it takes only TLS.
-    pub fn with_certificate(certs: Option<&Path>) -> Self {
         // On an address of its own, no other test can take its port while it is down.
         let [a, b] = rand::random::<[u8; 2]>();
         let own = format!("127.200.{a}.{}:0", b.clamp(1, 254));
@@ -38,24 +33,38 @@ impl Database {
         give_away(database.dir.path());
         database.initialise();
 
-        // The machine never crashes in a test, so no sync is needed.
-        let mut settings = format!(
-            "listen_addresses = '{}'\nport = {}\nunix_socket_directories = ''\n\
-             shared_buffers = 16MB\nfsync = off\n",
-            address.ip(),
-            address.port()
-        );
-        if let Some(certs) = certs {
-            settings += "ssl = on\n";
-            database.write("data/server.crt", &fs::read(certs.join("server.pem")).unwrap());
-            database.write("data/server.key", &fs::read(certs.join("server.key")).unwrap());
-        }
-        let kind = if certs.is_some() { "hostssl" } else { "host" };
-        let access = format!("{kind} all all 127.0.0.0/8 scram-sha-256\n");
-        database.write("data/pg_hba.conf", access.as_bytes());
-        database.write("data/postgresql.conf", settings.as_bytes());
-        database.resume();
+        database.reconfigure("", "");
         database
+    }
+
+    /// Restarts it with these lines in `postgresql.conf`, and these first in `pg_hba.conf`.
+    pub fn reconfigure(&mut self, settings: &str, access: &str) {
+        self.crash();
+        // The machine never crashes in a test, so no sync is needed.
+        let settings = format!(
+            "listen_addresses = '{}'\nport = {}\nunix_socket_directories = ''\n\
+             shared_buffers = 16MB\nfsync = off\n{settings}\n",
+            self.address.ip(),
+            self.address.port()
+        );
+        let access = format!("{access}\nhost all muster 127.0.0.0/8 scram-sha-256\n");
+        self.write("data/pg_hba.conf", access.as_bytes());
+        self.write("data/postgresql.conf", settings.as_bytes());
+        self.resume();
+    }
+
+    /// Changes a setting while it runs. Every session has been told when this returns.
+    pub fn reload(&self, name: &str, value: &str) {
+        self.sql(&format!("ALTER SYSTEM SET {name} = '{value}'"));
+        let process = self.process.as_ref().unwrap();
+        process.signal("HUP");
+        process.stderr.wait_for(&format!("parameter \"{name}\" changed"));
+        // The postmaster takes no connection until it has passed the signal on.
+        self.sql("");
+    }
+
+    pub fn dir(&self) -> &Path {
+        self.dir.path()
     }
 
     pub fn url(&self) -> String {
@@ -98,20 +107,15 @@ impl Database {
         assert!(tar.wait().unwrap().success());
     }
 
-    fn write(&self, name: &str, bytes: &[u8]) {
+    pub fn write(&self, name: &str, bytes: &[u8]) {
         let path = self.dir.path().join(name);
         fs::write(&path, bytes).unwrap();
         fs::set_permissions(&path, std::os::unix::fs::PermissionsExt::from_mode(0o600)).unwrap();
         give_away(&path);
     }
 
-    fn command(&self, program: &str) -> Command {
-        // Debian keeps these off the path.
-        let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
-        let found =
-            versions.map(|it| it.path().join("bin")).filter(|it| it.join("initdb").exists());
-        let found = found.max().map(|it| it.join(program)).filter(|it| it.exists());
-        let mut command = Command::new(found.unwrap_or(PathBuf::from(program)));
+    fn command(&self, name: &str) -> Command {
+        let mut command = program(name);
         let owner = fs::metadata(self.dir.path()).unwrap();
         command.current_dir(&self.dir).env("HOME", self.dir.path()).env("LC_ALL", "C");
         command.uid(owner.uid()).gid(owner.gid());
@@ -123,6 +127,15 @@ impl Drop for Database {
     fn drop(&mut self) {
         self.crash();
     }
+}
+
+/// One of PostgreSQL's programs.
+pub fn program(name: &str) -> Command {
+    // Debian keeps these off the path.
+    let versions = fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let found = versions.map(|it| it.path().join("bin")).filter(|it| it.join("initdb").exists());
+    let found = found.max().map(|it| it.join(name)).filter(|it| it.exists());
+    Command::new(found.unwrap_or(PathBuf::from(name)))
 }
 
 /// PostgreSQL refuses to run as root, so then its files go to `nobody`.

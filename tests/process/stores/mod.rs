@@ -1,5 +1,9 @@
 //! What every back end promises, and what each refuses to open.
 
+mod libpq;
+mod settings;
+mod sqlite_file;
+
 use std::time::Duration;
 
 use muster::internals::store::*;
@@ -138,31 +142,4 @@ fn newer_postgres_format_and_wrong_password_stop_the_start() {
     let refusal = serve(database.url().replace(PASSWORD, "hush-wrong"));
     assert_has(&refusal, "password authentication failed");
     assert!(!refusal.contains("hush"), "{refusal}");
-}
-
-#[test]
-#[ignore = "needs postgresql"]
-fn sslmode_checks_what_libpq_checks() {
-    let [ours, other] = [(); 2].map(|()| Setup::lab().with_tls());
-    let database = Database::with_certificate(Some(&ours.path("certs")));
-    let (ip, port) = (database.address.ip(), database.address.port());
-    let [ca, other] = [&ours, &other].map(|setup| setup.path("certs/ca.pem").display().to_string());
-    for (host, query, fault) in [
-        ("db.test", "sslmode=prefer".into(), None),
-        ("db.test", "sslmode=require".into(), None),
-        ("db.test", format!("sslmode=verify-ca&sslrootcert={ca}"), None),
-        ("localhost", format!("sslmode=verify-full&sslrootcert={ca}"), None),
-        ("db.test", format!("sslmode=verify-full&sslrootcert={ca}"), Some("not valid for name")),
-        ("localhost", format!("sslmode=verify-ca&sslrootcert={other}"), Some("certificate")),
-        ("localhost", format!("sslmode=require&sslrootcert={other}"), Some("certificate")),
-        ("localhost", "sslmode=disable".into(), Some("no encryption")),
-    ] {
-        let url =
-            format!("postgres://muster:{PASSWORD}@{host}:{port}/postgres?hostaddr={ip}&{query}");
-        match (claim(&url), fault) {
-            (Ok(_) | Err(StoreError::InUse(_)), None) => {}
-            (Err(StoreError::Open { cause, .. }), Some(fault)) => assert_has(&cause, fault),
-            (outcome, _) => panic!("{host} {query}: {:?}", outcome.err()),
-        }
-    }
 }
