@@ -1,11 +1,16 @@
 //! Who is asking: access tokens, and the addresses that may assert an identity.
 
+mod certificate;
+mod key;
+mod keyring;
 mod peers;
 mod secret;
 mod share;
 mod token;
 mod trust;
 
+pub use certificate::{ClientCertificate, proves_sip_domain};
+pub use keyring::{KeySource, Keyring, REFETCH_SECONDS};
 pub use peers::{Peer, Peers, Role, Source};
 pub use secret::Secret;
 pub use share::{Shard, Share};

@@ -4,11 +4,10 @@ use std::net::IpAddr;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use rustls::pki_types::{CertificateDer, ServerName};
-use rustls::server::ParsedCertificate;
+use rustls::pki_types::CertificateDer;
 
 use super::share::Claim;
-use super::{Networks, Share};
+use super::{Networks, Share, proves_sip_domain};
 use crate::identity::{GroupId, PublicId, Service, ServiceSet, SipUri, UserId};
 
 /// What a server does in its system.
@@ -168,13 +167,9 @@ impl Peer {
     }
 
     pub fn is_at(&self, source: Source<'_>) -> bool {
-        let proves = |(certificate, name): (&CertificateDer<'_>, &str)| {
-            let (certificate, name) =
-                (ParsedCertificate::try_from(certificate).ok()?, ServerName::try_from(name).ok()?);
-            rustls::client::verify_server_name(&certificate, &name).ok()
-        };
+        let named = source.certificate.zip(self.certificate_name.as_deref());
         self.trusted.contains(source.address)
-            || source.certificate.zip(self.certificate_name.as_deref()).and_then(proves).is_some()
+            || named.is_some_and(|(certificate, name)| proves_sip_domain(certificate, name))
     }
 
     /// The Request-URI of a request to one of its functions.

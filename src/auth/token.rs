@@ -1,22 +1,23 @@
 //! Access tokens (TS 33.180 annex B): JWTs signed with RS256 or ES256.
 
-use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use jsonwebtoken::errors::ErrorKind;
-use jsonwebtoken::jwk::JwkSet;
-use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Validation};
+use jsonwebtoken::{Algorithm, Validation};
 use serde_json::{Map, Value};
 
-use super::Secret;
+use super::keyring::KeyError;
+use super::{KeySource, Keyring, Secret};
 use crate::identity::{Service, UserId};
-use crate::text;
+use crate::policy::{Reason, Refusal};
 use crate::time::Timestamp;
 
 /// Checks tokens against the identity server's public keys.
 #[derive(Default)]
 pub struct Verifier {
-    keys: Vec<DecodingKey>,
+    keys: Keyring,
     issuer: Option<String>,
+    audience: Option<String>,
     /// Whether the `3gpp:mcptt:…_server` scopes of Release 13 count.
     early_scopes: bool,
 }
@@ -30,40 +31,63 @@ pub enum TokenError {
     Algorithm,
     #[error("no key of auth.issuer_keys verifies the access token's signature")]
     Signature,
+    #[error("the access token's key is not known yet, and its issuer is being asked: try again")]
+    KeysPending,
     #[error("the access token expired at {0}")]
     Expired(Timestamp),
     #[error("the access token is not valid before {0}")]
     Premature(Timestamp),
     #[error("the access token's iss is not auth.issuer")]
     Issuer,
+    #[error("the access token's aud does not hold auth.audience")]
+    Audience,
     #[error("the access token lacks the scope {0}")]
     Scope(&'static str),
     #[error("the access token has no valid {0} claim")]
     Claim(&'static str),
 }
 
-#[derive(Debug, thiserror::Error)]
-#[error("auth.issuer_keys: {}: {cause}", path.display())]
-pub struct KeyError {
-    path: PathBuf,
-    cause: String,
+impl From<TokenError> for Refusal {
+    fn from(error: TokenError) -> Self {
+        match error {
+            TokenError::KeysPending => Reason::IssuerKeysPending.into(),
+            _ => Reason::AuthorisationFailed.because(error),
+        }
+    }
 }
 
 impl Verifier {
-    /// Reads PEM public keys and JWKS files.
+    /// Reads the sources that are files. Whoever has a network fetches the URLs.
     pub fn load(
-        paths: &[PathBuf],
+        sources: &[KeySource],
         issuer: Option<String>,
         early_scopes: bool,
     ) -> Result<Self, KeyError> {
-        let mut keys = Vec::new();
-        for path in paths {
-            keys.extend(read_keys(path).map_err(|cause| KeyError { path: path.clone(), cause })?);
-        }
-        Ok(Self { keys, issuer, early_scopes })
+        let keys = Keyring::new(sources);
+        keys.read_files()?;
+        Ok(Self { keys, issuer, audience: None, early_scopes })
     }
 
-    /// TS 33.180 B.11.2: signature, lifetime, and issuer if one is configured.
+    pub fn with_audience(self, audience: Option<String>) -> Self {
+        Self { audience, ..self }
+    }
+
+    pub fn keys(&self) -> &Keyring {
+        &self.keys
+    }
+
+    /// For a caller that can wait: gives the key that a token names a moment to be fetched.
+    pub async fn await_key(&self, token: &str) {
+        let (fetched, token) = (self.keys.next_fetch(), token.trim());
+        let key_id = jsonwebtoken::decode_header(token).ok().and_then(|header| header.kid);
+        if key_id.is_some_and(|id| !self.keys.has(&id) && self.keys.may_yet_come(token, Some(&id)))
+        {
+            _ = tokio::time::timeout(KEY_WAIT, fetched).await;
+        }
+    }
+
+    /// TS 33.180 B.11.2: signature, lifetime, and issuer and audience if they are configured.
+    /// It never waits.
     pub fn verify(&self, token: &Secret, now: Timestamp) -> Result<Claims, TokenError> {
         let claims = self.signed_claims(token.expose().trim())?;
         let time = |name| {
@@ -80,30 +104,40 @@ impl Verifier {
         if self.issuer.is_some() && self.issuer.as_deref() != issuer {
             return Err(TokenError::Issuer);
         }
+        // RFC 7519 4.1.3
+        let holds = |ours: &String| match claims.get("aud") {
+            Some(Value::Array(list)) => list.iter().any(|one| one == ours),
+            one => one.is_some_and(|one| one == ours),
+        };
+        if !self.audience.as_ref().is_none_or(holds) {
+            return Err(TokenError::Audience);
+        }
         Ok(Claims { claims, expires, early_scopes: self.early_scopes })
     }
 
     fn signed_claims(&self, token: &str) -> Result<Map<String, Value>, TokenError> {
-        let algorithm = jsonwebtoken::decode_header(token).map_err(|_| TokenError::Malformed)?.alg;
-        let family = match algorithm {
-            Algorithm::RS256 => AlgorithmFamily::Rsa,
-            Algorithm::ES256 => AlgorithmFamily::Ec,
-            _ => return Err(TokenError::Algorithm),
-        };
+        let header = jsonwebtoken::decode_header(token).map_err(|_| TokenError::Malformed)?;
+        let algorithm = header.alg;
+        if !matches!(algorithm, Algorithm::RS256 | Algorithm::ES256) {
+            return Err(TokenError::Algorithm);
+        }
         // The library would read the clock, so the claims are checked by the caller.
         let mut validation = Validation::new(algorithm);
         validation.required_spec_claims.clear();
         (validation.validate_exp, validation.validate_aud) = (false, false);
-        for key in self.keys.iter().filter(|key| key.family() == family) {
-            match jsonwebtoken::decode(token, key, &validation) {
-                Ok(data) => return Ok(data.claims),
-                Err(error) if matches!(error.kind(), ErrorKind::Json(_)) => {
-                    return Err(TokenError::Malformed);
+        let verified = self.keys.find(|key| {
+            let material = Some(&key.material).filter(|_| key.algorithm == algorithm)?;
+            match jsonwebtoken::decode(token, material, &validation) {
+                Ok(data) => Some(Ok(data.claims)),
+                Err(error) => {
+                    matches!(error.kind(), ErrorKind::Json(_)).then_some(Err(TokenError::Malformed))
                 }
-                Err(_) => {}
             }
-        }
-        Err(TokenError::Signature)
+        });
+        verified.unwrap_or_else(|| match self.keys.may_yet_come(token, header.kid.as_deref()) {
+            true => Err(TokenError::KeysPending),
+            false => Err(TokenError::Signature),
+        })
     }
 }
 
@@ -141,31 +175,9 @@ impl Claims {
     }
 }
 
-fn read_keys(path: &Path) -> Result<Vec<DecodingKey>, String> {
-    let bytes = std::fs::read(path).map_err(|error| error.to_string())?;
-    let text = text::decode(&bytes, None).map_err(|error| error.to_string())?;
-    let keys: Vec<_> = if text.trim_start().starts_with('{') {
-        let set: JwkSet =
-            serde_json::from_str(&text).map_err(|error| format!("not a JWKS: {error}"))?;
-        set.keys.iter().filter_map(|key| DecodingKey::from_jwk(key).ok()).collect()
-    } else if text.contains("PRIVATE KEY-----") {
-        return Err("this is a private key; give the public one".into());
-    } else {
-        let blocks = text.split("-----BEGIN").skip(1).map(|block| format!("-----BEGIN{block}"));
-        let read =
-            |pem: &[u8]| DecodingKey::from_rsa_pem(pem).or_else(|_| DecodingKey::from_ec_pem(pem));
-        blocks.filter_map(|block| read(block.as_bytes()).ok()).collect()
-    };
-    let usable =
-        |key: &DecodingKey| matches!(key.family(), AlgorithmFamily::Rsa | AlgorithmFamily::Ec);
-    match keys.iter().any(usable) {
-        true => Ok(keys),
-        false => Err("it holds no RSA or EC public key, as PEM or JWKS".into()),
-    }
-}
-
 /// How far the issuer's clock may be ahead of ours.
-const CLOCK_SKEW: std::time::Duration = std::time::Duration::from_secs(30);
+const CLOCK_SKEW: Duration = Duration::from_secs(30);
+const KEY_WAIT: Duration = Duration::from_secs(3);
 
 const EARLY_SCOPES: [(&str, &str); 3] = [
     (Service::Mcptt.names().scope, "3gpp:mcptt:ptt_server"),

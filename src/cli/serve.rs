@@ -61,9 +61,7 @@ impl Serve {
                 _ = interrupt.recv() => break,
                 () = any_failed(&servers) => return Err("the server's main thread has stopped".into()),
                 _ = hangup.recv() => for server in &servers {
-                    if let Err(error) = server.reload().await {
-                        tracing::error!(error = error.to_string(), "nothing was reloaded");
-                    }
+                    reload(server).await;
                 },
             }
         }
@@ -72,6 +70,18 @@ impl Serve {
         }
         tracing::info!("stopped");
         Ok(())
+    }
+}
+
+async fn reload(server: &Server) {
+    match server.reload_keys().await {
+        Ok(()) => tracing::info!("keys and certificates were reloaded"),
+        Err(error) => {
+            tracing::error!(error = error.to_string(), "a key or certificate stays as it was")
+        }
+    }
+    if let Err(error) = server.reload_documents().await {
+        tracing::error!(error = error.to_string(), "nothing was reloaded from provision.dir");
     }
 }
 
@@ -89,12 +99,13 @@ fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
     for listener @ Listen { scheme, address, .. } in server.listeners() {
         match scheme.as_str() {
             "admin" => {
+                let scheme = settings.admin.listen.as_ref().map_or("http", |admin| &admin.scheme);
                 match settings.admin.token_file.as_ref().filter(|_| settings.admin.token.is_none())
                 {
                     Some(file) => {
-                        writeln!(out, "Admin  http://{address}  (token in {})", file.display())?
+                        writeln!(out, "Admin  {scheme}://{address}  (token in {})", file.display())?
                     }
-                    None => writeln!(out, "Admin  http://{address}")?,
+                    None => writeln!(out, "Admin  {scheme}://{address}")?,
                 }
             }
             "http" | "https" => writeln!(out, "XCAP   {listener}{}", settings.xcap.root)?,

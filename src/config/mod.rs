@@ -11,6 +11,7 @@ use config::{Environment, File, FileFormat};
 pub(crate) use sections::*;
 use serde::Deserialize;
 
+use crate::auth::KeySource;
 use crate::text;
 
 /// A checked configuration. `docs/configuration.md` describes its keys.
@@ -142,11 +143,16 @@ impl Settings {
             &mut tls.certificate,
             &mut tls.key,
             &mut tls.ca,
+            &mut auth.issuer_ca,
             &mut provision.dir,
             &mut admin.token_file,
             &mut capture.pcap,
         ];
-        let paths = optional.into_iter().flatten().chain(&mut auth.issuer_keys).chain(database);
+        let keys = auth.issuer_keys.iter_mut().filter_map(|source| match source {
+            KeySource::File(path) => Some(path),
+            KeySource::Url(_) => None,
+        });
+        let paths = optional.into_iter().flatten().chain(keys).chain(database);
         paths.for_each(|path: &mut PathBuf| *path = base.join(&*path));
     }
 
@@ -162,6 +168,7 @@ impl Settings {
                 &["udp", "tcp", "tls"],
             ),
             ("xcap.listen", &self.xcap.listen, &["http", "https"]),
+            ("admin.listen", &self.admin.listen.iter().cloned().collect(), &["http", "https"]),
         ] {
             for listener in listeners {
                 let known = schemes.contains(&listener.scheme.as_str());
@@ -210,6 +217,9 @@ mod tests {
             ("[sip]\nlisten = ['127.0.0.1:5060']", "sip.listen"),
             ("[sip]\nlisten = ['http://127.0.0.1:5060']", "sip.listen"),
             ("[sip]\nlisten = ['tls://127.0.0.1:5061']", "tls.certificate"),
+            ("[admin]\nlisten = 'https://127.0.0.1:8090'", "tls.certificate"),
+            ("[admin]\nlisten = 'udp://127.0.0.1:8090'", "admin.listen"),
+            ("[auth]\nissuer_keys = ['ftp://idms.example/keys']", "auth.issuer_keys"),
             ("[store]\nurl = 'mysql://db'", "store.url"),
             ("[auth]\nmode = 'none'", "`token` or `open` for key `auth.mode`"),
             ("[sip\n", "line 3"),

@@ -5,11 +5,11 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de};
 
 use super::address::{Authority, Listen, NextHop, StoreUrl, choice, domain, list, networks};
 use crate::affiliation::participating::Configure;
-use crate::auth::{Networks, Role, Secret};
+use crate::auth::{KeySource, Networks, Role, Secret};
 use crate::identity::{PublicId, UserId};
 use crate::observe::log;
 use crate::store::{Candidate, PostgresUrl};
@@ -147,8 +147,11 @@ section!(Auth {
     #[serde(deserialize_with = "choice")]
     mode: AuthMode,
     #[serde(deserialize_with = "list")]
-    issuer_keys: Vec<PathBuf>,
+    issuer_keys: Vec<KeySource>,
+    /// What verifies the servers of JWKS URLs. Absent: `tls.ca` and the system's CAs.
+    issuer_ca: Option<PathBuf>,
     issuer: Option<String>,
+    audience: Option<String>,
     early_scopes: bool,
     /// The most that a client with a signed 32-bit millisecond timer can take.
     settings_seconds: NonZero<u32> = positive!(2_147_483),
@@ -163,11 +166,19 @@ pub enum AuthMode {
 }
 
 section!(Admin {
-    listen: Option<SocketAddr>,
+    #[serde(deserialize_with = "admin_listener")]
+    listen: Option<Listen>,
     token: Option<Secret>,
     /// Where a generated token is kept.
     token_file: Option<PathBuf>,
 });
+
+/// With no scheme it is plain HTTP.
+fn admin_listener<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Listen>, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    let scheme = if text.contains("://") { "" } else { "http://" };
+    format!("{scheme}{}", text.trim()).parse().map(Some).map_err(de::Error::custom)
+}
 
 section!(Store {
     url: StoreUrl = StoreUrl::Sqlite("data/muster.db".into()),

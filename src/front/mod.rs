@@ -2,6 +2,7 @@
 
 pub mod admin;
 mod handle;
+pub mod http;
 pub mod sip;
 pub mod xcap;
 

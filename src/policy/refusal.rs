@@ -127,6 +127,9 @@ reasons! {
         "the request is neither from inside this system nor from a partner";
     AuthorisationFailed: "authorisation-failed", 403 / 101, "TS 24.379 7.3.3",
         "the access token is not valid";
+    // Not 503, which makes a core avoid this server and drop the Retry-After (RFC 3261 16.7).
+    IssuerKeysPending: "issuer-keys-pending", 500, "RFC 3261 21.5.1",
+        "the access token's key is not known yet, and its issuer is being asked: try again";
     TooManyClients: "too-many-clients", 486 / 164, "TS 24.379 7.3.3",
         "the user is at the limit of authorised clients";
     UnknownUser: "unknown-user", 404 / 141, "TS 24.379 7.3.4",

@@ -9,6 +9,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::body::Body;
 use axum::extract::Request;
+use axum::http::header;
 use axum::response::Response;
 use hyper::server::conn::http1;
 use hyper::service::{Service, service_fn};
@@ -19,11 +20,12 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::timeout;
-use tokio_rustls::TlsAcceptor;
+use tokio_rustls::TlsStream;
 
+use crate::auth::{ClientCertificate, Verifier};
 use crate::config::Limits;
 use crate::observe::Observer;
-use crate::sip::net::{ConnectionLimit, Permit, Priority, accept};
+use crate::sip::net::{ConnectionLimit, Permit, Priority, Tls, accept};
 use crate::store::Lease;
 use crate::time::seconds;
 
@@ -35,7 +37,7 @@ pub type Handler = Arc<
 pub struct HttpServer {
     /// It is replaced when the node becomes active or goes on standby.
     handler: watch::Receiver<Handler>,
-    tls: Option<TlsAcceptor>,
+    tls: Option<Tls>,
     read_timeout: Duration,
     limit: Arc<ConnectionLimit>,
 }
@@ -43,7 +45,7 @@ pub struct HttpServer {
 impl HttpServer {
     pub fn new(
         handler: watch::Receiver<Handler>,
-        tls: Option<TlsAcceptor>,
+        tls: Option<Tls>,
         limits: &Limits,
         connections: usize,
     ) -> Self {
@@ -83,14 +85,19 @@ impl HttpServer {
         permit: &Permit,
         stopping: watch::Receiver<bool>,
     ) {
-        let Some(acceptor) = &self.tls else {
-            return self.requests(socket, peer, permit, stopping).await;
+        let Some((tls, acceptor)) = self.tls.as_ref().and_then(|tls| Some((tls, tls.acceptor()?)))
+        else {
+            return self.requests(socket, peer, None, permit, stopping).await;
         };
         match timeout(self.read_timeout, acceptor.accept(socket))
             .await
             .unwrap_or_else(|elapsed| Err(elapsed.into()))
         {
-            Ok(stream) => self.requests(stream, peer, permit, stopping).await,
+            Ok(stream) => {
+                let stream = TlsStream::from(stream);
+                let certificate = tls.verified_certificate(&stream).map(ClientCertificate);
+                self.requests(stream, peer, certificate, permit, stopping).await
+            }
             Err(cause) => tracing::info!(%peer, %cause, "TLS handshake failed"),
         }
     }
@@ -99,11 +106,15 @@ impl HttpServer {
         &self,
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: SocketAddr,
+        certificate: Option<ClientCertificate>,
         permit: &Permit,
         mut stopping: watch::Receiver<bool>,
     ) {
         let handler = &self.handler;
-        let service = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
+        let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+            if let Some(certificate) = &certificate {
+                request.extensions_mut().insert(certificate.clone());
+            }
             permit.mark_used(Priority::Untrusted);
             let response = handler.borrow()(request.map(Body::new), peer);
             async { Ok::<_, Infallible>(response.await) }
@@ -149,6 +160,25 @@ pub fn counted(inner: Handler, observer: Arc<Observer>) -> Handler {
             let response = response.await;
             observer.metrics.served_xcap(method.as_str(), response.status().as_u16());
             response
+        }
+    })
+}
+
+/// Holds a request back while the key of its bearer token is fetched.
+pub fn awaiting_keys(inner: Handler, verifier: Arc<Verifier>) -> Handler {
+    if verifier.keys().urls().next().is_none() {
+        return inner;
+    }
+    handler(move |request, peer| {
+        let (inner, verifier) = (inner.clone(), verifier.clone());
+        let credentials = request.headers().get(header::AUTHORIZATION).cloned();
+        async move {
+            if let Some((_, token)) =
+                credentials.as_ref().and_then(|it| it.to_str().ok()?.split_once(' '))
+            {
+                verifier.await_key(token).await;
+            }
+            inner(request, peer).await
         }
     })
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{StartError, tls};
-use crate::auth::Verifier;
+use crate::auth::{KeySource, Verifier};
 use crate::config::{AuthMode, Config, Settings, StoreUrl};
 use crate::front::sip::Node;
 use crate::gms::{Gms, Provision, Summary};
@@ -30,7 +30,7 @@ pub fn assemble(
 
 /// Reads all that start-up would read, except the store, and binds nothing.
 pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
-    tls::Contexts::load(&settings.tls, "tls.")?;
+    tls::Contexts::of_server(settings)?;
     verifier(settings)?;
     if let StoreUrl::Postgres(url) = &settings.store.url {
         Postgres::check(url).map_err(StartError::new)?;
@@ -56,14 +56,23 @@ pub(super) fn verifier(settings: &Settings) -> Result<Arc<Verifier>, StartError>
                 "auth.issuer_keys is empty, so no user can be authorised; add a key, or set auth.mode = \"open\""
             );
         }
-        if settings.sip.trusted.is_empty() {
+        if settings.sip.trusted.is_empty() && settings.sip.direct.is_empty() {
             tracing::warn!(
                 "sip.trusted is empty, so every user's request gets 403; add the IMS core's address"
             );
         }
     }
+    for source in &auth.issuer_keys {
+        if let KeySource::Url(url) = source
+            && url.starts_with("http:")
+        {
+            tracing::warn!(
+                "auth.issuer_keys: {url} is not https, so whoever is on the way can add keys"
+            );
+        }
+    }
     Verifier::load(&auth.issuer_keys, auth.issuer.clone(), auth.early_scopes)
-        .map(Arc::new)
+        .map(|verifier| verifier.with_audience(auth.audience.clone()).into())
         .map_err(StartError::new)
 }
 

@@ -6,11 +6,13 @@ mod descriptors;
 mod driver;
 mod failover;
 mod http;
+mod issuer_keys;
 mod load;
 mod rekey;
 mod sockets;
 mod term;
 mod tls;
+mod tls_verifiers;
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -20,10 +22,12 @@ use tokio::sync::watch;
 use tokio::task::{JoinSet, spawn_blocking};
 
 use self::failover::Failover;
+use self::issuer_keys::KeyFetcher;
 pub use self::load::{assemble, check};
 use self::sockets::Sockets;
 use self::term::{Serving, Stage};
 pub use self::tls::Contexts as TlsContexts;
+use crate::auth::Verifier;
 use crate::config::{Config, Listen, Settings};
 use crate::gms::Gms;
 use crate::observe::capture::Capture;
@@ -37,9 +41,12 @@ pub struct Server {
     http: JoinSet<()>,
     stopping: watch::Sender<bool>,
     capture: Option<Capture>,
+    tls: TlsContexts,
+    verifier: Arc<Verifier>,
+    key_fetcher: Arc<KeyFetcher>,
 }
 
-/// Why a server did not start, or its documents were not reloaded, in words for a person.
+/// Why a server did not start, or its files were not reloaded, in words for a person.
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct StartError(String);
@@ -74,8 +81,27 @@ impl Server {
             .map(|listener| listener.address)
     }
 
-    /// Applies the files of `provision.dir` that changed. If any is bad, nothing changes.
+    /// Reads the TLS files, the issuer's keys and `provision.dir` again. Each of the three stays as
+    /// it was if a file of its own is bad, and holds up no other.
     pub async fn reload(&self) -> Result<(), StartError> {
+        let faults: Vec<_> = [self.reload_keys().await, self.reload_documents().await]
+            .into_iter()
+            .filter_map(|outcome| Some(outcome.err()?.0))
+            .collect();
+        faults.is_empty().then_some(()).ok_or_else(|| StartError(faults.join("; ")))
+    }
+
+    pub(crate) async fn reload_keys(&self) -> Result<(), StartError> {
+        let (settings, verifier) = (self.settings.clone(), self.verifier.clone());
+        let read = move || (TlsContexts::of_server(&settings), verifier.keys().read_files());
+        let (tls, keys) = spawn_blocking(read).await.map_err(StartError::new)?;
+        let tls = tls.map(|tls| self.tls.replace(&tls));
+        self.key_fetcher.fetch_now();
+        keys.map_err(StartError::new).and(tls)
+    }
+
+    /// Applies the files of `provision.dir` that changed. If any is bad, nothing changes.
+    pub(crate) async fn reload_documents(&self) -> Result<(), StartError> {
         if !self.is_active() {
             return Err(StartError::new("a standby applies the files when it takes over"));
         }
@@ -121,33 +147,47 @@ impl Server {
     ) -> Result<Self, StartError> {
         let _entered = runtime.enter();
         let settings = config.0.clone();
-        let tls = tls::Contexts::load(&settings.tls, "tls.")?;
+        let tls = TlsContexts::of_server(&settings)?;
         let (verifier, observer) = (load::verifier(&settings)?, load::observer(&settings));
         let sockets = Sockets::bind(&settings)?;
         let sip_listeners = sockets.sip_listeners(&settings);
         let mut listeners: Vec<_> =
             sip_listeners.iter().map(|l| Listen::new(l.transport.name(), l.bound)).collect();
         let opened = failover::open(&settings, fresh)?;
-        let token =
-            settings.admin.listen.map(|_| admin_token::obtain(&settings.admin)).transpose()?;
+        let token = settings
+            .admin
+            .listen
+            .as_ref()
+            .map(|_| admin_token::obtain(&settings.admin))
+            .transpose()?;
         let capture = capture::start(&settings, &observer)?;
         let connections = descriptors::connections_each(&settings);
+        let stopping = watch::Sender::new(false);
+        let key_fetcher = runtime.block_on(KeyFetcher::start(
+            verifier.clone(),
+            tls.issuer.clone(),
+            stopping.subscribe(),
+        ));
         let stage = Stage {
             connections,
             settings: settings.clone(),
             sockets: sockets.sip,
             listeners: sip_listeners,
-            tls: tls.sip,
-            verifier,
+            tls: tls.clone(),
+            verifier: verifier.clone(),
             observer,
             token,
         };
         let failover = Failover::begin(stage, opened)?;
 
-        let (stopping, mut http) = (watch::Sender::new(false), JoinSet::new());
+        let mut http = JoinSet::new();
         for (listen, socket) in sockets.http {
-            let handler = if listen.scheme == "admin" { &failover.admin } else { &failover.xcap };
-            let tls = tls.https.clone().filter(|_| listen.is_secure());
+            let (handler, tls) = match &settings.admin.listen {
+                Some(admin) if listen.scheme == "admin" => {
+                    (&failover.admin, admin.is_secure().then(|| tls.admin.clone()))
+                }
+                _ => (&failover.xcap, listen.is_secure().then(|| tls.xcap.clone())),
+            };
             let server =
                 http::HttpServer::new(handler.subscribe(), tls, &settings.limits, connections);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
@@ -157,6 +197,16 @@ impl Server {
         }
         let serving = failover.serving.subscribe();
         tokio::spawn(failover.run(stopping.subscribe()));
-        Ok(Self { settings, serving, listeners, http, stopping, capture })
+        Ok(Self {
+            settings,
+            serving,
+            listeners,
+            http,
+            stopping,
+            capture,
+            tls,
+            verifier,
+            key_fetcher,
+        })
     }
 }

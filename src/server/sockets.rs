@@ -48,7 +48,7 @@ impl Sockets {
                     .map_err(|error| failed("xcap.listen", listen, error))?,
             ));
         }
-        if let Some(address) = settings.admin.listen {
+        if let Some(Listen { address, .. }) = settings.admin.listen {
             let socket =
                 net::listen(address).map_err(|error| failed("admin.listen", &address, error))?;
             sockets.http.push((Listen::new("admin", address), socket));

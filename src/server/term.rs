@@ -8,7 +8,7 @@ use axum::http::StatusCode;
 use axum::response::IntoResponse;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{StartError, driver, http, load};
+use super::{StartError, TlsContexts, driver, http, load};
 use crate::auth::{Role, Secret, Verifier};
 use crate::config::{Listen, Settings};
 use crate::front::admin::{self, Admin, Problem};
@@ -19,7 +19,7 @@ use crate::gms::Gms;
 use crate::observe::Observer;
 use crate::policy::{Reason, Refusal};
 use crate::sip::Listener;
-use crate::sip::net::{Socket, Tls};
+use crate::sip::net::Socket;
 use crate::store::{self, Kind, Lease, Memory, Store, StoreError, Write};
 use crate::time::Timestamp;
 
@@ -29,7 +29,7 @@ pub struct Stage {
     pub sockets: Vec<Socket>,
     pub listeners: Vec<Listener>,
     pub connections: usize,
-    pub tls: Tls,
+    pub tls: TlsContexts,
     pub verifier: Arc<Verifier>,
     pub observer: Arc<Observer>,
     pub token: Option<Secret>,
@@ -83,7 +83,8 @@ impl Stage {
         let Term { serving, node, store, tasks, .. } = term;
         let sockets = self.sockets.iter().map(Socket::try_clone).collect::<Result<_, _>>();
         let sockets = sockets.map_err(StartError::new)?;
-        let options = driver::network_options(&self.settings, self.connections, self.tls.clone());
+        let options =
+            driver::network_options(&self.settings, self.connections, self.tls.sip.clone());
         driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, tasks))
     }
 
@@ -157,6 +158,7 @@ impl Stage {
             let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
             (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
         };
+        let xcap = http::awaiting_keys(xcap, verifier.clone());
         let xcap = http::fenced(xcap, lease.clone(), |_| true, refusal);
         http::counted(xcap, observer.clone())
     }
@@ -180,7 +182,7 @@ impl Stage {
 
     /// One whose requests leave from the address of these listeners.
     fn client(&self, listeners: &[Listen]) -> xcap::Client {
-        xcap::Client::new(&self.settings, self.tls.connector.clone(), listeners)
+        xcap::Client::new(&self.settings, self.tls.xcap.clone(), listeners)
     }
 
     /// Records where we are reached, and says whether the last node was reached only elsewhere.

@@ -59,3 +59,32 @@ fn copies_outlast_restarts_and_follow_edits_made_meanwhile() {
     lab.servers["gms"].signal("HUP");
     eventually("bob is removed", || !lab.status(31, BOB).contains(FIRE));
 }
+
+// TS 24.379 7.3.3, TS 24.482 A.2.3
+#[test]
+fn tokens_authorise_users_whose_policy_comes_over_https() {
+    let mut lab = Lab::new("scale-out");
+    let gms = lab.host(30);
+    lab.run(&format!("certs --name {gms}")).success();
+    lab.run("certs --dir other").success();
+    let token = |user: &str| lab.run(&format!("token --user {user}")).success().trim().to_owned();
+    let (alice, bob) = (token("alice"), token("bob"));
+    for file in ALL.map(|name| format!("{name}.toml")) {
+        lab.edit(&file, &format!("http://{gms}:8080"), &format!("https://{gms}:8443"));
+        lab.edit(&file, "mode = \"open\"", "issuer_keys = ['certs/idms.pem']");
+        lab.append(&file, "[tls]\ncertificate = 'certs/server.pem'\nkey = 'certs/server.key'\nca = 'certs/ca.pem'\n");
+    }
+    lab.edit("participating-2.toml", "certs/ca.pem", "other/ca.pem");
+    lab.start(&ALL);
+
+    assert_has(&lab.client(31, ALICE, "affiliate fire").failure(), "141 user unknown");
+    let forged = format!("--token {}x affiliate fire", alice);
+    assert_has(&lab.client(31, ALICE, &forged).failure(), "101 service authorisation failed");
+    lab.client(31, ALICE, &format!("--token {alice} affiliate fire")).success();
+    assert_eq!(lab.members(33, FIRE), [ALICE]);
+
+    // This server does not know the CA of the GMS, and so takes no policy from it.
+    let refused = lab.client(32, BOB, &format!("--token {bob} affiliate fire")).failure();
+    assert_has(&refused, "114 unable to retrieve");
+    lab.servers["participating-2"].stderr.wait_for("invalid peer certificate");
+}

@@ -69,6 +69,9 @@ impl Transaction {
                 let options: Vec<_> = capabilities::unsupported(&self.request).collect();
                 response.header(Name::Unsupported, &options.join(", "))
             }
+            (Reason::IssuerKeysPending, _) => {
+                response.header_number(Name::RetryAfter, crate::auth::REFETCH_SECONDS)
+            }
             (Reason::Overloaded | Reason::ShuttingDown, Some(seconds)) => {
                 response.header_number(Name::RetryAfter, seconds)
             }

@@ -74,9 +74,7 @@ pub fn require_server(
 /// The reader of documents that an access token stands for.
 pub fn bearer(cx: &Context, token: String, now: Timestamp) -> Result<Reader, Refusal> {
     let claims = cx.verifier.verify(&Secret::new(token), now);
-    claims
-        .and_then(|claims| Reader::bearer(&claims))
-        .map_err(|error| Reason::AuthorisationFailed.because(error))
+    claims.and_then(|claims| Reader::bearer(&claims)).map_err(Refusal::from)
 }
 
 /// How the rights of a user count when `server` speaks for it.

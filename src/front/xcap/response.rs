@@ -54,6 +54,9 @@ impl Failure {
                 header::WWW_AUTHENTICATE,
                 format!("Bearer error=\"insufficient_scope\", scope=\"{scope}\""),
             ),
+            Self::Token(TokenError::KeysPending) => {
+                (header::RETRY_AFTER, crate::auth::REFETCH_SECONDS.to_string())
+            }
             Self::Token(_) => (header::WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"".into()),
             Self::Xcap(XcapError::MethodNotAllowed(allowed)) => (header::ALLOW, (*allowed).into()),
             _ => (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
@@ -65,6 +68,7 @@ impl Failure {
     fn status(&self) -> StatusCode {
         match self {
             Self::Token(TokenError::Scope(_)) => StatusCode::FORBIDDEN,
+            Self::Token(TokenError::KeysPending) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Token(_) => StatusCode::UNAUTHORIZED,
             Self::Slow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::Interrupted => StatusCode::SERVICE_UNAVAILABLE,

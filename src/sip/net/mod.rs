@@ -15,6 +15,7 @@ mod outbox;
 mod pool;
 mod socket;
 mod stream;
+mod tls;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
@@ -24,7 +25,8 @@ use std::time::{Duration, Instant};
 
 pub use limit::{ConnectionLimit, Permit, Priority};
 pub use socket::{Socket, is_own_address, listen, source_for};
-pub use stream::{Tls, accept};
+pub use stream::accept;
+pub use tls::{Tls, TlsParts};
 use tokio::net::TcpListener;
 use tokio::runtime::Handle;
 use tokio::sync::mpsc;

@@ -11,23 +11,17 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::runtime::Handle;
 use tokio::time::{sleep, timeout};
-use tokio_rustls::{TlsAcceptor, TlsConnector, TlsStream};
+use tokio_rustls::TlsStream;
 
 use super::budget::Budget;
 use super::connection::{Certificate, Connection, LINGER};
 use super::inbox::Inbox;
 use super::outbox::{Outbox, Queue, Queued};
 use super::pool::{ConnectionId, Pool};
-use super::{ConnectionLimit, NetworkOptions, Permit, Priority};
+use super::{ConnectionLimit, NetworkOptions, Permit, Priority, Tls};
 use crate::identity::{Flow, Transport};
 use crate::sip::Input;
 use crate::sip::transport::{Dial, Transmit};
-
-#[derive(Clone, Default)]
-pub struct Tls {
-    pub acceptor: Option<TlsAcceptor>,
-    pub connector: Option<TlsConnector>,
-}
 
 pub struct Streams {
     pool: Pool,
@@ -39,8 +33,8 @@ pub struct Streams {
 }
 
 trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
-    /// The peer's certificate, which the handshake has verified.
-    fn certificate(&self) -> Option<Certificate> {
+    /// The peer's certificate, if it is verified.
+    fn certificate(&self, _: &Tls) -> Option<Certificate> {
         None
     }
 }
@@ -48,8 +42,8 @@ trait Stream: AsyncRead + AsyncWrite + Send + Unpin {
 impl Stream for TcpStream {}
 
 impl Stream for TlsStream<TcpStream> {
-    fn certificate(&self) -> Option<Certificate> {
-        Some(self.get_ref().1.peer_certificates()?.first()?.clone().into_owned().into())
+    fn certificate(&self, tls: &Tls) -> Option<Certificate> {
+        tls.verified_certificate(self)
     }
 }
 
@@ -88,7 +82,7 @@ impl Streams {
                 let Some(secured) = permit.run_until_evicted(handshake).await else { return };
                 match secured.unwrap_or_else(|elapsed| Err(elapsed.into())) {
                     Ok(stream) => {
-                        let trusted = trusted || stream.certificate().is_some();
+                        let trusted = trusted || stream.certificate(&streams.options.tls).is_some();
                         let id = ConnectionId { flow, verified: None };
                         let queue = streams.register(&id, trusted);
                         streams.run(&id, Ok((stream, permit)), queue, trusted, None).await
@@ -159,7 +153,7 @@ impl Streams {
         socket: TcpStream,
         transport: Transport,
     ) -> io::Result<Box<dyn Stream>> {
-        match (transport, &self.options.tls.acceptor) {
+        match (transport, self.options.tls.acceptor()) {
             (Transport::Tls, Some(acceptor)) => {
                 Ok(Box::new(TlsStream::from(acceptor.accept(socket).await?)))
             }
@@ -177,7 +171,7 @@ impl Streams {
         socket.set_nodelay(true)?;
         let socket = socket.connect(flow.remote).await?;
         let Some(name) = verified else { return Ok(Box::new(socket)) };
-        let connector = self.options.tls.connector.as_ref();
+        let connector = self.options.tls.connector();
         let connector =
             connector.ok_or_else(|| io::Error::other("tls.ca is needed to verify the peer"))?;
         let name = ServerName::try_from(name.to_string()).map_err(io::Error::other)?;
@@ -196,7 +190,8 @@ impl Streams {
         let (flow, mut unconfirmed) = (id.flow, VecDeque::new());
         let ended = match opened {
             Ok((stream, permit)) => {
-                let (certificate, unanswered) = (stream.certificate(), Default::default());
+                let (certificate, unanswered) =
+                    (stream.certificate(&self.options.tls), Default::default());
                 let connection = Connection {
                     options: &self.options,
                     inbox: &self.inbox,

@@ -161,7 +161,7 @@ impl Admitted<'_> {
         let user = claims.and_then(|claims| {
             claims.require_scope(service.names().scope).and_then(|()| claims.user(service))
         });
-        user.map_err(|error| Reason::AuthorisationFailed.because(error))
+        user.map_err(Refusal::from)
     }
 
     fn is_known(self, service: Service, identity: &PublicId) -> bool {
