@@ -115,6 +115,11 @@ impl Address {
         Self { usage: Usage::of_profile(service), location: Location::Home { xui, name } }
     }
 
+    /// The collection of a user's profiles in one service.
+    pub fn profile_directory(service: Service, user: &UserId) -> String {
+        format!("{}/users/{}/", Usage::of_profile(service).auid, encode(user.key()))
+    }
+
     /// The user, if this names a profile without its index, as the MCOP client does.
     pub fn unindexed_profile(&self) -> Option<(Service, UserId)> {
         let (Class::Profile(service), Location::Home { xui, name }) =

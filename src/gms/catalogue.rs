@@ -10,13 +10,12 @@ use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
 use super::address::{Address, Key};
-use super::document::{self, Content, Document, Etag, ValidDocument};
+use super::document::{self, Content, Document, Etag, Group, ValidDocument};
 use super::journal::Journal;
 use super::references::References;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
-use super::{PolicyCache, PolicyChange};
-use crate::identity::GroupId;
-use crate::policy::GroupPolicy;
+use super::{PolicyCache, PolicyChange, XcapError, temporary};
+use crate::identity::{GroupId, Service, UserId};
 use crate::store::{Kind, Store, StoreError, Write};
 
 /// What a listener hears.
@@ -34,6 +33,12 @@ pub struct Edit {
 }
 
 impl Edit {
+    /// Gives a stored document a text that the server itself made from the old one.
+    pub fn rewrite(old: Document, text: String) -> Result<Self, XcapError> {
+        let new = ValidDocument::amended(&Address::parse(old.key.as_str())?, text)?;
+        Ok(Self { old: Some(old), new: Some(new) })
+    }
+
     /// Those of both versions.
     pub fn keys(&self) -> impl Iterator<Item = Key> {
         self.old.iter().chain(self.new.as_ref().map(|new| &new.document)).flat_map(Document::keys)
@@ -47,6 +52,7 @@ pub struct Catalogue {
     /// In order, so that a collection is a range.
     index: RwLock<BTreeMap<Key, Document>>,
     default_profiles: RwLock<References<Key>>,
+    aliases: RwLock<References<GroupId>>,
     policies: Arc<PolicyCache>,
     /// The text of the profiles in use. An entity tag never stands for another text.
     texts: Cache<Etag, Arc<str>, TextSize>,
@@ -62,6 +68,7 @@ impl Catalogue {
             store,
             index: RwLock::default(),
             default_profiles: RwLock::default(),
+            aliases: RwLock::default(),
             policies: Arc::default(),
             texts: Cache::with_weighter(
                 (cache_bytes >> 11).min(1 << 20) as usize,
@@ -99,6 +106,23 @@ impl Catalogue {
 
     pub fn group(&self, id: &GroupId) -> Option<Document> {
         self.get(&Address::of_group(&GROUPS, id).key())
+    }
+
+    pub fn groups_with_alias(&self, alias: &GroupId) -> Vec<Document> {
+        let keys = self.aliases.read().to(alias).to_vec();
+        keys.iter().filter_map(|key| self.get(key)).collect()
+    }
+
+    /// The groups that a temporary one names, as far as they exist.
+    pub fn constituents(&self, temporary: &Group) -> Vec<Arc<Group>> {
+        let ids = temporary.policy.constituents.iter().flatten();
+        ids.filter_map(|id| self.group(id)?.group().cloned()).collect()
+    }
+
+    /// All that a user has in one service.
+    pub fn profiles(&self, service: Service, user: &UserId) -> Vec<Document> {
+        let directory = Address::profile_directory(service, user);
+        self.keys_in(&directory).iter().filter_map(|key| self.get(key)).collect()
     }
 
     /// Whether an initial configuration names the profile at `key` as its default.
@@ -197,10 +221,16 @@ impl Catalogue {
         stale.iter().for_each(|key| _ = index.remove(key));
         drop(index);
 
-        let mut defaults = self.default_profiles.write();
-        old.inspect(|old| defaults.remove(&old.key, old.default_profiles()));
-        new.as_ref().inspect(|new| defaults.insert(&new.key, new.default_profiles()));
-        drop(defaults);
+        let (mut defaults, mut aliases) = (self.default_profiles.write(), self.aliases.write());
+        if let Some(old) = old {
+            defaults.remove(&old.key, old.default_profiles());
+            aliases.remove(&old.key, old.aliases());
+        }
+        if let Some(new) = &new {
+            defaults.insert(&new.key, new.default_profiles());
+            aliases.insert(&new.key, new.aliases());
+        }
+        drop((defaults, aliases));
         // Who may read these has changed.
         let named = old.into_iter().chain(&new).flat_map(Document::default_profiles);
         named.for_each(|key| notify(Change::Document(key.clone())));
@@ -238,14 +268,13 @@ impl Catalogue {
     }
 
     fn refresh_group(&self, id: &GroupId) {
-        let written = |id: &GroupId| Some(self.group(id)?.group()?.policy.clone());
-        match written(id) {
+        match self.group(id).as_ref().and_then(Document::group) {
             None => self.policies.remove_group(id),
-            Some(policy) if policy.constituents.is_none() => self.policies.set_group(policy),
-            Some(policy) => {
-                let parts = policy.constituents.iter().flatten().filter_map(written);
-                self.policies
-                    .set_group(GroupPolicy::clone(&policy).with_constituents(parts).into());
+            Some(group) if group.policy.constituents.is_none() => {
+                self.policies.set_group(group.policy.clone())
+            }
+            Some(group) => {
+                self.policies.set_group(temporary::policy(group, &self.constituents(group)).into())
             }
         }
     }

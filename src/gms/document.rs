@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::address::{Address, Key};
 use super::usage::{Class, GROUPS, Usage};
 use super::{Conflict, XcapError};
-use crate::identity::Service;
+use crate::identity::{GroupId, Service};
 use crate::policy::{GroupPolicy, Profile};
 use crate::store::{self, Kind, StoreError, Write};
 use crate::xml::group::Layout;
-use crate::xml::{self, Element, XmlError};
+use crate::xml::{self, Element, XmlError, prolog, schema};
 
 /// An entity tag. That of a stored document is random: a digest would let a reader of part of it
 /// test guesses at the rest.
@@ -68,6 +68,8 @@ pub struct Group {
     /// As this document has it. The cache adds a temporary group's members.
     pub policy: Arc<GroupPolicy>,
     pub layout: Layout,
+    /// Those of the policy that are URIs.
+    pub aliases: Vec<GroupId>,
     /// The XUI in whose directory it was made.
     pub owner: Option<String>,
 }
@@ -76,22 +78,54 @@ pub struct Group {
 pub struct ValidDocument {
     pub document: Document,
     pub text: Arc<str>,
+    /// What is wrong with it, and does not stop it from being used.
+    pub warnings: Vec<String>,
 }
 
 impl ValidDocument {
     /// Checks the document whose text is `text` and whose root is `root` (RFC 4825 8.2.5).
     pub fn check(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XcapError> {
-        check_schema(address.usage, root).map_err(|e| Conflict::SchemaValidation.because(e))?;
+        if has_schema(address.usage, root)? {
+            schema::validate(root).map_err(|error| Conflict::SchemaValidation.because(error))?;
+        }
+        Self::read(address, text, root)
+    }
+
+    /// As [`Self::check`], but a schema fault that touches nothing which is read is only a warning.
+    pub fn check_what_is_read(
+        address: &Address,
+        text: &Arc<str>,
+        root: Element<'_>,
+    ) -> Result<Self, XcapError> {
+        if !has_schema(address.usage, root)? || schema::validate(root).is_ok() {
+            return Self::read(address, text, root);
+        }
+        let tolerated = schema::validate_what_is_read(root)
+            .map_err(|error| Conflict::SchemaValidation.because(error))?;
+        let mut valid = Self::read(address, text, root)?;
+        valid.warnings.push(tolerated.to_string());
+        Ok(valid)
+    }
+
+    fn read(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XcapError> {
         let content =
             Content::read(address, text, root).map_err(|e| Conflict::Constraint.because(e))?;
         let document = Document { key: address.key(), etag: Etag::random(), content };
-        Ok(Self { document, text: text.clone() })
+        let faults = document.group().map(|_| xml::group::faults_of_calls(root));
+        let warnings = faults.iter().flatten().map(XmlError::to_string).collect();
+        Ok(Self { document, text: text.clone(), warnings })
+    }
+
+    pub fn log_warnings(&self) {
+        for warning in &self.warnings {
+            tracing::warn!(document = self.document.key.as_str(), "{warning}");
+        }
     }
 
     /// Checks a stored document to which the server itself added or from which it took.
     pub fn amended(address: &Address, text: String) -> Result<Self, XcapError> {
         let text: Arc<str> = text.into();
-        Self::check(address, &text, super::reparse(&text)?.root())
+        Self::check_what_is_read(address, &text, super::reparse(&text)?.root())
     }
 
     /// A line of JSON, to which later releases can add, and then the text as it is.
@@ -106,14 +140,14 @@ impl ValidDocument {
 }
 
 /// A configuration need only be well-formed, since releases disagree even on its namespace.
-fn check_schema(usage: &Usage, root: Element<'_>) -> Result<(), XmlError> {
+fn has_schema(usage: &Usage, root: Element<'_>) -> Result<bool, XcapError> {
     let Usage { class, root: name, namespace, .. } = usage;
     match class {
-        Class::InitialConfiguration | Class::Configuration => Ok(()),
-        _ if root.is(namespace, name) => xml::schema::validate(root),
-        _ => {
-            Err(root.error(format_args!("the root must be <{name}> in the namespace {namespace}")))
-        }
+        Class::InitialConfiguration | Class::Configuration => Ok(false),
+        _ if root.is(namespace, name) => Ok(true),
+        _ => Err(Conflict::SchemaValidation.because(
+            root.error(format_args!("the root must be <{name}> in the namespace {namespace}")),
+        )),
     }
 }
 
@@ -125,6 +159,7 @@ impl Content {
                 let owner = address.xui().map(Into::into);
                 Self::Group(Arc::new(Group {
                     text: text.clone(),
+                    aliases: policy.aliases.iter().filter_map(|alias| alias.parse().ok()).collect(),
                     policy: policy.into(),
                     layout,
                     owner,
@@ -164,11 +199,15 @@ impl Document {
         Ok(Self { key: key.into(), etag, content })
     }
 
-    pub fn group(&self) -> Option<&Group> {
+    pub fn group(&self) -> Option<&Arc<Group>> {
         match &self.content {
             Content::Group(group) => Some(group),
             _ => None,
         }
+    }
+
+    pub fn aliases(&self) -> &[GroupId] {
+        self.group().map_or(&[], |group| &group.aliases)
     }
 
     pub fn default_profiles(&self) -> &[Key] {
@@ -185,6 +224,11 @@ impl Document {
         [self.key.clone()].into_iter().chain(global)
     }
 
+    /// For a group its global key, wherever it is kept.
+    pub fn public_key(&self) -> Key {
+        self.keys().last().unwrap_or_else(|| self.key.clone())
+    }
+
     pub fn deletion(&self) -> Write {
         let kind = if self.group().is_some() { Kind::GroupDocument } else { Kind::Document };
         Write::delete(kind, self.key.to_string())
@@ -196,20 +240,12 @@ struct Header {
     etag: Etag,
 }
 
-/// Reads what [`ValidDocument::record`] wrote.
+/// Reads what [`ValidDocument::record`] wrote. An earlier release kept a prolog as it was sent.
 pub fn split_record(key: &str, record: &[u8]) -> Result<(Etag, Arc<str>), StoreError> {
     let parts = str::from_utf8(record).ok().and_then(|record| record.split_once('\n'));
     let (header, text) = parts.ok_or_else(|| StoreError::Corrupt {
         key: key.into(),
         cause: "it is not a document".into(),
     })?;
-    Ok((store::from_json::<Header>(key, header.as_bytes())?.etag, text.into()))
-}
-
-/// The encoding that an XML declaration names.
-pub fn declared_encoding(bytes: &[u8]) -> Option<String> {
-    let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes).trim_ascii_start();
-    let rest = bytes.strip_prefix(b"<?xml")?;
-    let declaration = str::from_utf8(&rest[..memchr::memchr(b'>', rest)?]).ok()?;
-    Some(declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)?.into())
+    Ok((store::from_json::<Header>(key, header.as_bytes())?.etag, prolog::well_formed(text).into()))
 }

@@ -1,7 +1,7 @@
 //! Why the GMS refuses a request, or cannot start.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::identity::GroupId;
 use crate::store::StoreError;
@@ -11,6 +11,9 @@ use crate::xml::Writer;
 pub enum GmsError {
     #[error(transparent)]
     Store(#[from] StoreError),
+    /// A stored document cannot be changed as the files require.
+    #[error(transparent)]
+    Document(#[from] XcapError),
     /// Every file that is at fault, one to a line.
     #[error("{}", .0.iter().map(FileFault::to_string).collect::<Vec<_>>().join("\n"))]
     Files(Vec<FileFault>),
@@ -21,6 +24,28 @@ pub enum GmsError {
 pub struct FileFault {
     pub path: PathBuf,
     pub fault: String,
+}
+
+/// Where a provisioned document comes from.
+#[derive(Clone, Copy)]
+pub struct Place<'p> {
+    pub path: &'p Path,
+    /// In a CSV file, the row and the column.
+    pub cell: Option<(usize, &'static str)>,
+}
+
+impl<'p> Place<'p> {
+    pub fn file(path: &'p Path) -> Self {
+        Self { path, cell: None }
+    }
+
+    pub fn fault(self, fault: impl fmt::Display) -> FileFault {
+        let fault = match self.cell {
+            Some((row, column)) => format!("row {row}, column {column}: {fault}"),
+            None => fault.to_string(),
+        };
+        FileFault { path: self.path.into(), fault }
+    }
 }
 
 /// The answer to an XCAP request that changed nothing. Its text names the cause.
@@ -61,6 +86,7 @@ pub enum Conflict {
     SchemaValidation,
     /// The group ID is taken. With one that is free.
     Uniqueness(Option<GroupId>),
+    AliasTaken,
     Constraint,
     CannotInsert,
     CannotDelete,
@@ -86,6 +112,10 @@ impl Conflict {
                     out.leaf("alt-value", free.as_str());
                 }
             }
+            Self::AliasTaken => {
+                let field = "group/list-service/mu:aliases/mu:alias?xmlns(mu=urn:muster:ext:1.0)";
+                out.open("exists").attribute("field", field);
+            }
             _ => {}
         }
         out.finish()
@@ -99,7 +129,7 @@ impl Conflict {
             Self::NotUtf8 => "not-utf-8",
             Self::NoParent(_) => "no-parent",
             Self::SchemaValidation => "schema-validation-error",
-            Self::Uniqueness(_) => "uniqueness-failure",
+            Self::Uniqueness(_) | Self::AliasTaken => "uniqueness-failure",
             Self::Constraint => "constraint-failure",
             Self::CannotInsert => "cannot-insert",
             Self::CannotDelete => "cannot-delete",

@@ -1,16 +1,15 @@
 //! Reads one provisioned file, however it was saved, and finds the place of its document.
 
-use std::borrow::Cow;
 use std::error::Error;
 use std::sync::Arc;
 
 use super::address::{self, Address, Key, Location};
 use super::catalogue::Edit;
-use super::document::{self, Content, Document, ValidDocument};
+use super::document::{Content, Document, ValidDocument};
 use super::usage::{Class, Usage};
 use super::{Gms, regroup};
 use crate::text::{self, DecodeError, Excerpt};
-use crate::xml::{self, Element, XmlError};
+use crate::xml::{self, Element, XmlError, prolog};
 
 pub struct FileDocument {
     /// For a group its global key, wherever it is kept.
@@ -18,6 +17,7 @@ pub struct FileDocument {
     pub text: Arc<str>,
     /// `None` if the document is already so.
     pub edit: Option<Edit>,
+    pub warnings: Vec<String>,
 }
 
 impl Gms {
@@ -25,18 +25,19 @@ impl Gms {
         let text = utf8_document(bytes)?;
         let tree = self.parse(&text)?;
         let mut address = address_of(tree.root())?;
-        // A group that was made in a user's directory stays there.
-        let kept = self.catalogue.get(&address.key()).map(|old| Address::parse(old.key.as_str()));
+        // A group that an administrator made in a directory stays there. One of a user has to go.
+        let stored = |key: &Key| self.catalogue.get(key).filter(|old| !self.is_made_by_user(old));
+        let kept = stored(&address.key()).map(|old| Address::parse(old.key.as_str()));
         let home = kept.transpose()?.unwrap_or_else(|| address.clone());
-        let mut valid = ValidDocument::check(&home, &text, tree.root())?;
+        let mut valid = ValidDocument::check_what_is_read(&home, &text, tree.root())?;
         if let Content::Profile(profile) = &valid.document.content {
             address = Address::of_profile(profile.service, &profile.user, profile.index);
             valid.document.key = address.key();
         }
 
         // Shared with the document, since a copy for each file would leave as many holes in the heap.
-        let key = valid.document.keys().last().unwrap_or_else(|| address.key());
-        let old = self.catalogue.get(&key);
+        let key = valid.document.public_key();
+        let (old, warnings) = (stored(&key), std::mem::take(&mut valid.warnings));
         let old_group = old.as_ref().and_then(Document::group);
         if let Some(marked) =
             old_group.map(|old| regroup::keep_marks(old, &text)).transpose()?.flatten()
@@ -51,29 +52,16 @@ impl Gms {
         Ok(FileDocument {
             key,
             text: text.clone(),
+            warnings,
             edit: changed.then_some(Edit { old, new: Some(valid) }),
         })
     }
 }
 
 /// The file in UTF-8, with a declaration that says so, since XCAP will serve it.
-fn utf8_document(bytes: &[u8]) -> Result<Arc<str>, DecodeError> {
-    let text = text::decode(bytes, document::declared_encoding(bytes).as_deref())?;
-    let mut text = Cow::Borrowed(text.trim_start_matches('\u{feff}'));
-    if let Some(label) = document::declared_encoding(text.as_bytes())
-        .filter(|label| !label.eq_ignore_ascii_case("utf-8"))
-        && let Some((head, rest)) = text.split_once("encoding")
-    {
-        text = format!("{head}encoding{}", rest.replacen(&label, "UTF-8", 1)).into();
-    }
-    // Nothing may stand before a declaration. The space moves after it, so line numbers hold.
-    let space = &text[..text.len() - text.trim_ascii_start().len()];
-    Ok(match text[space.len()..].split_once("?>").filter(|(head, _)| head.starts_with("<?xml")) {
-        Some((declaration, rest)) if !space.is_empty() => {
-            [declaration, "?>", space, rest].concat().into()
-        }
-        _ => text.into(),
-    })
+pub fn utf8_document(bytes: &[u8]) -> Result<Arc<str>, DecodeError> {
+    let text = text::decode(bytes, prolog::declared_encoding(bytes))?;
+    Ok(prolog::well_formed(text.trim_start_matches('\u{feff}')).into())
 }
 
 /// Where a file's document goes. A profile's place is known only once it is read.

@@ -6,13 +6,12 @@ use foldhash::quality::RandomState;
 use parking_lot::{Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use super::Key;
-use crate::identity::GroupId;
 
 /// Locks are taken in the order of the fields, and one of each at most.
 pub struct Locks {
     all: RwLock<()>,
     documents: [Mutex<()>; STRIPES],
-    group_ids: [Mutex<()>; STRIPES],
+    ids: Mutex<()>,
     hasher: RandomState,
 }
 
@@ -20,11 +19,10 @@ const STRIPES: usize = 1024;
 
 impl Default for Locks {
     fn default() -> Self {
-        let stripes = || [const { Mutex::new(()) }; STRIPES];
         Self {
             all: RwLock::new(()),
-            documents: stripes(),
-            group_ids: stripes(),
+            documents: [const { Mutex::new(()) }; STRIPES],
+            ids: Mutex::new(()),
             hasher: RandomState::default(),
         }
     }
@@ -40,9 +38,9 @@ impl Locks {
         (self.all.read(), self.documents[self.stripe(key)].lock())
     }
 
-    /// Held from finding a group ID free until it is taken.
-    pub fn group_id(&self, id: &GroupId) -> MutexGuard<'_, ()> {
-        self.group_ids[self.stripe(id)].lock()
+    /// Held from finding an ID free until it is taken.
+    pub fn ids(&self) -> MutexGuard<'_, ()> {
+        self.ids.lock()
     }
 
     fn stripe(&self, key: impl Hash) -> usize {

@@ -1,15 +1,13 @@
 //! Copies of the documents that another GMS keeps. They are stored and put in force like our own.
 
 use std::hash::Hash;
-use std::sync::Arc;
 
 use super::address::{self, Address, Key};
 use super::catalogue::Edit;
 use super::document::{Content, Document, ValidDocument};
-use super::usage::{Class, GROUPS, Usage};
-use super::{Gms, Resource};
-use crate::identity::{GroupId, UserId};
-use crate::text;
+use super::usage::{Class, GROUPS};
+use super::{Gms, Resource, file};
+use crate::identity::{GroupId, Service, UserId};
 
 /// What one subscription to another GMS is about.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -39,10 +37,9 @@ impl RemoteResource {
     pub fn resources(&self) -> Vec<String> {
         match self {
             Self::Group(id) => vec![Address::of_group(&GROUPS, id).key().to_string()],
-            Self::Profiles(user) => Usage::all()
-                .filter(|usage| matches!(usage.class, Class::Profile(_)))
-                .map(|usage| format!("{}/users/{}/", usage.auid, address::encode(user.key())))
-                .collect(),
+            Self::Profiles(user) => {
+                Service::ALL.map(|service| Address::profile_directory(service, user)).into()
+            }
         }
     }
 
@@ -122,6 +119,7 @@ impl Gms {
             let held = old.as_ref().map(|old| self.catalogue.text(old)).transpose();
             let held = held.map_err(|error| failed(&error))?.flatten();
             if held.as_ref().map(|(_, text)| text) != new.as_ref().map(|new| &new.text) {
+                new.iter().for_each(ValidDocument::log_warnings);
                 edits.push(Edit { old, new });
             }
         }
@@ -136,9 +134,12 @@ impl Gms {
         key: &Key,
         bytes: &[u8],
     ) -> Result<ValidDocument, Box<dyn std::error::Error>> {
-        let text: Arc<str> = Arc::from(&*text::decode(bytes, None)?);
-        let valid =
-            ValidDocument::check(&Address::parse(key.as_str())?, &text, self.parse(&text)?.root())?;
+        let text = file::utf8_document(bytes)?;
+        let valid = ValidDocument::check_what_is_read(
+            &Address::parse(key.as_str())?,
+            &text,
+            self.parse(&text)?.root(),
+        )?;
         match resource.is(&valid.document) {
             true => Ok(valid),
             false => Err("the document is about another group or user".into()),

@@ -11,12 +11,14 @@ mod document;
 mod error;
 mod file;
 mod generated;
+mod ids;
 mod journal;
 mod lab;
 mod locks;
 mod members;
 mod mirror;
 mod node;
+mod people;
 mod provision;
 mod read;
 mod reader;
@@ -24,6 +26,7 @@ mod references;
 mod regroup;
 mod request;
 mod selector;
+mod temporary;
 mod usage;
 mod watch;
 mod write;
@@ -68,14 +71,16 @@ impl Gms {
     /// Loads the stored documents, and puts their policy in force.
     pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
         let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
-        Ok(Arc::new(Self {
+        let gms = Self {
             peers: settings.peers(),
             settings,
             catalogue,
             locks: Locks::default(),
             provisioned: RwLock::default(),
             affiliations: RwLock::default(),
-        }))
+        };
+        gms.reclaim_all()?;
+        Ok(gms.into())
     }
 
     pub fn policies(&self) -> &Arc<PolicyCache> {

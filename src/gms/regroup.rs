@@ -2,6 +2,7 @@
 //!
 //! A temporary group and the marks on its constituents are always written in one commit.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashSet;
@@ -12,7 +13,7 @@ use super::document::{Document, Group, ValidDocument};
 use super::error::no_document;
 use super::members::Members;
 use super::usage::{Class, GROUPS};
-use super::{Conflict, Gms, Outcome, Reader, Reply, Request, XcapError};
+use super::{Conflict, Gms, Outcome, Reader, Reply, Request, XcapError, temporary};
 use crate::identity::{GroupId, UserId};
 use crate::policy::{GroupPolicy, Policies, UserRight};
 use crate::xml::gmop::{self, Operation};
@@ -56,9 +57,9 @@ impl Gms {
             .regrouper(writer)
             .ok_or_else(|| forbidden("the user's profile does not have allow-regroup"))?;
         let valid = ValidDocument::check(home, &text, self.parse(&text)?.root())?;
-        let policy =
-            valid.document.group().map(|group| group.policy.clone()).ok_or_else(no_document)?;
-        check_marks(None, &policy)?;
+        let group = valid.document.group().cloned().ok_or_else(no_document)?;
+        let policy = &group.policy;
+        check_marks(None, policy)?;
         let constituents = policy.constituents.as_deref().unwrap_or_default();
         if constituents.len() < 2
             || constituents.iter().collect::<HashSet<_>>().len() < constituents.len()
@@ -68,7 +69,7 @@ impl Gms {
         }
 
         let _exclusive = self.locks.exclusive();
-        self.check_group_id(&policy.id, home, None)?;
+        self.check_ids(&valid.document, home, None)?;
         if self.catalogue.get(&home.key()).is_some() {
             return Err(Conflict::Constraint.because("there is already a document at this URI"));
         }
@@ -79,11 +80,15 @@ impl Gms {
             .collect::<Result<Vec<_>, _>>()?;
         let (mark, etag) =
             (gmop::regrouped(&policy.id, requester, constituents), valid.document.etag);
-        let mut edits = vec![Edit { old: None, new: Some(valid) }];
+        let mut edits = Vec::new();
         for part in parts {
             let text = with_marks(&part.group().ok_or_else(no_document)?.text, &mark)?;
-            edits.push(rewrite(part, text)?);
+            edits.push(Edit::rewrite(part, text)?);
         }
+        let marked = edits.iter().filter_map(|edit| edit.new.as_ref()?.document.group().cloned());
+        temporary::check_size(&group, &marked.collect::<Vec<_>>(), 0)?;
+        valid.log_warnings();
+        edits.insert(0, Edit { old: None, new: Some(valid) });
         self.catalogue.commit(edits, Vec::new())?;
         let body = gmop::regroup_response(&etag.to_string()).into();
         Ok(Reply { outcome: Outcome::Done, etag: Some(etag), body: Some((gmop::MEDIA_TYPE, body)) })
@@ -114,29 +119,57 @@ impl Gms {
         }
     }
 
-    /// The edits that go with deleting `group`: for a temporary one, its teardown (TS 24.481 6.3.15).
-    pub(super) fn teardown(&self, group: &Group) -> Result<Vec<Edit>, XcapError> {
-        if let Some(temporary) = group.policy.regrouped_into.first() {
-            return Err(Conflict::Constraint
-                .because(format_args!("the group is part of {temporary}; delete that first")));
-        }
-        let mut edits = Vec::new();
+    /// Refuses a new version of a group that would take a temporary one past its Nc6.
+    pub(super) fn check_regrouped_size(&self, new: &Arc<Group>) -> Result<(), XcapError> {
+        let current =
+            |group: &Arc<Group>| if group.policy.id == new.policy.id { new } else { group }.clone();
+        let own = new.policy.constituents.as_ref().map(|_| &new.policy.id);
         for document in
-            group.policy.constituents.iter().flatten().filter_map(|id| self.catalogue.group(id))
+            new.policy.regrouped_into.iter().chain(own).filter_map(|id| self.catalogue.group(id))
+        {
+            let whole = document.group().ok_or_else(no_document)?;
+            if current(whole).policy.max_members.is_none() {
+                continue;
+            }
+            let parts = self.catalogue.constituents(whole);
+            // A lower limit must fit the members that there are.
+            let same_limit = current(whole).policy.max_members == whole.policy.max_members;
+            let before = if same_limit { temporary::size(whole, &parts) } else { 0 };
+            temporary::check_size(
+                &current(whole),
+                &parts.iter().map(current).collect::<Vec<_>>(),
+                before,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// The edits that delete a document. For a temporary group that is its teardown (TS 24.481 6.3.15).
+    pub(super) fn deletion(&self, old: Document) -> Result<Vec<Edit>, XcapError> {
+        let policy = old.group().map(|group| group.policy.clone());
+        let mut edits = vec![Edit { old: Some(old), new: None }];
+        let Some(policy) = policy else { return Ok(edits) };
+        for document in
+            policy.constituents.iter().flatten().filter_map(|id| self.catalogue.group(id))
         {
             let part = document.group().ok_or_else(no_document)?;
             let mut marks = part.policy.regrouped_into.iter().zip(&part.layout.marks);
-            if let Some((_, mark)) = marks.find(|(into, _)| **into == group.policy.id) {
+            if let Some((_, mark)) = marks.find(|(into, _)| **into == policy.id) {
                 let text = Splice::new(mark.clone(), "").apply(&part.text);
-                edits.push(rewrite(document, text)?);
+                edits.push(Edit::rewrite(document, text)?);
             }
         }
         Ok(edits)
     }
+
+    /// The temporary group that a document's group is part of.
+    pub(super) fn regrouping_of(&self, document: &Document) -> Option<Document> {
+        self.catalogue.group(document.group()?.policy.regrouped_into.first()?)
+    }
 }
 
 /// TS 24.481 7.2.12: only the GMS writes what makes a group temporary or a constituent.
-pub fn check_marks(old: Option<&Group>, new: &GroupPolicy) -> Result<(), XcapError> {
+pub fn check_marks(old: Option<&Arc<Group>>, new: &GroupPolicy) -> Result<(), XcapError> {
     let old = old.map(|old| &old.policy);
     let regrouped = new.constituents.is_some() || !new.regrouped_into.is_empty();
     let fault = if old.map_or(&[][..], |old| &old.regrouped_into) != new.regrouped_into {
@@ -157,16 +190,17 @@ pub fn keep_marks(old: &Group, text: &str) -> Result<Option<String>, XcapError> 
     (!marks.is_empty()).then(|| with_marks(text, &marks)).transpose()
 }
 
+/// A constituent's text as it was before the regrouping.
+pub fn without_marks(group: &Group) -> String {
+    let cut = |text: String, mark: &Range<usize>| Splice::new(mark.clone(), "").apply(&text);
+    group.layout.marks.iter().rev().fold(group.text.to_string(), cut)
+}
+
 fn with_marks(text: &str, marks: &str) -> Result<String, XcapError> {
     let tree = super::reparse(text)?;
     let group = xml::group::list_service(tree.root())
         .map_err(|error| Conflict::Constraint.because(error))?;
     Ok(Splice::append(group, marks).0.apply(text))
-}
-
-fn rewrite(old: Document, text: String) -> Result<Edit, XcapError> {
-    let new = ValidDocument::amended(&Address::parse(old.key.as_str())?, text)?;
-    Ok(Edit { old: Some(old), new: Some(new) })
 }
 
 fn forbidden(cause: &str) -> XcapError {

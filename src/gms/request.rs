@@ -5,10 +5,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::address::{Address, decode};
-use super::document::{self, Etag};
+use super::document::Etag;
 use super::selector::{Selector, Terminal};
 use super::{Conflict, Reader, XcapError};
 use crate::text::Excerpt;
+use crate::xml::prolog;
 
 pub struct Request {
     pub reader: Reader,
@@ -80,17 +81,16 @@ impl Request {
         let parts = self.content_type.as_deref().unwrap_or("").split(';');
         let parameters = parts.filter_map(|parameter| parameter.split_once('='));
         let charsets = parameters.filter(|(name, _)| name.trim().eq_ignore_ascii_case("charset"));
-        let charsets = charsets.map(|(_, value)| value.trim().trim_matches('"').to_owned());
-        let is_utf8 = |label: &String| {
+        let charsets = charsets.map(|(_, value)| value.trim().trim_matches('"'));
+        let is_utf8 = |label: &str| {
             ["utf-8", "utf8", "us-ascii"].iter().any(|name| name.eq_ignore_ascii_case(label))
         };
         // Some HTTP libraries label any text ISO-8859-1, which says nothing against ASCII.
-        let mut labels = charsets
-            .filter(|_| !self.body.is_ascii())
-            .chain(document::declared_encoding(&self.body));
+        let mut labels =
+            charsets.filter(|_| !self.body.is_ascii()).chain(prolog::declared_encoding(&self.body));
         if let Some(label) = labels.find(|label| !is_utf8(label)) {
             return Err(Conflict::NotUtf8
-                .because(format_args!("the body is declared as {}; send UTF-8", Excerpt(&label))));
+                .because(format_args!("the body is declared as {}; send UTF-8", Excerpt(label))));
         }
         let wide = matches!(self.body[..], [0, _, ..] | [_, 0, ..]);
         let text = str::from_utf8(&self.body).ok().filter(|_| !wide);

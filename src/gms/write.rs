@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use parking_lot::MutexGuard;
 
 use super::address::{Address, Key, Location};
@@ -16,15 +16,17 @@ use super::usage::Class;
 use super::{Conflict, Gms, Method, Outcome, Reader, Reply, Request, XcapError, regroup};
 use crate::identity::{GroupId, UserId};
 use crate::policy::Profile;
-use crate::xml::Element;
+use crate::xml::{Element, prolog, schema};
 
 /// A write that is checked, and not yet stored.
 struct Prepared<'g> {
     /// `None` if it changes nothing.
     edit: Option<Edit>,
     reply: Reply,
-    /// Keeps a group's ID free meanwhile.
-    _id: Option<MutexGuard<'g, ()>>,
+    /// The ID that a user must give up first.
+    held_by_user: Option<GroupId>,
+    /// Keeps the IDs that it takes free meanwhile.
+    _ids: Option<MutexGuard<'g, ()>>,
 }
 
 impl Gms {
@@ -47,14 +49,30 @@ impl Gms {
         let mut replies = Vec::new();
         while requests.peek().is_some() {
             let (first, mut edits, mut taken) = (replies.len(), Vec::new(), HashSet::default());
+            let mut ids = HashMap::default();
             while let Some(request) = requests.peek() {
                 let (edit, reply) = match self.prepare_put(request) {
-                    Ok(Prepared { edit, reply, .. }) => (edit, Ok(reply)),
+                    // That may change a document which an earlier one edits.
+                    Ok(Prepared { held_by_user: Some(_), .. }) if !edits.is_empty() => break,
+                    Ok(Prepared { edit, reply, held_by_user, .. }) => {
+                        match held_by_user.map_or(Ok(()), |id| self.reclaim(&id)) {
+                            Ok(()) => (edit, Ok(reply)),
+                            Err(error) => (None, Err(error)),
+                        }
+                    }
                     Err(error) => (None, Err(error)),
                 };
                 let keys: Vec<Key> = edit.iter().flat_map(Edit::keys).collect();
+                let new = edit.as_ref().and_then(|edit| Some(&edit.new.as_ref()?.document));
+                let is_group = new.is_some_and(|new| new.group().is_some());
+                // Only the profiles of one user can share an ID.
+                let mut contested = false;
+                for id in new.into_iter().flat_map(|new| self.ids_of(new)) {
+                    contested |=
+                        ids.insert(id, is_group).is_some_and(|by_group| by_group || is_group);
+                }
                 // It must see what an earlier one leaves.
-                if keys.iter().any(|key| taken.contains(key)) {
+                if !edits.is_empty() && (contested || keys.iter().any(|key| taken.contains(key))) {
                     break;
                 }
                 // The next creation of a user's must count this one against `xcap.groups_per_owner`.
@@ -82,23 +100,28 @@ impl Gms {
         if !resource.is_writable() {
             return Err(XcapError::MethodNotAllowed(resource.methods()));
         }
+        let mut reclaims = false;
         loop {
             let (key, teardown) = self.extent(request);
             let home = Address::parse(key.as_str())?;
             self.check_writer(&request.reader, &home)?;
-            let _all = teardown.then(|| self.locks.exclusive());
-            let _one = (!teardown).then(|| self.locks.document(&key));
+            let exclusive = teardown || reclaims;
+            let _all = exclusive.then(|| self.locks.exclusive());
+            let _one = (!exclusive).then(|| self.locks.document(&key));
             // Another writer may have moved or replaced the group while this one waited.
-            if self.extent(request) == (key.clone(), teardown) {
-                let old = self.catalogue.get(&key);
-                return match (request.method, &resource.selector) {
-                    (Method::Delete, None) => self.delete(request, old.ok_or_else(no_document)?),
-                    _ => {
-                        let Prepared { edit, reply, _id } = self.prepare(request, &home, old)?;
-                        self.catalogue.commit(edit.into_iter().collect(), Vec::new())?;
-                        Ok(reply)
-                    }
-                };
+            if self.extent(request) != (key.clone(), teardown) {
+                continue;
+            }
+            let old = self.catalogue.get(&key);
+            if request.method == Method::Delete && resource.selector.is_none() {
+                return self.delete(request, old.ok_or_else(no_document)?);
+            }
+            let Prepared { edit, reply, held_by_user, _ids } = self.prepare(request, &home, old)?;
+            reclaims = held_by_user.is_some();
+            if exclusive || !reclaims {
+                held_by_user.map_or(Ok(()), |id| self.reclaim(&id))?;
+                self.catalogue.commit(edit.into_iter().collect(), Vec::new())?;
+                return Ok(reply);
             }
         }
     }
@@ -114,10 +137,11 @@ impl Gms {
 
     fn delete(&self, request: &Request, old: Document) -> Result<Reply, XcapError> {
         request.preconditions.check_write(Some(old.etag))?;
-        let others = old.group().map(|group| self.teardown(group)).transpose()?;
-        let edits =
-            [Edit { old: Some(old), new: None }].into_iter().chain(others.into_iter().flatten());
-        self.catalogue.commit(edits.collect(), Vec::new())?;
+        if let Some(temporary) = old.group().and_then(|group| group.policy.regrouped_into.first()) {
+            return Err(Conflict::Constraint
+                .because(format_args!("the group is part of {temporary}; delete that first")));
+        }
+        self.catalogue.commit(self.deletion(old)?, Vec::new())?;
         Ok(Reply { outcome: Outcome::Done, etag: None, body: None })
     }
 
@@ -150,7 +174,7 @@ impl Gms {
         };
         request.preconditions.check_write(old_etag)?;
         let (text, node): (Arc<str>, _) = match node {
-            None => (request.text(home.usage.media_type)?.into(), None),
+            None => (prolog::well_formed(request.text(home.usage.media_type)?).into(), None),
             Some((selector, text)) => {
                 let group = old.as_ref().and_then(Document::group);
                 let blanked = group.and_then(|group| Members::needed_by(selector).blanked(group));
@@ -160,7 +184,7 @@ impl Gms {
         };
         if old_text == Some(&text) {
             let reply = Reply { outcome: Outcome::Done, etag: old_etag, body: None };
-            return Ok(Prepared { edit: None, reply, _id: None });
+            return Ok(Prepared { edit: None, reply, held_by_user: None, _ids: None });
         }
         let most = self.settings.limits.xcap_body_bytes.get();
         if text.len() > most.max(old_text.map_or(0, str::len)) {
@@ -174,25 +198,36 @@ impl Gms {
         if old.is_none() {
             self.check_room(&request.reader, home)?;
         }
-        let valid = ValidDocument::check(home, &text, tree.root())?;
-        let _id = valid.document.group().map(|group| self.locks.group_id(&group.policy.id));
-        match &valid.document.content {
-            Content::Group(group) => {
-                self.check_group_id(&group.policy.id, &request.resource.address, old.as_ref())?;
-                regroup::check_marks(old.as_ref().and_then(Document::group), &group.policy)?;
+        let valid = match ValidDocument::check(home, &text, tree.root()) {
+            Err(_)
+                if node.is_some()
+                    && old_text.is_some_and(|old| adds_no_fault(old, tree.root())) =>
+            {
+                ValidDocument::check_what_is_read(home, &text, tree.root())?
             }
-            Content::Profile(profile) => {
-                check_profile_location(profile, tree.root(), home, old_text)?
-            }
-            Content::Configuration(_) => {}
+            checked => checked?,
+        };
+        if let Content::Profile(profile) = &valid.document.content {
+            check_profile_location(profile, tree.root(), home, old_text)?;
         }
         drop(tree);
+        let _ids =
+            (!self.added_ids(&valid.document, old.as_ref()).is_empty()).then(|| self.locks.ids());
+        let held_by_user =
+            self.check_ids(&valid.document, &request.resource.address, old.as_ref())?;
+        if let Some(group) = valid.document.group() {
+            regroup::check_marks(old.as_ref().and_then(Document::group), &group.policy)?;
+            self.check_regrouped_size(group)?;
+        }
+        if node.is_none() {
+            valid.log_warnings();
+        }
 
         let created = node.map_or(old.is_none(), |(_, edit)| edit.creates);
         let (outcome, etag) =
             (if created { Outcome::Created } else { Outcome::Done }, valid.document.etag);
         let reply = Reply { outcome, etag: Some(etag), body: None };
-        Ok(Prepared { edit: Some(Edit { old, new: Some(valid) }), reply, _id })
+        Ok(Prepared { edit: Some(Edit { old, new: Some(valid) }), reply, held_by_user, _ids })
     }
 
     /// Whether a new document can go to `home` (RFC 4825 8.2.1).
@@ -218,33 +253,6 @@ impl Gms {
         }
         Ok(())
     }
-
-    /// TS 24.481 6.3.2.3.
-    pub(super) fn check_group_id(
-        &self,
-        id: &GroupId,
-        address: &Address,
-        old: Option<&Document>,
-    ) -> Result<(), XcapError> {
-        if let Location::Group(named) = &address.location
-            && named != id
-        {
-            return Err(Conflict::Constraint.because(format_args!(
-                "list-service/@uri must be {named}, as in the request's URI"
-            )));
-        }
-        if self
-            .catalogue
-            .group(id)
-            .is_none_or(|holder| old.is_some_and(|old| old.key == holder.key))
-        {
-            return Ok(());
-        }
-        let domain = &self.settings.system.domain;
-        let free = format!("sip:group-{:012x}@{domain}", rand::random::<u64>() >> 16).parse().ok();
-        Err(Conflict::Uniqueness(free)
-            .because(format_args!("another document has the group ID {id}")))
-    }
 }
 
 fn node_edit(request: &Request, selector: &Selector, text: &str) -> Result<NodeEdit, XcapError> {
@@ -257,6 +265,13 @@ fn node_edit(request: &Request, selector: &Selector, text: &str) -> Result<NodeE
         node::ELEMENT_TYPE
     })?;
     NodeEdit::put(selector, super::reparse(text)?.root(), body)
+}
+
+/// A file may have brought harmless schema faults, which must not block every later edit.
+fn adds_no_fault(old: &str, new: Element<'_>) -> bool {
+    let faults = |root: Element<'_>| schema::validate_what_is_read(root).ok().map(|it| it.count);
+    let before = super::reparse(old).ok().and_then(|old| faults(old.root()));
+    faults(new).zip(before).is_some_and(|(now, before)| now <= before)
 }
 
 fn check_profile_location(

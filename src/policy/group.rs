@@ -18,6 +18,8 @@ pub struct GroupPolicy {
     pub services: ServiceSet,
     /// By MC service ID: a person with three IDs has three entries.
     pub members: HashMap<UserId, Membership>,
+    /// Nc6: the most people, whatever the number of their IDs.
+    pub max_members: Option<usize>,
     pub rules: Vec<Rule>,
     /// Affiliation is permitted only inside.
     pub permitted_area: Option<Area>,
@@ -112,6 +114,7 @@ impl GroupPolicy {
             enabled: true,
             services: [Service::Mcptt].into_iter().collect(),
             members: HashMap::default(),
+            max_members: None,
             rules: Vec::new(),
             permitted_area: None,
             mandatory_area: None,
@@ -157,12 +160,16 @@ impl GroupPolicy {
         }
     }
 
-    /// A temporary group with the members of its constituents. Only a group that bears this one's
-    /// mark is a constituent, since anyone can write a document that names it.
+    /// Whether its members are those of `temporary` too. It must bear that group's mark, since
+    /// anyone can write a document that names it.
+    pub fn is_constituent_of(&self, temporary: &GroupId) -> bool {
+        self.enabled && self.regrouped_into.contains(temporary)
+    }
+
+    /// A temporary group with the members of its constituents.
     pub fn with_constituents(mut self, groups: impl Iterator<Item = Arc<Self>>) -> Self {
         let mut constituents = Vec::new();
-        for group in groups.filter(|group| group.enabled && group.regrouped_into.contains(&self.id))
-        {
+        for group in groups.filter(|group| group.is_constituent_of(&self.id)) {
             for (user, member) in &group.members {
                 let admitted =
                     |s: &Service| group.services.contains(*s) && member.services.contains(*s);

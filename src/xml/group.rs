@@ -46,6 +46,11 @@ impl Layout {
         let (_, span) = self.entries.iter().rfind(|(id, _)| id == member)?;
         Some(span.start as usize..span.end as usize)
     }
+
+    /// The IDs of each member, in the order of the list. The first is its `uri`.
+    pub fn members(&self) -> impl Iterator<Item = impl Iterator<Item = &UserId> + Clone> {
+        self.entries.chunk_by(|a, b| a.1 == b.1).map(|ids| ids.iter().map(|(id, _)| id))
+    }
 }
 
 /// Reads a `group` element, and checks the constraints of TS 24.481 7.2.7.
@@ -59,7 +64,6 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         Ok(timeout.filter(|timeout| *timeout > Duration::ZERO))
     };
     let marks = || group.all(GROUP_INFO, "on-network-regrouped");
-    let aliases = group.all(MU, "aliases").flat_map(|aliases| aliases.all(MU, "alias"));
 
     let mut policy = GroupPolicy {
         id: group.parse_attribute("uri")?,
@@ -67,10 +71,11 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         enabled: setting("on-network-disabled")?.is_none(),
         services: services(group)?,
         members: HashMap::default(),
+        max_members: group.single(MU, "max-members")?.map(Element::parse_count).transpose()?,
         rules: rules::of(group).map(rule).collect::<Result<_, _>>()?,
         permitted_area: area("permitted-geographic-area")?,
         mandatory_area: area("mandatory-geographic-area")?,
-        aliases: aliases.map(|alias| alias.text().into()).collect(),
+        aliases: aliases(group).map(|alias| alias.text().into()).collect(),
         preconfigured_only: flag("preconfigured-group-use-only")?,
         emergency_timeout: timeout("on-network-in-progress-emergency-state-cancellation-timeout")?,
         peril_timeout: timeout("on-network-in-progress-imminent-peril-state-cancellation-timeout")?,
@@ -90,20 +95,25 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         check_size(group, list)?;
         members(list, &mut policy, &mut layout)?;
     }
-    if flag("on-network-invite-members")? && setting("on-network-maximum-duration")?.is_none() {
-        return Err(group.error(
-            "<on-network-invite-members> is true, so <on-network-maximum-duration> is required",
-        ));
-    }
     check_subordinates(group, &policy.id)?;
-    check_off_network(group)?;
     Ok((policy, layout))
+}
+
+/// The constraints that the group breaks in what only calls need.
+pub fn faults_of_calls(root: Element<'_>) -> Vec<XmlError> {
+    let Ok(group) = list_service(root) else { return Vec::new() };
+    [check_duration(group), check_off_network(group)].into_iter().filter_map(Result::err).collect()
 }
 
 /// The one element under which a document says everything.
 pub fn list_service(root: Element<'_>) -> Result<Element<'_>, XmlError> {
     let group = root.single(LIST_SERVICE, "list-service")?;
     group.ok_or_else(|| root.error("<group> has no <list-service>"))
+}
+
+/// The `mu:alias` elements of a `list-service`.
+pub fn aliases(group: Element<'_>) -> impl Iterator<Item = Element<'_>> {
+    group.all(MU, "aliases").flat_map(|aliases| aliases.all(MU, "alias"))
 }
 
 fn server_rows(root: Element<'_>) -> Vec<Range<usize>> {
@@ -180,6 +190,18 @@ fn check_subordinates(group: Element<'_>, id: &GroupId) -> Result<(), XmlError> 
         }
     }
     Ok(())
+}
+
+/// TS 24.481 7.2.7.
+fn check_duration(group: Element<'_>) -> Result<(), XmlError> {
+    let invites = group.first(GROUP_INFO, "on-network-invite-members");
+    let unlimited = group.first(GROUP_INFO, "on-network-maximum-duration").is_none();
+    match invites.filter(|flag| unlimited && super::boolean(flag.text()) == Some(true)) {
+        Some(flag) => Err(flag.error(
+            "<on-network-invite-members> is true, so a call needs <on-network-maximum-duration>",
+        )),
+        None => Ok(()),
+    }
 }
 
 /// TS 23.280 table A.4-3.

@@ -82,6 +82,17 @@ impl Splice {
         }
     }
 
+    /// `source` without these elements, nor the space before each. They are in order, and none
+    /// holds another.
+    pub fn remove_all<'d>(source: &str, elements: impl Iterator<Item = Element<'d>>) -> String {
+        let (mut kept, mut from) = (String::with_capacity(source.len()), 0);
+        for span in elements.map(Element::span) {
+            kept += source[from..span.start].trim_ascii_end();
+            from = span.end;
+        }
+        kept + &source[from..]
+    }
+
     pub fn apply(&self, source: &str) -> String {
         [&source[..self.range.start], &self.text, &source[self.range.end..]].concat()
     }

@@ -72,3 +72,51 @@ fn xcap_over_https_takes_a_bearer_token() {
     assert_has(&get("--user alice").expect(200).body, ">Fire<");
     get("--user alice --seconds -1").expect(401);
 }
+
+// TS 24.482 A.2.3, RFC 5922 7
+#[test]
+fn xcap_knows_a_partner_by_its_certificate() {
+    let partners = "[[partner]]\ndomain = 'coast.example.net'\ncertificate_name = 'mc.example.org'\n\
+                    [[partner]]\ndomain = 'hills.example.net'";
+    let server =
+        Setup::lab().with_tls().set("xcap.trusted", ["192.0.2.1"]).append(partners).start();
+    server.setup.run("certs --dir other").success();
+    // Only a server's certificate names a domain.
+    for file in ["certs/server.pem", "certs/server.key", "other/server.pem", "other/server.key"] {
+        let [from, to] = [file, &file.replace("server", "client")].map(|it| server.setup.path(it));
+        fs::copy(from, to).unwrap();
+    }
+    let path = format!("/xcap-root/org.openmobilealliance.groups/global/byGroupID/{}", id("fire"));
+    let status = |own: Option<&str>, asserted: &str| {
+        let (certs, own) = (server.setup.path("certs"), own.map(|dir| server.setup.path(dir)));
+        let stream = tls::connect(server.address("https"), &certs, own.as_deref());
+        let asserted = format!("X-3GPP-Asserted-Identity: {asserted}");
+        http::request_on(stream, "GET", &path, &asserted, "").status()
+    };
+    let coast = "sip:mcptt-cf@coast.example.net";
+    assert_eq!(status(Some("certs"), coast), 200);
+    for (own, asserted) in [
+        (None, coast),
+        (Some("other"), coast),
+        (Some("certs"), "sip:mcptt-cf@hills.example.net"),
+        (Some("certs"), "sip:admin@mc.example.org"),
+    ] {
+        assert_eq!(status(own, asserted), 403, "{own:?} {asserted}");
+    }
+}
+
+#[test]
+fn check_warns_of_what_it_passes_over_and_names_a_bad_cell() {
+    let setup = Setup::lab();
+    let late = "<max-participant-count>5</max-participant-count></list-service>";
+    setup.edit("documents/groups/fire.xml", "</list-service>", late);
+    let people = setup.path("documents/people.csv");
+    fs::write(&people, b"user;groups;name;notes\nzoe;fire;Zo\xeb\n").unwrap();
+    let checked = setup.run("check -c muster.toml");
+    for warning in ["'max-participant-count'", "Windows-1252", "'notes'", "is not a member"] {
+        assert_has(&checked.stderr, warning);
+    }
+    checked.success();
+    fs::write(&people, "user;groups;n2\n\nzoe;fire;many\n").unwrap();
+    assert_has(&setup.run("check -c muster.toml").stderr, "people.csv: row 3, column n2: 'many'");
+}

@@ -118,6 +118,11 @@ fn own_lab_names_only_its_own_servers() {
     let lab = Lab::empty("system.domain = 'lab.test'");
     let settings = muster::internals::settings(&lab.config);
     lab.gms.provision(Provision::read_dir(dir.path(), &settings).unwrap()).unwrap();
+    let users = lab.gms.policies().all_users(muster::internals::Service::Mcptt);
+    assert_eq!(users.len(), gms::Lab::USERS.len() + ["default"].len());
+    for name in gms::Lab::USERS {
+        assert!(users.contains(&format!("sip:{name}@lab.test").parse().unwrap()), "{name}");
+    }
     lab.stranger()
         .get(INITIAL)
         .says("<idms-auth-endpoint>https://192.0.2.7/in?a&amp;b<")

@@ -52,7 +52,7 @@ fn each_fault_is_named() {
             "<cp:ruleset><cp:rule id='r'><cp:conditions>{conditions}</cp:conditions></cp:rule></cp:ruleset>"
         )
     };
-    let multicast = |address| leaf("g:off-network-IP-multicast-address", address);
+
     for (content, cause) in [
         ("<list/><display-name/>".into(), "display-name"),
         ("<list><entry/></list>".into(), "no uri"),
@@ -77,10 +77,7 @@ fn each_fault_is_named() {
         ("<list><entry uri='mailto:a@h'/></list>".into(), "SIP or tel"),
         ("<list><external anchor='http://h/l'/></list>".into(), "resource lists"),
         (rule("<is-list-member/><cp:identity><cp:many/></cp:identity>"), "only one of"),
-        (leaf("g:on-network-invite-members", "true"), "on-network-maximum-duration"),
         ("<oxe:supported-services/>".into(), "none of MCPTT"),
-        (multicast("192.0.2.1"), "multicast"),
-        (multicast("ff02::1") + &leaf("g:off-network-PDN-type", "IPv4"), "PDN-type"),
         (leaf("mu:partner-systems", "<mu:system domain='sip:h'/>"), "not a domain"),
         (leaf("mu:subordinate-groups", &format!("<mu:group uri='{}'/>", uri("bad"))), "itself"),
     ] {

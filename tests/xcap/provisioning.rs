@@ -3,43 +3,10 @@
 use std::fs;
 
 use muster::internals::Service::Mcptt;
-use muster::internals::gms::{GmsError, Provision, Summary};
 use muster::internals::policy::Policies;
-use tempfile::TempDir;
 
+use crate::files::ProvisionedLab;
 use crate::harness::*;
-
-struct ProvisionedLab {
-    lab: Lab,
-    dir: TempDir,
-}
-
-impl ProvisionedLab {
-    fn new() -> Self {
-        Self { lab: Lab::empty("limits.xcap_body_bytes = 4096"), dir: tempfile::tempdir().unwrap() }
-    }
-
-    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
-        let path = self.dir.path().join(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, content).unwrap();
-    }
-
-    fn remove(&self, name: &str) {
-        fs::remove_file(self.dir.path().join(name)).unwrap();
-    }
-
-    fn try_apply(&self) -> Result<Summary, GmsError> {
-        let settings = muster::internals::settings(&self.lab.config);
-        self.lab.gms.provision(Provision::read_dir(self.dir.path(), &settings)?)
-    }
-
-    /// How many documents were applied, unchanged and removed.
-    fn apply(&self) -> [usize; 3] {
-        let Summary { applied, unchanged, removed } = self.try_apply().unwrap();
-        [applied, unchanged, removed]
-    }
-}
 
 #[test]
 fn only_new_content_is_applied() {
@@ -150,14 +117,28 @@ fn profile_belongs_to_its_user_id_whatever_its_xui_says() {
 
 // TS 24.481 7.2.12
 #[test]
-fn changed_file_keeps_the_owner_and_the_regrouping() {
+fn changed_file_keeps_an_administrators_directory_and_the_regrouping() {
     let site = ProvisionedLab::new();
-    site.lab.user("eve").put(&in_home("eve", "one"), GROUP_TYPE, group("one", "")).is(201);
+    site.lab.admin().put(&in_home("admin", "one"), GROUP_TYPE, group("one", "")).is(201);
     site.lab.create("two", "").is(201);
     regroup(&site.lab, "admin", "both", &["one", "two"]).is(200);
     site.write("one.xml", group("one", &list(&["a"])));
     assert_eq!(site.apply(), [1, 0, 0]);
     assert!(site.lab.policy("both").unwrap().members.contains_key(&id("a")));
     site.lab.admin().delete(&by_id("both")).is(200);
-    assert_eq!(site.lab.user("eve").get(&in_home("eve", "one")).body, group("one", &list(&["a"])));
+    assert_eq!(site.lab.admin().get(&in_home("admin", "one")).body, group("one", &list(&["a"])));
+}
+
+// TS 24.481 6.3.15
+#[test]
+fn regrouping_does_not_keep_a_group_whose_file_is_gone() {
+    let site = ProvisionedLab::new();
+    ["one", "two"].iter().for_each(|name| site.write(&format!("{name}.xml"), group(name, "")));
+    site.apply();
+    regroup(&site.lab, "admin", "both", &["one", "two"]).is(200);
+    site.remove("one.xml");
+    site.write("two.xml", group("two", "<list/>"));
+    assert_eq!(site.apply(), [1, 0, 1]);
+    assert_eq!(["one", "both"].map(|name| site.lab.policy(name)), [None, None]);
+    assert_eq!(site.lab.admin().get(&by_id("two")).body, group("two", "<list/>"));
 }

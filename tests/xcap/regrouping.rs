@@ -4,6 +4,7 @@ use muster::internals::Service::Mcptt;
 use muster::internals::gms::{Change, PolicyChange};
 use muster::internals::policy::{Policies, Reason};
 
+use crate::files::ProvisionedLab;
 use crate::harness::*;
 
 fn may_join(lab: &Lab, user: &str, group: &str) -> Result<(), Reason> {
@@ -119,4 +120,43 @@ fn naming_constituents_without_a_regrouping_gains_nothing() {
     lab.user("alice").put(&in_home("alice", "claim"), GROUP_TYPE, claim).is(201);
     assert_eq!(lab.policy("claim").unwrap().members.len(), 1);
     assert_eq!(may_join(&lab, "alice", "claim"), Err(Reason::NotInProfile));
+}
+
+// TS 23.280 A.4
+#[test]
+fn nc6_counts_each_member_of_the_constituents_once() {
+    let site = ProvisionedLab::new();
+    let (lab, admin) = (&site.lab, site.lab.admin());
+    let video = format!("<g:mcvideo-mcvideo-id uri='{}'/>", uri("a.video"));
+    site.write(
+        "1.xml",
+        group("one", &format!("<list><entry uri='{}'>{video}</entry></list>", uri("a"))),
+    );
+    site.write("2.xml", group("two", &list(&["a", "b"])));
+    site.apply();
+    let limit = |most| format!("<mu:max-members>{most}</mu:max-members>");
+    let regroup = |most| {
+        let both = group("both", &(temporary(&["one", "two"]) + &limit(most)));
+        let request = format!("<group-regroup-creation>{both}</group-regroup-creation>");
+        admin.post(&in_home("admin", "both"), GMOP_TYPE, &gmop(&request))
+    };
+    regroup(1).conflicts("constraint-failure").says("would have 2 members");
+    regroup(2).is(200);
+    admin.put(&member("one", "b"), ELEMENT_TYPE, entry("b")).is(201);
+    admin
+        .put(&member("two", "c"), ELEMENT_TYPE, entry("c"))
+        .conflicts("constraint-failure")
+        .says("Nc6");
+    admin
+        .put(&node("both", "mu:max-members"), ELEMENT_TYPE, limit(1))
+        .conflicts("constraint-failure");
+
+    // A file is applied all the same, and the last member is left out.
+    site.write("2.xml", group("two", &list(&["a", "b", "c"])));
+    site.apply();
+    let admitted =
+        || ["a", "b", "c"].map(|user| lab.policy("both").unwrap().admit(Mcptt, &id(user)).is_ok());
+    assert_eq!(admitted(), [true, true, false]);
+    admin.put(&node("both", "mu:max-members"), ELEMENT_TYPE, limit(3)).is(200);
+    assert_eq!(admitted(), [true; 3]);
 }

@@ -218,3 +218,15 @@ fn starting_client_finds_its_configuration_and_profile() {
     assert!(woken(&lab, &watch));
     assert_eq!(next(&lab, &mut watch, false), [("changed", default)]);
 }
+
+// RFC 5875 4.1
+#[test]
+fn report_on_more_than_one_directory_is_no_work_for_the_node() {
+    let lab = Lab::new();
+    let own = "org.3gpp.mcptt.user-profile/users/sip:bob@mc.example.org/";
+    let blocks = |uri| watch(&lab, "bob", &[uri]).may_block();
+    assert_eq!(
+        ["/", "org.openmobilealliance.groups/global/", own].map(blocks),
+        [true, true, false]
+    );
+}

@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 
 use super::Problem;
 use crate::engine::Key;
+use crate::front::xcap::UnreadCoding;
 use crate::identity::Service;
 use crate::text;
 
@@ -76,6 +77,8 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for Body<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        UnreadCoding::check(request.headers())
+            .map_err(|coding| Problem::new(coding.status(), coding))?;
         let bytes = Bytes::from_request(request, state)
             .await
             .map_err(|error| Problem::new(error.status(), error.body_text()))?;

@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use axum::http::Request;
+use axum::http::header::ACCEPT_ENCODING;
 use bytes::Bytes;
 
+use super::UnreadCoding;
 use super::identity::ASSERTED_IDENTITY;
 use crate::config::{Listen, Settings};
 use crate::front::http;
@@ -35,6 +37,13 @@ impl Client {
     /// Follows no redirect. An error is the cause, in words.
     pub async fn get(&self, get: &Get) -> Result<Fetched, String> {
         let asserted = format!("\"{}\"", get.asserted);
-        self.0.send(Request::get(&get.url).header(ASSERTED_IDENTITY, asserted), Bytes::new()).await
+        let head = Request::get(&get.url)
+            .header(ASSERTED_IDENTITY, asserted)
+            .header(ACCEPT_ENCODING, "identity");
+        let fetched = self.0.send(head, Bytes::new()).await?;
+        match UnreadCoding::check(&fetched.headers) {
+            Err(coding) if fetched.status.is_success() => Err(format!("GET {}: {coding}", get.url)),
+            _ => Ok(fetched),
+        }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::net::SocketAddr;
 
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, HeaderName, header};
 use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 
 use super::Failure;
-use crate::auth::{Peer, Peers, Secret, Source, TokenError, Verifier};
+use crate::auth::{ClientCertificate, Peer, Peers, Secret, Source, TokenError, Verifier};
 use crate::config::{AuthMode, Settings};
 use crate::gms::{Reader, XcapError};
 use crate::identity::{Service, UserId};
@@ -14,12 +15,13 @@ use crate::time::Timestamp;
 
 /// The bearer of a token, else another server, else whoever a trusted address asserts, else nobody.
 pub fn authenticate(
-    headers: &HeaderMap,
+    head: &Parts,
     peer: SocketAddr,
     verifier: &Verifier,
     settings: &Settings,
     peers: &Peers,
 ) -> Result<Reader, Failure> {
+    let headers = &head.headers;
     let authorization = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok());
     if let Some((scheme, token)) = authorization.and_then(|value| value.split_once(' '))
         && scheme.eq_ignore_ascii_case("Bearer")
@@ -34,7 +36,7 @@ pub fn authenticate(
         }
     }
     if !peers.all.is_empty()
-        && let Some(server) = server(headers, peer, peers)
+        && let Some(server) = server(head, peer, peers)
     {
         return Ok(Reader::of(server));
     }
@@ -59,10 +61,11 @@ fn claimed_user(token: &str) -> Result<UserId, TokenError> {
     Service::ALL.into_iter().find_map(id).ok_or(TokenError::Claim(Service::Mcptt.names().id_claim))
 }
 
-/// The partner or peer at this address whose own identity is asserted.
-pub fn server<'p>(headers: &HeaderMap, from: SocketAddr, peers: &'p Peers) -> Option<&'p Peer> {
+/// The partner or peer whose own identity is asserted, from its address or with its certificate.
+pub fn server<'p>(head: &Parts, from: SocketAddr, peers: &'p Peers) -> Option<&'p Peer> {
+    let certificate = head.extensions.get::<ClientCertificate>().map(|verified| &*verified.0);
     let (source, identity) =
-        (Source { address: from.ip(), certificate: None }, asserted(headers)?.into());
+        (Source { address: from.ip(), certificate }, asserted(&head.headers)?.into());
     let name = &peers.senders(source, &identity).next()?.name;
     peers.named(name).map(|peer| &**peer)
 }

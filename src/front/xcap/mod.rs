@@ -2,6 +2,7 @@
 
 mod batch;
 mod client;
+mod coding;
 mod identity;
 pub mod relay;
 mod response;
@@ -20,6 +21,7 @@ use response::Failure;
 use tokio::sync::Semaphore;
 
 pub use self::client::{Client, Fetched, Get};
+pub use self::coding::UnreadCoding;
 use crate::auth::{Peers, Verifier};
 use crate::config::Settings;
 use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};
@@ -58,13 +60,8 @@ impl Front {
 
     pub async fn handle(&self, request: http::Request<Body>, peer: SocketAddr) -> Response {
         let (head, body) = request.into_parts();
-        let reader = identity::authenticate(
-            &head.headers,
-            peer,
-            &self.verifier,
-            &self.settings,
-            &self.peers,
-        );
+        let reader =
+            identity::authenticate(&head, peer, &self.verifier, &self.settings, &self.peers);
         let user = reader.as_ref().ok().and_then(Reader::id).cloned();
         let outcome = match reader {
             Ok(reader) => self.answer(reader, &head, body).await,
@@ -106,6 +103,10 @@ impl Front {
         let has_body = matches!(method, Method::Put | Method::Post) && reader.id().is_some();
         let large = has_body && body.size_hint().upper().is_none_or(|size| size > SMALL_BODY);
         let _upload = if large { self.uploads.acquire().await.ok() } else { None };
+        let body = if has_body { self.receive(body).await? } else { Bytes::new() };
+        if has_body {
+            UnreadCoding::check(&head.headers)?;
+        }
         let request = Request {
             reader,
             method,
@@ -115,7 +116,7 @@ impl Front {
                 if_none_match: joined(&head.headers, header::IF_NONE_MATCH),
             },
             content_type: joined(&head.headers, header::CONTENT_TYPE),
-            body: if has_body { self.receive(body).await? } else { Bytes::new() },
+            body,
         };
         if self.gms.is_quick(&request) {
             return Ok(self.gms.serve(&request)?);

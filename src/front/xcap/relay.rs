@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
+use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
@@ -52,7 +52,7 @@ impl Relay {
     }
 
     pub async fn handle(&self, head: Parts, from: SocketAddr) -> Response {
-        let (client, get) = match self.onward(from, &head.method, &head.uri, &head.headers) {
+        let (client, get) = match self.onward(from, &head) {
             Ok(onward) => onward,
             Err(error) => {
                 tracing::info!(peer = %from, cause = error.to_string(), "xcap refused");
@@ -83,21 +83,15 @@ impl Relay {
         }
     }
 
-    fn onward(
-        &self,
-        from: SocketAddr,
-        method: &Method,
-        uri: &Uri,
-        headers: &HeaderMap,
-    ) -> Result<(&Client, Get), XcapError> {
-        if method != Method::GET {
+    fn onward(&self, from: SocketAddr, head: &Parts) -> Result<(&Client, Get), XcapError> {
+        if head.method != Method::GET {
             return Err(XcapError::MethodNotAllowed("GET"));
         }
-        let resource = super::resource(&self.settings, uri)?;
+        let resource = super::resource(&self.settings, &head.uri)?;
         let (group, path) = resource
             .group()
             .ok_or_else(|| forbidden("a gateway relays only whole group documents, by group ID"))?;
-        let (client, root, domain) = self.crossing(from, headers, group)?;
+        let (client, root, domain) = self.crossing(from, head, group)?;
         let root = root.ok_or_else(|| forbidden("this gateway has no xcap_root for that side"))?;
         let asserted = Role::Gateway.psi(Service::Mcptt, domain);
         Ok((client, Get { url: format!("{root}/{path}"), asserted }))
@@ -107,12 +101,12 @@ impl Relay {
     fn crossing(
         &self,
         from: SocketAddr,
-        headers: &HeaderMap,
+        head: &Parts,
         group: &GroupId,
     ) -> Result<(&Client, Option<String>, &str), XcapError> {
         if let Some(partner) = self.peers.partner_of(group.key()) {
             let inside = self.settings.sip.trusted.contains(from.ip())
-                && identity::asserted(headers)
+                && identity::asserted(&head.headers)
                     .is_some_and(|id| self.peers.is_own_function(&id.into()));
             return match inside {
                 true => Ok((&self.outward, partner.xcap_root.clone(), &self.peers.domain)),
@@ -121,7 +115,7 @@ impl Relay {
                 }
             };
         }
-        let partner = identity::server(headers, from, &self.peers)
+        let partner = identity::server(head, from, &self.peers)
             .ok_or_else(|| forbidden("the request is not from a partner system"))?;
         let root = self.settings.gateway.as_ref().and_then(|gateway| gateway.xcap_root.as_ref());
         Ok((

@@ -7,6 +7,7 @@ use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::response::Response;
 use bytes::Bytes;
 
+use super::UnreadCoding;
 use crate::auth::TokenError;
 use crate::gms::{Conflict, Outcome, Reply, XcapError};
 
@@ -32,6 +33,8 @@ pub enum Failure {
     Xcap(#[from] XcapError),
     #[error(transparent)]
     Token(#[from] TokenError),
+    #[error(transparent)]
+    Coding(#[from] UnreadCoding),
     #[error("the body did not arrive within limits.incomplete_message_seconds ({0})")]
     Slow(u32),
     #[error("the server is shutting down")]
@@ -58,6 +61,7 @@ impl Failure {
                 (header::RETRY_AFTER, crate::auth::REFETCH_SECONDS.to_string())
             }
             Self::Token(_) => (header::WWW_AUTHENTICATE, "Bearer error=\"invalid_token\"".into()),
+            Self::Coding(UnreadCoding::Content(..)) => (header::ACCEPT_ENCODING, "identity".into()),
             Self::Xcap(XcapError::MethodNotAllowed(allowed)) => (header::ALLOW, (*allowed).into()),
             _ => (header::X_CONTENT_TYPE_OPTIONS, "nosniff".into()),
         };
@@ -70,6 +74,7 @@ impl Failure {
             Self::Token(TokenError::Scope(_)) => StatusCode::FORBIDDEN,
             Self::Token(TokenError::KeysPending) => StatusCode::SERVICE_UNAVAILABLE,
             Self::Token(_) => StatusCode::UNAUTHORIZED,
+            Self::Coding(coding) => coding.status(),
             Self::Slow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::Interrupted => StatusCode::SERVICE_UNAVAILABLE,
             Self::Xcap(error) => match error {

@@ -1,0 +1,78 @@
+//! What stands before the root (XML 1.0 2.8). It is read as people write it, and passed on only
+//! as every parser reads it.
+
+use std::borrow::Cow;
+
+/// The encoding that an XML declaration names.
+pub fn declared_encoding(bytes: &[u8]) -> Option<&str> {
+    let bytes = bytes.strip_prefix(MARK.as_bytes()).unwrap_or(bytes).trim_ascii_start();
+    let declaration = str::from_utf8(declaration(bytes)?).ok()?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}
+
+/// The document with its declaration first, and naming no encoding but UTF-8. Space before the
+/// declaration moves after it, so line numbers hold.
+pub fn well_formed(text: &str) -> Cow<'_, str> {
+    let bare = text.trim_start_matches(MARK);
+    let marked_once = if text.len() - bare.len() > MARK.len() { bare } else { text };
+    let (space, document) = bare.split_at(bare.len() - bare.trim_ascii_start().len());
+    let Some(length) = declaration(document.as_bytes()).map(<[u8]>::len) else {
+        return marked_once.into();
+    };
+    let (declaration, rest) = document.split_at(length);
+    match (foreign_encoding(declaration.as_bytes()), declaration.split_once("encoding")) {
+        (Some(label), Some((head, tail))) => {
+            [head, "encoding", &tail.replacen(label, "UTF-8", 1), space, rest].concat().into()
+        }
+        _ if space.is_empty() => marked_once.into(),
+        _ => [declaration, space, rest].concat().into(),
+    }
+}
+
+/// As [`well_formed`], but by cutting alone: a declaration of another encoding goes.
+pub fn trimmed(mut bytes: &[u8]) -> &[u8] {
+    while let Some(rest) = bytes.strip_prefix(MARK.as_bytes()) {
+        bytes = rest;
+    }
+    let document = bytes.trim_ascii_start();
+    match declaration(document) {
+        Some(declaration) if foreign_encoding(declaration).is_some() => {
+            &document[declaration.len()..]
+        }
+        Some(_) => document,
+        None => bytes,
+    }
+}
+
+fn foreign_encoding(declaration: &[u8]) -> Option<&str> {
+    declared_encoding(declaration).filter(|label| !label.eq_ignore_ascii_case("utf-8"))
+}
+
+/// The declaration with which `bytes` start.
+fn declaration(bytes: &[u8]) -> Option<&[u8]> {
+    bytes.strip_prefix(b"<?xml")?.first().filter(|byte| byte.is_ascii_whitespace())?;
+    Some(&bytes[..=memchr::memchr(b'>', bytes)?])
+}
+
+const MARK: &str = "\u{feff}";
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    // XML 1.0 2.8, 4.3.3
+    #[test]
+    fn only_what_a_parser_would_refuse_changes() {
+        let plain = "<?xml version='1.0' encoding='utf-8'?><a/>";
+        for kept in [plain, &format!("{MARK}{plain}"), " <a/>", " <?xml-x encoding='y'?><a/>"] {
+            assert_eq!(well_formed(kept), kept);
+            assert_eq!(trimmed(kept.as_bytes()), kept.trim_start_matches(MARK).as_bytes());
+        }
+        let late = format!("{MARK}{MARK}\n{plain}");
+        assert_eq!(well_formed(&late), plain.replace("<a/>", "\n<a/>"));
+        assert_eq!(trimmed(late.as_bytes()), plain.as_bytes());
+        let foreign = plain.replace("utf-8", "us-ascii");
+        assert_eq!(well_formed(&foreign), plain.replace("utf-8", "UTF-8"));
+        assert_eq!(trimmed(foreign.as_bytes()), b"<a/>");
+    }
+}
