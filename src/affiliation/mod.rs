@@ -7,6 +7,7 @@ pub mod controlling;
 pub mod emergency;
 pub mod negotiation;
 pub mod participating;
+pub mod registration;
 pub mod rights;
 
 use std::sync::Arc;

@@ -5,11 +5,13 @@ use std::sync::Arc;
 
 use dashmap::DashMap;
 use foldhash::fast::RandomState;
+use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 
 use super::bindings::{Bindings, Users};
+use super::registrations::Registrations;
 use crate::affiliation::controlling::{Condition, GroupState, Member, RemoteUser, Roster};
-use crate::affiliation::participating::{EntityTag, User};
+use crate::affiliation::participating::{EntityTag, Sender, User};
 use crate::gms::AffiliationStatus;
 use crate::identity::{GroupId, PublicId, Service, UserId};
 use crate::observe::Decision;
@@ -59,6 +61,7 @@ pub struct Live {
     /// Of the groups that other servers own, those whose status is not normal.
     remote_conditions: DashMap<GroupKey, Condition, RandomState>,
     pub(super) bindings: Bindings,
+    pub registrations: Registrations,
     /// Those of other servers, which may refresh or remove one by its tag alone.
     publications: DashMap<EntityTag, (UserKey, GroupId), RandomState>,
 }
@@ -71,6 +74,18 @@ impl Live {
     /// The users that an identity is bound to, or is about to be. The latest comes last.
     pub fn users_of(&self, service: Service, identity: &PublicId) -> Users {
         self.bindings.users(service, identity)
+    }
+
+    /// The users, in any service, that are bound to an identity of a sender's set.
+    pub fn users_registered_by(&self, sender: &Sender) -> IndexSet<UserKey> {
+        let pairs = Service::ALL
+            .into_iter()
+            .flat_map(|service| sender.identities().map(move |id| (service, id)));
+        pairs
+            .flat_map(|(service, id)| {
+                self.users_of(service, id).into_iter().map(move |id| Key { service, id })
+            })
+            .collect()
     }
 
     /// The remote user and the group of the publication that has this tag.
@@ -184,8 +199,9 @@ impl Live {
         }
     }
 
-    pub fn census(&self) -> [(&'static str, usize); 7] {
+    pub fn census(&self) -> [(&'static str, usize); 8] {
         [
+            ("registrations", self.registrations.entries()),
             ("conditions", self.remote_conditions.len()),
             ("bindings", self.bindings.entries()),
             ("publications", self.publications.len()),

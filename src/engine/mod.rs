@@ -8,6 +8,7 @@ mod groups;
 mod journal;
 mod live;
 mod procedures;
+mod registrations;
 mod remote_users;
 mod users;
 mod work;
@@ -25,15 +26,17 @@ pub use work::{Job, Output, Work};
 
 use self::groups::GroupChange;
 use self::procedures::UserChange;
+use self::registrations::RegistrationId;
 use self::remote_users::RemoteUserChange;
 use self::work::RecordKey;
 use crate::affiliation::controlling::{Condition, GroupCommand, RemoteUserCommand};
 use crate::affiliation::participating::{Command, Reply};
+use crate::affiliation::registration::Registration;
 use crate::gms::{PolicyCache, PolicyChange};
 use crate::identity::{GroupId, Service};
 use crate::observe::{Observer, Trace};
 use crate::policy::{Policies, Reason, Refusal};
-use crate::store::{Store, StoreError, Write};
+use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 
 /// `T` says who is to have the result of a job.
@@ -57,6 +60,7 @@ enum Staged {
     User(Box<UserChange>),
     Group(GroupChange),
     RemoteUser(RemoteUserChange),
+    Registration(RegistrationId),
     Record,
 }
 
@@ -88,6 +92,11 @@ impl<T> Engine<T> {
 
     /// Loads the state, and holds it against the policy, which may have changed meanwhile.
     pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
+        store.scan(Kind::Registration, |row, value| {
+            let (id, registration) = store::from_json(row, value)?;
+            self.set_registration(id, Some(registration));
+            Ok(())
+        })?;
         self.restore_remote_users(store, now)?;
         self.restore_users(store, now)?;
         self.restore_groups(store, now)
@@ -101,7 +110,9 @@ impl<T> Engine<T> {
     /// The jobs of one user, or one group, run in the order of their submission.
     pub fn submit(&mut self, job: Job<T>, now: Timestamp) {
         if let Work::User(key, Command::Authorise(authorisation)) = &job.work {
-            self.live.bindings.add(key.service, &key.id, &authorisation.sender.identity);
+            for identity in authorisation.sender.identities() {
+                self.live.bindings.add(key.service, &key.id, identity);
+            }
         }
         let trace = self.observer.trace_or_new();
         match (!self.busy.is_empty()).then(|| self.busy.get_mut(&job.work.record_key())).flatten() {
@@ -186,6 +197,7 @@ impl<T> Engine<T> {
                 RecordKey::User(key) => self.own_work(Work::User(key, Command::Expire), now),
                 RecordKey::Group(key) => self.own_work(Work::Group(key, GroupCommand::Expire), now),
                 RecordKey::RemoteUser(_) => {}
+                RecordKey::Registration(id) => self.own_work(Work::Registration(id, None), now),
             }
         }
         while let Some((_, work)) = self.retries.pop_front_if(|(at, _)| *at <= now) {
@@ -220,7 +232,33 @@ impl<T> Engine<T> {
             Work::User(key, command) => self.run_user(key, command, origin, now),
             Work::Group(key, command) => self.run_group(key, command, origin, now),
             Work::RemoteUser(key, command) => self.run_remote_user(key, command, origin, now),
+            Work::Registration(id, new) => {
+                let new = new
+                    .or_else(|| self.live.registrations.get(id))
+                    .filter(|new| new.until > Some(now));
+                self.set_registration(id, new.clone());
+                let write = || {
+                    Write::json_unless(
+                        new.is_none(),
+                        Kind::Registration,
+                        format!("{id:016x}"),
+                        &(id, &new),
+                    )
+                };
+                self.stage(
+                    Some(write),
+                    Staged::Registration(id),
+                    Origin { retry: None, ..origin },
+                    now,
+                );
+            }
         }
+    }
+
+    fn set_registration(&mut self, id: RegistrationId, new: Option<Arc<Registration>>) {
+        let [from, to] = [&self.live.registrations.get(id), &new].map(|it| it.as_ref()?.until);
+        self.deadlines.reset(&RecordKey::Registration(id), from, to);
+        self.live.registrations.set(id, new);
     }
 
     /// With nothing to write, the change is settled at once.
@@ -245,14 +283,20 @@ impl<T> Engine<T> {
             Staged::User(change) => self.settle_user(*change, origin, now),
             Staged::Group(change) => self.settle_group(change, origin),
             Staged::RemoteUser(change) => self.settle_remote_user(change, origin, now),
-            Staged::Record => self.answer(origin.reply_to, Ok(Reply::default())),
+            Staged::Registration(_) | Staged::Record => {
+                self.answer(origin.reply_to, Ok(Reply::default()))
+            }
         }
         self.observer.follow(interrupted);
     }
 
     fn abandon(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
-        if let Staged::User(change) = &staged {
-            self.withdraw(&change.key, change.announced.as_ref());
+        match &staged {
+            Staged::User(change) => self.withdraw(&change.key, &change.announced),
+            Staged::Registration(id) => {
+                self.retries.push_back((now + RETRY_TIME, Work::Registration(*id, None)))
+            }
+            _ => {}
         }
         self.outputs.push_back(Output::Trace(origin.trace));
         self.retries.extend(origin.retry.map(|work| (now + RETRY_TIME, *work)));
@@ -294,7 +338,7 @@ impl Staged {
             Self::User(change) => Some(RecordKey::User(change.key.clone())),
             Self::Group(change) => Some(change.record_key()),
             Self::RemoteUser(change) => Some(change.record_key()),
-            Self::Record => None,
+            Self::Registration(_) | Self::Record => None,
         }
     }
 }

@@ -30,8 +30,8 @@ pub(super) struct UserChange {
     pub reply: Reply,
     /// For the owners that answer later.
     pub requests: Vec<OwnerRequest>,
-    /// The identity that an authorisation announced to the index.
-    pub announced: Option<PublicId>,
+    /// The identities that an authorisation announced to the index.
+    pub announced: Vec<PublicId>,
     /// Of the policy that the procedure saw.
     pub generation: u64,
 }
@@ -96,7 +96,7 @@ impl Procedures {
             effects,
             reply,
             requests,
-            announced: None,
+            announced: Vec::new(),
             generation,
         })
     }

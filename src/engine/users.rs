@@ -47,13 +47,15 @@ impl<T> Engine<T> {
         now: Timestamp,
     ) {
         let announced = match &command {
-            Command::Authorise(authorisation) => Some(authorisation.sender.identity.clone()),
-            _ => None,
+            Command::Authorise(authorisation) => {
+                authorisation.sender.identities().cloned().collect()
+            }
+            _ => Vec::new(),
         };
         let change = match self.procedures.decide(&key, command, now) {
             Ok(change) => UserChange { announced, ..change },
             Err(refusal) => {
-                self.withdraw(&key, announced.as_ref());
+                self.withdraw(&key, &announced);
                 return self.answer(origin.reply_to, Err(refusal));
             }
         };
@@ -66,7 +68,8 @@ impl<T> Engine<T> {
     }
 
     pub(super) fn settle_user(&mut self, change: UserChange, origin: Origin<T>, now: Timestamp) {
-        let UserChange { key, old, new, mut effects, reply, requests, generation, .. } = change;
+        let UserChange { key, old, new, mut effects, reply, requests, generation, announced } =
+            change;
         let changed = !Arc::ptr_eq(&old, &new);
         effects
             .rulings
@@ -78,6 +81,7 @@ impl<T> Engine<T> {
         if changed {
             self.install(&key, &old, &new, now);
         }
+        self.withdraw(&key, &announced);
         self.outputs.extend(requests.into_iter().map(|request| Output::Ask(key.clone(), request)));
         self.outputs.extend(
             effects
@@ -91,12 +95,16 @@ impl<T> Engine<T> {
         }
     }
 
-    /// Takes back from the index an identity whose authorisation came to nothing.
-    pub(super) fn withdraw(&mut self, key: &UserKey, announced: Option<&PublicId>) {
-        if let Some(identity) =
-            announced.filter(|identity| !self.live.user(key).is_bound_to(identity))
-        {
-            self.live.bindings.remove(key.service, &key.id, identity);
+    /// Takes from the index those of these identities that the user is not bound to.
+    pub(super) fn withdraw<'a>(
+        &self,
+        key: &UserKey,
+        identities: impl IntoIterator<Item = &'a PublicId>,
+    ) {
+        for identity in identities {
+            if !self.live.user(key).is_bound_to(identity) {
+                self.live.bindings.remove(key.service, &key.id, identity);
+            }
         }
     }
 
@@ -106,12 +114,10 @@ impl<T> Engine<T> {
         self.live.set_user(key, new);
         self.deadlines.reset(&RecordKey::User(key.clone()), old.deadline(), new.deadline());
         if bindings_differ(old.clients(), new.clients()) {
-            for client in old.clients().iter().filter(|client| !new.is_bound_to(&client.identity)) {
-                self.live.bindings.remove(key.service, &key.id, &client.identity);
+            self.withdraw(key, old.clients().iter().flat_map(Client::identities));
+            for identity in new.clients().iter().flat_map(Client::identities) {
+                self.live.bindings.add(key.service, &key.id, identity);
             }
-            new.clients()
-                .iter()
-                .for_each(|client| self.live.bindings.add(key.service, &key.id, &client.identity));
             self.outputs.push_back(Output::Bindings(key.clone()));
         }
         let gone = old.groups().filter(|group| !new.has_group(group));
@@ -127,8 +133,9 @@ fn bindings_differ(old: &[Client], new: &[Client]) -> bool {
     let shown = |client: &Client| {
         client.settings.map(|settings| (settings.automatic_answer, settings.profile_index))
     };
-    let same =
-        |a: &Client, b: &Client| a.id == b.id && a.identity == b.identity && shown(a) == shown(b);
+    let same = |a: &Client, b: &Client| {
+        a.id == b.id && a.identities().eq(b.identities()) && shown(a) == shown(b)
+    };
     old.len() != new.len() || !old.iter().all(|a| new.iter().any(|b| same(a, b)))
 }
 

@@ -1,11 +1,15 @@
 //! What goes into the engine, and what comes out.
 
+use std::sync::Arc;
+
 use compact_str::CompactString;
 
+use super::registrations::RegistrationId;
 use super::{GroupKey, UserKey};
 use crate::affiliation::OwnerRequest;
 use crate::affiliation::controlling::{GroupCommand, MemberReport, Notice, RemoteUserCommand};
 use crate::affiliation::participating::{ClientMessage, Command, Reply, Report};
+use crate::affiliation::registration::Registration;
 use crate::identity::{ClientId, UserId};
 use crate::observe::Trace;
 use crate::policy::Refusal;
@@ -22,6 +26,8 @@ pub enum Work {
     Group(GroupKey, GroupCommand),
     /// For a user whom another server serves.
     RemoteUser(UserKey, RemoteUserCommand),
+    /// Sets a registration, or with none stores it as it stands.
+    Registration(RegistrationId, Option<Arc<Registration>>),
 }
 
 /// One record, whose jobs run one after another.
@@ -30,6 +36,7 @@ pub(super) enum RecordKey {
     User(UserKey),
     Group(GroupKey),
     RemoteUser(UserKey),
+    Registration(RegistrationId),
 }
 
 /// What the engine has to say, in the order in which it must be acted on.
@@ -56,11 +63,20 @@ pub enum Output<T> {
 }
 
 impl Work {
+    /// The user of ours that it is for.
+    pub fn user(&self) -> Option<&UserKey> {
+        match self {
+            Self::User(user, _) => Some(user),
+            _ => None,
+        }
+    }
+
     pub(super) fn record_key(&self) -> RecordKey {
         match self {
             Self::User(key, _) => RecordKey::User(key.clone()),
             Self::Group(key, _) => RecordKey::Group(key.clone()),
             Self::RemoteUser(key, _) => RecordKey::RemoteUser(key.clone()),
+            Self::Registration(id, _) => RecordKey::Registration(*id),
         }
     }
 }

@@ -77,10 +77,12 @@ pub enum Kind {
     File,
     /// Where the node that served last was reached.
     Node,
+    /// One device's IMS registration.
+    Registration,
 }
 
 impl Kind {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::User,
         Self::RemoteUser,
         Self::Group,
@@ -89,6 +91,7 @@ impl Kind {
         Self::Document,
         Self::File,
         Self::Node,
+        Self::Registration,
     ];
 
     fn named(name: &str) -> Result<Self, StoreError> {
@@ -106,6 +109,7 @@ impl Kind {
             Self::Document => "document",
             Self::File => "file",
             Self::Node => "node",
+            Self::Registration => "registration",
         }
     }
 }

@@ -7,7 +7,7 @@ fn credentials(phone: &Phone, service: &str) -> Part {
 }
 
 /// The device's own REGISTER, with the feature tags of `services` and no body.
-fn own(phone: &Phone, services: &[&str]) -> Request {
+pub fn own(phone: &Phone, services: &[&str]) -> Request {
     let tags: String = services.iter().map(|service| format!(";+g.3gpp.{service}")).collect();
     let request =
         phone.request("REGISTER").uri("sip:ims.example.org").without("P-Asserted-Identity");

@@ -1,7 +1,8 @@
 //! Bindings: authorisation, settings and log-off (TS 24.379 7.3).
 
-use super::state::{Client, Reach, Registration, Settings, Slot};
+use super::state::{Client, Settings, Slot};
 use super::{Authorisation, Procedure, Reply, Sender, SettingsPublication, Verdict};
+use crate::affiliation::registration::Reach;
 use crate::identity::{ClientId, PublicId};
 use crate::policy::{Reason, Refusal};
 use crate::text::Excerpt;
@@ -9,7 +10,7 @@ use crate::text::Excerpt;
 impl Procedure<'_> {
     /// TS 24.379 7.3.2 and 7.3.3.
     pub(super) fn authorise(&mut self, authorisation: Authorisation) -> Result<Reply, Refusal> {
-        let Authorisation { sender, client: id, registration, settings, if_match } = authorisation;
+        let Authorisation { sender, client: id, settings, if_match } = authorisation;
         if self.profile(None).is_none() {
             let reason = if self.context.options.open {
                 Reason::UnknownUser
@@ -24,7 +25,9 @@ impl Procedure<'_> {
         {
             return Err(Reason::UnknownEntityTag.into());
         }
-        if known.zip(registration.as_ref()).is_some_and(|(client, new)| is_late(client, new)) {
+        let registrations =
+            known.and_then(|it| it.registration.as_ref()).zip(sender.registration.as_ref());
+        if settings.is_none() && registrations.is_some_and(|(old, new)| new.is_overtaken_by(old)) {
             return Ok(self.reply(id));
         }
         // A refresh does not bring back the configured groups that the user has left.
@@ -32,62 +35,13 @@ impl Procedure<'_> {
 
         let verified = !self.context.options.open;
         let client = self.bind(&id, &sender.identity)?;
-        (client.identity, client.verified) = (sender.identity, verified);
-        client.reached_by(&sender.reach);
-        client.registration = registration.map(Into::into).or(client.registration.take());
+        (client.identity, client.verified) = (sender.identity.clone(), verified);
         client.settings = settings.or(client.settings);
         let slot = client.slot;
+        self.locate_on_device(slot, &sender, true);
         self.effects.rule(&id, None, Verdict::Authorised);
         self.activate_profile(slot, initial);
         Ok(self.reply(id))
-    }
-
-    /// TS 24.379 7.3.2, and 7.2.1 for a Contact that has lost the service's feature tags.
-    pub(super) fn reregister(&mut self, sender: &Sender, new: Registration) {
-        let own = self.state.clients.iter().filter(|client| client.identity == sender.identity);
-        let marks = |client: &Client| {
-            client
-                .registration
-                .iter()
-                .flat_map(|old| &old.marks)
-                .any(|mark| new.marks.contains(mark))
-        };
-        let contact = |client: &Client| {
-            sender.reach.contact.is_some() && client.contact() == sender.reach.contact
-        };
-        let recognised = own.clone().any(|client| marks(client) || contact(client));
-        let unmarked =
-            |client: &Client| client.registration.as_ref().is_none_or(|old| old.marks.is_empty());
-        let meant = |client: &&Client| match recognised {
-            true => marks(client) || contact(client),
-            false => new.marks.is_empty() || unmarked(client),
-        };
-        let slots: Vec<Slot> = own
-            .filter(meant)
-            .filter(|client| !is_late(client, &new))
-            .map(|client| client.slot)
-            .collect();
-
-        if new.until.is_none() {
-            return self.log_off(|client| slots.contains(&client.slot), "the device de-registered");
-        }
-        let was_tagged = |client: &Client| {
-            client.registration.as_ref().is_some_and(|old| old.tagged == Some(true))
-        };
-        let dropped = |client: &Client| {
-            slots.contains(&client.slot) && was_tagged(client) && new.tagged == Some(false)
-        };
-        self.log_off(dropped, "the device registered without the service's feature tags");
-        for client in self.state.clients.iter_mut().filter(|client| slots.contains(&client.slot)) {
-            let renewed = match client.registration.as_deref() {
-                Some(old) if new.marks.is_empty() => {
-                    Registration { until: new.until, core: new.core.clone(), ..old.clone() }
-                }
-                _ => new.clone(),
-            };
-            client.registration = Some(renewed.into());
-            client.reached_by(&sender.reach);
-        }
     }
 
     /// TS 24.379 7.3.4 and 7.3.5.
@@ -99,7 +53,7 @@ impl Procedure<'_> {
         let id = match if_match {
             Some(tag) => {
                 let tagged = |client: &&Client| {
-                    client.identity == sender.identity
+                    client.is_bound_to(&sender.identity)
                         && client.settings.is_some_and(|old| old.tag == tag)
                 };
                 self.state.clients.iter().find(tagged).ok_or(Reason::UnknownEntityTag)?.id.clone()
@@ -115,7 +69,6 @@ impl Procedure<'_> {
             return Ok(Reply::default());
         };
         let client = self.bind(&id, &sender.identity)?;
-        client.reached_by(&sender.reach);
         let old = client.settings.unwrap_or(new);
         client.settings = Some(Settings {
             automatic_answer: new.automatic_answer.or(old.automatic_answer),
@@ -123,6 +76,7 @@ impl Procedure<'_> {
             ..new
         });
         let slot = client.slot;
+        self.locate_on_device(slot, &sender, true);
         self.activate_profile(slot, if_match.is_none());
         Ok(self.reply(id))
     }
@@ -140,17 +94,15 @@ impl Procedure<'_> {
         let likely = |client: &&Client| {
             named.is_some()
                 || !self.context.options.open
+                || sender.registration.as_ref().is_some_and(|it| client.hangs_on(it))
                 || client.reach.as_ref().is_some_and(same_place)
         };
-        let own =
-            self.own_client(sender, named.as_ref()).filter(likely).map(|client| client.id.clone());
+        let own = self.own_client(sender, named.as_ref()).filter(likely);
+        let (slot, own) = own.map(|client| (client.slot, client.id.clone())).unzip();
         // A guess among several devices must not send one's requests to another.
-        let certain = named.is_some()
-            || self.state.clients.iter().filter(|c| c.identity == sender.identity).count() == 1;
-        if let Some(client) =
-            self.state.clients.iter_mut().find(|client| certain && Some(&client.id) == own.as_ref())
-        {
-            client.reached_by(&sender.reach);
+        let bound = self.state.clients.iter().filter(|client| client.is_bound_to(&sender.identity));
+        if let Some(slot) = slot.filter(|_| named.is_some() || bound.count() == 1) {
+            self.locate_on_device(slot, sender, false);
         }
         Ok(Reply { client: own.or(named), ..Reply::default() })
     }
@@ -187,17 +139,6 @@ impl Procedure<'_> {
         }
     }
 
-    /// The sender's client: the one named, else the one at its Contact or address, else its latest.
-    pub(super) fn own_client(&self, sender: &Sender, named: Option<&ClientId>) -> Option<&Client> {
-        let own = self.state.clients.iter().filter(|client| client.identity == sender.identity);
-        let likeness = |client: &&Client| {
-            client.reach.as_ref().map(|reach| {
-                (reach.contact == sender.reach.contact, reach.flow == sender.reach.flow)
-            })
-        };
-        own.filter(|client| named.is_none_or(|id| client.id == *id)).max_by_key(likeness)
-    }
-
     /// The client that sent a MESSAGE. Open mode comes to know one that is named, and may have none.
     pub(super) fn sending_client(
         &mut self,
@@ -211,9 +152,9 @@ impl Procedure<'_> {
             (None, None) if self.context.options.open => return Ok(None),
             (None, _) => return Err(self.unknown_client(named)),
         };
-        let client = self.bind(&id, &sender.identity)?;
-        client.reached_by(&sender.reach);
-        Ok(Some(client.slot))
+        let slot = self.bind(&id, &sender.identity)?.slot;
+        self.locate_on_device(slot, sender, false);
+        Ok(Some(slot))
     }
 
     /// The client, made if it is new, and now the most recently used.
@@ -304,10 +245,4 @@ impl Procedure<'_> {
             "{user} has no {title} user profile: put one in provision.dir, or by XCAP"
         ))
     }
-}
-
-/// Whether a REGISTER was overtaken by a later one of the same device.
-fn is_late(client: &Client, new: &Registration) -> bool {
-    let old = client.registration.as_ref().and_then(|old| old.sequence.as_ref());
-    old.zip(new.sequence.as_ref()).is_some_and(|(old, new)| old.0 == new.0 && old.1 > new.1)
 }

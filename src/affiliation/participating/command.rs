@@ -1,6 +1,9 @@
 //! What can happen to a user.
 
-use super::state::{EntityTag, Reach, Registration, Settings};
+use std::sync::Arc;
+
+use super::state::{EntityTag, Settings};
+use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Clients, OwnerAnswer};
 use crate::identity::{ClientId, GroupId, PublicId, UserId};
 use crate::policy::{Point, Reason};
@@ -10,7 +13,7 @@ pub enum Command {
     /// Service authorisation, by REGISTER or PUBLISH (TS 24.379 7.3.2, 7.3.3).
     Authorise(Box<Authorisation>),
     /// A REGISTER that does not authorise this service: a refresh or a de-registration.
-    Register { sender: Sender, registration: Box<Registration> },
+    Register(Sender),
     /// A `poc-settings` PUBLISH that does not authorise (TS 24.379 7.3.4, 7.3.5).
     Settings(Box<SettingsPublication>),
     /// An affiliation PUBLISH (TS 24.379 9.2.2.2.3).
@@ -50,6 +53,16 @@ pub enum Command {
 pub struct Sender {
     pub identity: PublicId,
     pub reach: Reach,
+    /// That of the device which sent it, if it is known.
+    pub registration: Option<Arc<Registration>>,
+}
+
+impl Sender {
+    /// Its implicit registration set, as far as that is known, with the default identity first.
+    pub fn identities(&self) -> impl Iterator<Item = &PublicId> {
+        let set = self.registration.iter().flat_map(|registration| &registration.identities);
+        set.chain([&self.identity])
+    }
 }
 
 /// The token, if the mode needs one, has been verified.
@@ -57,7 +70,7 @@ pub struct Sender {
 pub struct Authorisation {
     pub sender: Sender,
     pub client: ClientId,
-    pub registration: Option<Registration>,
+
     pub settings: Option<Settings>,
     pub if_match: Option<EntityTag>,
 }

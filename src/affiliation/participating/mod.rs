@@ -8,6 +8,7 @@ mod entries;
 mod location;
 mod owner;
 mod publish;
+mod registered;
 mod review;
 mod state;
 #[cfg(test)]
@@ -22,7 +23,7 @@ pub use command::{
 };
 pub use effects::{ClientMessage, Effects, Remark, Report, Ruling, Verdict};
 pub use location::Configure;
-pub use state::{Client, EntityTag, Reach, Registration, Settings, Status, User};
+pub use state::{Client, EntityTag, Settings, Status, User};
 
 use crate::identity::{GroupId, Service, UserId};
 use crate::policy::{Policies, Profile, Refusal};
@@ -93,7 +94,7 @@ impl<'a> Procedure<'a> {
         let mut reply = Reply::default();
         match command {
             Command::Authorise(authorisation) => reply = self.authorise(*authorisation)?,
-            Command::Register { sender, registration } => self.reregister(&sender, *registration),
+            Command::Register(sender) => self.reregister(&sender),
             Command::Settings(publication) => reply = self.publish_settings(*publication)?,
             Command::Publish(publication) => reply = self.publish(*publication)?,
             Command::Watch { sender, client } => reply = self.watch(&sender, client)?,

@@ -140,10 +140,11 @@ impl Procedure<'_> {
         }
         // Further tuples are the user's other devices, which are still where they were.
         let is_sender = publication.client.as_ref().map_or(first, |named| named == id);
-        if client.reach.is_none() || is_sender && client.identity == sender.identity {
-            client.reached_by(&sender.reach);
+        let slot = client.slot;
+        if client.reach.is_none() || is_sender && client.is_bound_to(&sender.identity) {
+            self.locate_on_device(slot, sender, false);
         }
-        Ok(client.slot)
+        Ok(slot)
     }
 }
 

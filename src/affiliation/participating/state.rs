@@ -9,8 +9,9 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Device, Devices};
-use crate::identity::{ById, ClientId, Flow, GroupId, PublicId, UserId};
+use crate::identity::{ById, ClientId, GroupId, PublicId, UserId};
 use crate::policy::Point;
 use crate::time::Timestamp;
 
@@ -26,7 +27,7 @@ pub struct User {
     pub(super) unnamed: Option<Box<Location>>,
 }
 
-/// A binding (TS 24.379 7.3.2), which lasts until the first of its leases ends.
+/// A binding (TS 24.379 7.3.2). It ends with its registration or its settings, whichever is first.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Client {
     pub id: ClientId,
@@ -57,30 +58,6 @@ pub(super) struct Location {
 }
 
 pub(super) type Slot = u32;
-
-/// How a client last reached us.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Reach {
-    pub flow: Flow,
-    pub contact: Option<Arc<str>>,
-    /// Whether requests go to the Contact: it came on this flow, and through no proxy.
-    pub direct: bool,
-}
-
-/// What a REGISTER says of one device (TS 24.229 5.4.1.7).
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Registration {
-    /// `None` is a de-registration.
-    pub until: Option<Timestamp>,
-    /// The S-CSCF, for a third-party REGISTER.
-    pub core: Option<String>,
-    /// What tells this device from others of the identity. Any one that is equal is enough.
-    pub marks: Vec<String>,
-    /// Call-ID and CSeq of the device's own REGISTER.
-    pub sequence: Option<(String, u32)>,
-    /// Whether the device's Contact has this service's feature tags. `None`: it was not seen.
-    pub tagged: Option<bool>,
-}
 
 /// The `poc-settings` publication (TS 24.379 7.3.3).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -255,8 +232,21 @@ impl Client {
         self.reach.as_ref()?.contact.clone()
     }
 
+    /// The identity that it authorised under, and all of its registration's set.
+    pub fn identities(&self) -> impl Iterator<Item = &PublicId> + Clone {
+        let set = self.registration.iter().flat_map(|registration| &registration.identities);
+        [&self.identity].into_iter().chain(set)
+    }
+
     pub fn is_bound_to(&self, identity: &PublicId) -> bool {
-        self.identity == *identity
+        self.identities().any(|own| own == identity)
+    }
+
+    /// Whether it hangs on this registration.
+    pub(super) fn hangs_on(&self, registration: &Registration) -> bool {
+        self.registration
+            .as_deref()
+            .is_some_and(|own| own == registration || own.is_of_same_device(registration))
     }
 
     pub fn position(&self) -> Option<Point> {
@@ -280,6 +270,7 @@ impl Client {
                 flow: new.flow,
                 contact: old.contact,
                 direct: old.direct && old.flow == new.flow,
+                mark: old.mark,
             },
             (None, None) => Reach { contact: Some(new.flow.remote_uri().into()), ..new.clone() },
         });

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::*;
+use crate::affiliation::registration::Reach;
 use crate::affiliation::{OwnerAnswer, OwnerRequest};
 use crate::identity::{Flow, GroupId, Transport};
 use crate::policy::{GroupPolicy, Reason};
@@ -82,11 +83,15 @@ impl Alice {
     fn publish(&mut self, client: &str, groups: &[GroupId]) -> Vec<OwnerRequest> {
         let address = "192.0.2.1:5060".parse().unwrap();
         let flow = Flow { transport: Transport::Udp, local: address, remote: address };
-        let reach = Reach { flow, contact: None, direct: false };
+        let reach = Reach { flow, contact: None, direct: false, mark: None };
         let clients = vec![(client.parse().unwrap(), groups.to_vec())];
         let publication = Publication {
             by: None,
-            sender: Sender { identity: self.profile.user.clone().into(), reach },
+            sender: Sender {
+                identity: self.profile.user.clone().into(),
+                reach,
+                registration: None,
+            },
             expires: Some(u32::MAX),
             if_match: None,
             tag: EntityTag::read("7"),

@@ -21,6 +21,7 @@ mod psi;
 mod read;
 mod registration;
 mod remote_change;
+mod retry;
 mod routes;
 mod subscriber;
 #[cfg(test)]

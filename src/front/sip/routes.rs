@@ -35,6 +35,7 @@ pub fn parts(cx: &Context, now: Timestamp) -> Parts {
         Box::<RemoteChanges>::default(),
         notifier,
         Box::<LateEntry>::default(),
+        Box::<Delivery>::default(),
     ])
 }
 
@@ -68,8 +69,8 @@ pub fn output(
         Output::Condition(group, condition) => {
             kind.engine()?.set_remote_condition(group, condition)
         }
-        Output::Register { transaction, commands, expires } => {
-            parts.get::<Registrar>().register(io, *transaction, commands, expires)
+        Output::Register(transaction, work, granted) => {
+            parts.get::<Registrar>().register(io, *transaction, work, granted)
         }
         Output::Registered(user) => parts.get::<RegEventWatch>().review(io.cx, &user, io.now),
         Output::Subscribe(id, request, handler) => {

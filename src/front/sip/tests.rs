@@ -255,9 +255,10 @@ fn late_entry_waits_for_the_notify_no_longer_than_t1() {
 #[test]
 fn the_registrar_answers_when_the_last_service_has_run_and_with_any_refusal() {
     let mut test = Harness::new("");
-    let (request, commands) = (test.request(2, "REGISTER", ""), vec![(ann(), Command::Review); 2]);
+    let (request, commands) =
+        (test.request(2, "REGISTER", ""), vec![Work::User(ann(), Command::Review); 2]);
     test.with(|registrar: &mut Registrar, io| {
-        registrar.register(io, Transaction::new(request), commands, 60)
+        registrar.register(io, Transaction::new(request), commands, Ok(60))
     });
     let results = [Err(Reason::AuthorisationFailed.into()), Ok(Reply::default())];
     for (output, result) in test.outputs().into_iter().zip(results) {

@@ -11,7 +11,7 @@ import { table } from './table.js';
 /** @type {Record<string, string>} */
 const TONES = {
   affiliated: 'good', refused: 'bad', removed: 'warn', ignored: 'warn', rejected: 'warn',
-  'timed-out': 'warn', 'alert-raised': 'alarm', 'status-set': 'alarm',
+  'timed-out': 'warn', 'message-failed': 'bad', 'alert-raised': 'alarm', 'status-set': 'alarm',
 };
 
 const shared = {
@@ -31,6 +31,7 @@ export const decisions = {
     filters: [
       ['All', {}],
       ['Refused and removed', { outcome: 'refused,removed,ignored,rejected,timed-out' }],
+      ['Not delivered', { outcome: 'message-failed' }],
       ['Emergencies', { outcome: 'alert-raised,alert-cancelled,status-set,status-ended' }],
     ],
     columns: [

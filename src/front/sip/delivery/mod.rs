@@ -1,36 +1,68 @@
-//! MESSAGE requests to a user's clients or to its server, and the route that they take.
+//! MESSAGE requests to a user's clients or to its server. Each failure is a decision, and what
+//! nobody waits for is sent again after a passing fault.
 
+mod content;
 mod late_entry;
+mod route;
+
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
 
 use foldhash::HashMap;
 
+pub use self::content::client_message;
 pub use self::late_entry::LateEntry;
-use super::context::Context;
-use super::outgoing::Content;
-use super::part::{Answer, Callback, DeliveryOutcome, Io, Part, Recipients, Route, UserMessage};
-use super::{outgoing, part};
-use crate::affiliation::participating::{Client, ClientMessage, Command};
-use crate::auth::Role;
-use crate::engine::{UserKey, Work};
-use crate::identity::{ClientId, Flow, SipUri};
-use crate::sip::{Method, Name, Target, Token};
-use crate::xml::info::Info;
-use crate::xml::location;
+use self::route::Branch;
+use super::outgoing::{self, Content};
+use super::part::{
+    self, Answer, Callback, DeliveryOutcome, Io, Part, Recipients, Route, UserMessage,
+};
+use super::retry;
+use crate::auth::{Peer, Role};
+use crate::engine::UserKey;
+use crate::observe::{Decision, Trace};
+use crate::policy::Reason;
+use crate::sip::{Message, Method, Name, Target, Token};
+use crate::time::{Deadlines, Timestamp};
 
 #[derive(Default)]
 pub struct Delivery {
-    pending: HashMap<Token, Pending>,
+    /// What is in flight or waits to be sent, oldest first.
+    requests: HashMap<UserKey, Vec<Request>>,
+    deadlines: Deadlines<(UserKey, Token)>,
+    callers: HashMap<Token, Caller>,
 }
 
-/// The requests of one message, whose sender waits for the first 2xx or the last failure.
-struct Pending {
+/// One MESSAGE, through all its attempts.
+#[derive(Clone)]
+struct Request {
+    id: Token,
+    to: Destination,
+    content: Content,
+    /// Who waits for its outcome, and then decides what follows a failure.
+    caller: Option<Token>,
+    /// Whether a later MESSAGE has said anew all that this one says.
+    is_outdated: bool,
+    failures: u8,
+    trace: Trace,
+}
+
+#[derive(Clone)]
+enum Destination {
+    /// The user's server, and our function that writes to it.
+    Server(Arc<Peer>, Role),
+    Clients(Branch),
+}
+
+/// Waits for the first 2xx to a message's requests, or for the last failure.
+struct Caller {
     answered: Callback<DeliveryOutcome>,
     outstanding: usize,
     outcome: DeliveryOutcome,
 }
 
 impl Delivery {
-    /// Says how many requests it took. `fallback` leads to a user none of whose clients has a route.
+    /// Says how many requests it takes. `fallback` leads to a user none of whose clients has a route.
     pub fn send(
         &mut self,
         io: &mut Io<'_>,
@@ -38,30 +70,74 @@ impl Delivery {
         fallback: Option<Route>,
     ) -> usize {
         let UserMessage { user, recipients, mut content, server, sent, answered } = message;
-        let (cx, service, id) = (io.cx, user.service, Token::random());
         if let Some(info) = &mut content.info {
             info.request_uri = Some(user.id.clone());
         }
-        let callback =
-            || part::resume(move |this: &mut Self, io, answer| this.answered(io, id, answer));
-        let count = if let Some((server, from)) = server {
-            let request = outgoing::request_to(
-                cx,
-                &server,
-                Method::Message,
-                (from, Role::Participating),
-                service,
+        for earlier in self.requests.get_mut(&user).into_iter().flatten() {
+            // Late entry repeats to one client what the others may still be owed.
+            if earlier.to.overlaps(&recipients) {
+                earlier.is_outdated |= !content::outlasts(&mut earlier.content, &content);
+            }
+        }
+        let destinations = match server {
+            Some((server, from)) => vec![Destination::Server(server, from)],
+            None => {
+                let branches = route::branches(io.cx, &user, &recipients, fallback, io.now);
+                branches.into_iter().map(Destination::Clients).collect()
+            }
+        };
+        let (count, caller) = (destinations.len(), answered.is_some().then(Token::random));
+        if count == 0 {
+            record_failure(
+                io,
+                &user,
+                &content,
+                Reason::TargetUnreachable,
+                "has no client to go to",
+                None,
             );
-            io.send_to_server(
-                Some(&server),
-                content.attach_to_message(request, service),
-                callback(),
+        }
+        for to in destinations {
+            let (content, trace) = (content.clone(), io.cx.observer.trace());
+            self.attempt(
+                io,
+                &user,
+                Request {
+                    id: Token::random(),
+                    to,
+                    content,
+                    caller,
+                    is_outdated: false,
+                    failures: 0,
+                    trace,
+                },
             );
-            1
-        } else {
-            let routes = routes(cx, &user, &recipients, fallback);
-            for Route { identity, next_hop, is_proxy, flow } in &routes {
-                let mut request = outgoing::own_request(
+        }
+        sent.into_iter().for_each(|sent| io.call(sent, count));
+        let outcome = DeliveryOutcome::Unanswered;
+        match answered.zip(caller) {
+            Some((answered, _)) if count == 0 => io.call(answered, outcome),
+            Some((answered, id)) => {
+                _ = self.callers.insert(id, Caller { answered, outstanding: count, outcome })
+            }
+            None => {}
+        }
+        count
+    }
+
+    fn attempt(&mut self, io: &mut Io<'_>, user: &UserKey, request: Request) {
+        let (cx, service, id, key) = (io.cx, user.service, request.id, user.clone());
+        let answered =
+            part::resume(move |this: &mut Self, io, answer| this.answered(io, &key, id, &answer));
+        match &request.to {
+            Destination::Clients(Branch { must_wait: true, unsaved_until, .. }) => {
+                self.deadlines.reset(&(user.clone(), id), None, *unsaved_until)
+            }
+            Destination::Clients(Branch {
+                route: Route { identity, next_hop, is_proxy, flow },
+                ..
+            }) => {
+                let mut message = outgoing::own_request(
                     cx,
                     Method::Message,
                     identity.as_str(),
@@ -69,138 +145,157 @@ impl Delivery {
                     service,
                 );
                 if *is_proxy {
-                    request = request.header_joined(Name::Route, &["<", next_hop, ">"]).charged();
+                    message = message.header_joined(Name::Route, &["<", next_hop, ">"]).charged();
                 }
                 let target = Target { uri: next_hop, flow: *flow };
                 io.endpoint.send(
-                    content.attach_to_message(request, service),
+                    request.content.attach_to_message(message, service),
                     target,
-                    callback(),
+                    answered,
                     io.now,
                 );
             }
-            routes.len()
-        };
-        sent.into_iter().for_each(|sent| io.call(sent, count));
-        let outcome = DeliveryOutcome::Unanswered;
-        match answered {
-            Some(answered) if count == 0 => io.call(answered, outcome),
-            Some(answered) => {
-                _ = self.pending.insert(id, Pending { answered, outstanding: count, outcome })
+            Destination::Server(server, from) => {
+                let message = outgoing::request_to(
+                    cx,
+                    server,
+                    Method::Message,
+                    (*from, Role::Participating),
+                    service,
+                );
+                io.send_to_server(
+                    Some(server),
+                    request.content.attach_to_message(message, service),
+                    answered,
+                );
             }
-            None => {}
         }
-        count
+        self.requests.entry(user.clone()).or_default().push(request);
     }
 
-    fn answered(&mut self, io: &mut Io<'_>, id: Token, answer: Answer) {
-        match &answer {
-            Ok(response) if response.is_success() => {}
-            Ok(response) => {
-                let (status, call_id) = (response.status(), response.call_id());
-                tracing::info!(status, call_id, "a MESSAGE was refused");
-            }
-            Err(failure) => {
-                tracing::info!(cause = failure.to_string(), "a MESSAGE was not delivered")
-            }
+    fn answered(&mut self, io: &mut Io<'_>, user: &UserKey, id: Token, answer: &Answer) {
+        let Some(mut request) = self.take(user, id) else { return };
+        let response = answer.as_ref().ok();
+        self.tell_caller(io, request.caller, response.and_then(Message::status));
+        if response.is_some_and(Message::is_success) {
+            return;
         }
-        let Some(mut pending) = self.pending.remove(&id) else { return };
-        pending.outstanding -= 1;
-        match answer.ok().and_then(|response| response.status()) {
-            Some(..300) => (pending.outcome, pending.outstanding) = (DeliveryOutcome::Delivered, 0),
+        let is_unsaved =
+            matches!(request.to, Destination::Clients(Branch { unsaved_until: Some(_), .. }));
+        let passes = retry::is_passing(answer)
+            || is_unsaved && response.and_then(Message::status) == Some(404);
+        request.failures += 1;
+        let pause = retry::pause(io.cx, request.failures, response)
+            .filter(|_| passes && request.caller.is_none() && !request.is_outdated);
+        let reason = if passes { Reason::TargetUnreachable } else { Reason::TargetRejected };
+        let cause = retry::cause(answer) + if pause.is_some() { ", and is sent again" } else { "" };
+        record_failure(io, user, &request.content, reason, &cause, response.map(Message::call_id));
+        if let Some(pause) = pause {
+            self.deadlines.reset(&(user.clone(), id), None, Some(io.now + pause));
+            self.requests.entry(user.clone()).or_default().push(request);
+        }
+    }
+
+    /// Sends what has waited, to those for whom it is still meant, by the routes that they have now.
+    fn resume(&mut self, io: &mut Io<'_>, user: &UserKey, request: Request) {
+        let Destination::Clients(Branch { mut clients, .. }) = request.to.clone() else {
+            return self.attempt(io, user, request);
+        };
+        if clients.is_empty() {
+            return self.attempt(io, user, request);
+        }
+        let (state, info) = (io.cx.live.user(user), request.content.info.as_ref());
+        if let Some(group) =
+            info.filter(|info| !info.is_receipt()).and_then(|info| info.calling_group.as_ref())
+        {
+            clients.retain(|client| state.holders(group).any(|(holder, _)| holder == client));
+        }
+        let branches = route::branches(io.cx, user, &Recipients::Only(clients), None, io.now);
+        match request.caller.and_then(|id| self.callers.get_mut(&id)) {
+            Some(_) if branches.is_empty() => self.tell_caller(io, request.caller, None),
+            Some(caller) => caller.outstanding += branches.len() - 1,
+            None => {}
+        }
+        for branch in branches {
+            self.attempt(
+                io,
+                user,
+                Request {
+                    id: Token::random(),
+                    to: Destination::Clients(branch),
+                    ..request.clone()
+                },
+            );
+        }
+    }
+
+    fn tell_caller(&mut self, io: &mut Io<'_>, id: Option<Token>, status: Option<u16>) {
+        let Some(Entry::Occupied(mut entry)) = id.map(|id| self.callers.entry(id)) else { return };
+        let caller = entry.get_mut();
+        caller.outstanding -= 1;
+        match status {
+            Some(..300) => (caller.outcome, caller.outstanding) = (DeliveryOutcome::Delivered, 0),
             Some(408) | None => {}
-            Some(status) => pending.outcome = DeliveryOutcome::Refused(status),
+            Some(status) => caller.outcome = DeliveryOutcome::Refused(status),
         }
-        match pending.outstanding {
-            0 => io.call(pending.answered, pending.outcome),
-            _ => _ = self.pending.insert(id, pending),
+        if caller.outstanding == 0 {
+            let Caller { answered, outcome, .. } = entry.remove();
+            io.call(answered, outcome);
         }
+    }
+
+    fn take(&mut self, user: &UserKey, id: Token) -> Option<Request> {
+        let requests = self.requests.get_mut(user)?;
+        let request = requests.remove(requests.iter().position(|request| request.id == id)?);
+        if requests.is_empty() {
+            self.requests.remove(user);
+        }
+        Some(request)
     }
 }
 
 impl Part for Delivery {
+    fn next_timeout(&self) -> Option<Timestamp> {
+        self.deadlines.next()
+    }
+
+    fn expire(&mut self, io: &mut Io<'_>) {
+        while let Some((user, id)) = self.deadlines.pop_due(io.now) {
+            if let Some(request) = self.take(&user, id).filter(|request| !request.is_outdated) {
+                io.cx.observer.follow(request.trace);
+                self.resume(io, &user, request);
+            }
+        }
+    }
+
     fn census(&self) -> Vec<(&'static str, usize)> {
-        vec![("messages", self.pending.len())]
+        vec![("messages", self.requests.len() + self.callers.len() + self.deadlines.entries())]
     }
 }
 
-/// The MESSAGE that a user's procedure has for one client, or for all.
-pub fn client_message(
-    cx: &Context,
-    user: &UserKey,
-    client: Option<ClientId>,
-    message: ClientMessage,
-) -> UserMessage {
-    let (service, wanted, recipients) =
-        (user.service, &cx.settings.location, Recipients::one_or_all(client.clone()));
-    let body = match message {
-        ClientMessage::LocationConfiguration => location::configuration(
-            service,
-            wanted.report_seconds.get(),
-            wanted.report_metres.get(),
-        ),
-        ClientMessage::LocationRequest => location::request(service, &Token::random().text()),
-        ClientMessage::AreaCrossed { group, inside } => {
-            let info = Info {
-                associated_group: Some(group.clone()),
-                in_group_area: Some(inside),
-                ..Info::default()
-            };
-            let noticed = Work::User(user.clone(), Command::Noticed { client, group, inside });
-            let answered = part::then(|io, outcome| {
-                if outcome == DeliveryOutcome::Delivered {
-                    io.run(noticed);
-                }
-            });
-            return UserMessage {
-                answered: Some(answered),
-                ..UserMessage::new(user, recipients, Content::new(info, None))
-            };
-        }
-    };
-    let other = Some((service.names().location_type, body.as_bytes().into()));
-    UserMessage::new(user, recipients, Content { info: None, other })
-}
-
-fn routes(
-    cx: &Context,
-    user: &UserKey,
-    recipients: &Recipients,
-    fallback: Option<Route>,
-) -> Vec<Route> {
-    let state = cx.live.user(user);
-    let mut chosen = state.clients().iter().filter(|client| recipients.includes(Some(&client.id)));
-    let mut routes = Vec::new();
-    for route in chosen.clone().filter_map(|client| route_to(cx, client)) {
-        if !routes.contains(&route) {
-            routes.push(route);
+impl Destination {
+    /// Whether a message for these recipients takes this way too.
+    fn overlaps(&self, recipients: &Recipients) -> bool {
+        match self {
+            Self::Clients(Branch { clients, .. }) if !clients.is_empty() => {
+                clients.iter().any(|id| recipients.includes(Some(id)))
+            }
+            _ => true,
         }
     }
-    if routes.is_empty() && (recipients.includes(None) || chosen.next().is_some()) {
-        routes.extend(fallback);
-    }
-    routes
 }
 
-/// By the outbound proxy, else the S-CSCF that registered the client, else as it last came.
-fn route_to(cx: &Context, client: &Client) -> Option<Route> {
-    let (identity, reach) = (client.identity.clone(), client.reach.as_ref());
-    if let Some(proxy) = &cx.settings.sip.outbound_proxy {
-        let next_hop = proxy.0.as_str().into();
-        return Some(Route { identity, next_hop, is_proxy: true, flow: None });
-    }
-    let core = client.registration.as_ref().and_then(|registration| registration.core.as_deref());
-    if let Some((core, uri)) = core.and_then(|core| Some((core, SipUri::parse(core)?))) {
-        let next_hop = outgoing::loose(core).into();
-        let there = |flow: &Flow| SipUri::ip_of(uri.host).is_none_or(|ip| ip == flow.remote.ip());
-        let flow = reach.map(|reach| reach.flow).filter(there);
-        return Some(Route { identity, next_hop, is_proxy: true, flow });
-    }
-    let reach = reach?;
-    let next_hop = reach
-        .contact
-        .clone()
-        .filter(|_| reach.direct)
-        .unwrap_or_else(|| reach.flow.remote_uri().into());
-    Some(Route { identity, next_hop, is_proxy: false, flow: Some(reach.flow) })
+fn record_failure(
+    io: &Io<'_>,
+    user: &UserKey,
+    content: &Content,
+    reason: Reason,
+    cause: &str,
+    call_id: Option<&str>,
+) {
+    let failure =
+        reason.because(format_args!("the MESSAGE with {} {cause}", content::subject(content)));
+    let (group, clause) = (content::group(content), "RFC 3428 4");
+    Decision { group, call_id, clause, ..user.decision_for("message-failed", &failure) }
+        .record(&io.cx.observer);
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::group_data::GroupData;
+use super::outbox::Unconfirmed;
 use super::subscription::Subscription;
 use super::{Notifier, group_data, relayed, status};
 use crate::affiliation::participating::Report;
@@ -22,11 +23,13 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
     let (cx, id) = (io.cx, subscription.id());
     let Subscription { watcher, topic, outbox, notifier, .. } = subscription;
     if !outbox.bodies.is_empty() {
-        return Body::Text(outbox.bodies.remove(0));
+        let body = outbox.bodies.remove(0);
+        outbox.unconfirmed = Some(Unconfirmed::Body(body.as_slice().into()));
+        return Body::Text(body);
     }
     let (service, ending) = (watcher.service, notifier.ending().is_some());
     let owed = std::mem::take(&mut outbox.owed) || ending;
-    outbox.stale = false;
+    (outbox.stale, outbox.unconfirmed) = (false, Some(Unconfirmed::State));
     let text: Arc<str> = match topic {
         _ if outbox.is_cut_off => return Body::Empty,
         Topic::Status { user, .. } => {
@@ -34,6 +37,7 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
             let report;
             (report, outbox.trace) =
                 outbox.next_report().unwrap_or_else(|| (current(), outbox.trace));
+            outbox.unconfirmed = Some(Unconfirmed::Report(Arc::clone(&report)));
             return Body::Text(status::render(cx, subscription, &report).into());
         }
         // A report on nodes may parse a large document, which is no work for this thread.
@@ -49,9 +53,9 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
             return Body::NoNotify;
         }
         Topic::Documents(watch) => {
-            return watch
-                .report(&cx.gms, owed)
-                .map_or(Body::NoNotify, |text| Body::Text(text.into()));
+            let Some(text) = watch.report(&cx.gms, owed) else { return Body::NoNotify };
+            outbox.unconfirmed = Some(Unconfirmed::Body(text.as_bytes().into()));
+            return Body::Text(text.into());
         }
         Topic::Relayed(_) if ending => return Body::Empty,
         Topic::Relayed(_) => {
@@ -61,8 +65,10 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
         Topic::Settings => status::settings(&cx.live.user(watcher)).into(),
         Topic::Member(group) => {
             let report = outbox.member_report.take().map(|report| *report);
-            group_data::render_member(cx, &GroupKey::new(service, group), &watcher.id, report)
-                .into()
+            let text =
+                group_data::render_member(cx, &GroupKey::new(service, group), &watcher.id, report);
+            outbox.unconfirmed = Some(Unconfirmed::Body(text.as_bytes().into()));
+            text.into()
         }
         Topic::Group { group, filter } => {
             groups.body(cx, &GroupKey::new(service, group), filter, owed)

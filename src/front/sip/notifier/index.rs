@@ -6,7 +6,8 @@ use foldhash::HashMap;
 use indexmap::IndexMap;
 use smallvec::SmallVec;
 
-use super::subscription::{Outbox, Subject, Subscription};
+use super::outbox::Outbox;
+use super::subscription::{Subject, Subscription};
 use crate::front::sip::topic::Topic;
 use crate::gms::WatchIndex;
 use crate::sip::Token;

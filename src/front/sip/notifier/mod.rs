@@ -4,27 +4,31 @@
 mod body;
 mod group_data;
 mod index;
+mod outbox;
 mod refresh;
 mod relayed;
 mod status;
 mod subscription;
 
+use crate::identity::Flow;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
+use compact_str::CompactString;
 use foldhash::HashMap;
 
 use self::body::Body;
 use self::group_data::GroupData;
 use self::index::Subscriptions;
+use self::outbox::Outbox;
 pub use self::subscription::SubscriptionSummary;
-use self::subscription::{Outbox, Subject, Subscription};
+use self::subscription::{Subject, Subscription};
 use super::context::Context;
 use super::part::{Answer, Io, Output, Part, Route, Stored, SubscriptionEvent};
 use super::topic::{NewSubscription, Topic, Watcher};
 use super::transaction::Transaction;
-use super::{forward, outgoing, part};
+use super::{forward, outgoing, part, retry};
 use crate::affiliation::controlling::MemberReport;
 use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
@@ -281,7 +285,7 @@ impl Notifier {
             (Some(mut previous), None) => {
                 self.subscriptions.revise(id, |it| it.swap_terms(&mut previous))
             }
-            (None, _) => self.forget(io, id),
+            (None, _) => _ = self.forget(io, id),
         }
     }
 
@@ -303,6 +307,7 @@ impl Notifier {
     fn make_stale(&mut self, io: &mut Io<'_>, id: Token) {
         if let Some(subscription) = self.subscriptions.get_mut(id) {
             subscription.outbox.stale = true;
+            subscription.outbox.end_pause();
             subscription.outbox.trace = io.cx.observer.trace();
             self.deliver(io, id);
         }
@@ -346,12 +351,15 @@ impl Notifier {
         self.save(io, id, None);
     }
 
-    fn forget(&mut self, io: &mut Io<'_>, id: Token) {
-        if let Some(source) =
-            self.subscriptions.remove(id).and_then(|subscription| subscription.outbox.source)
-        {
-            io.emit(Output::Unsubscribe(source));
-        }
+    fn forget(&mut self, io: &mut Io<'_>, id: Token) -> Option<Box<Subscription>> {
+        let mut subscription = self.subscriptions.remove(id)?;
+        subscription
+            .outbox
+            .source
+            .take()
+            .into_iter()
+            .for_each(|source| io.emit(Output::Unsubscribe(source)));
+        Some(subscription)
     }
 
     /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.
@@ -371,8 +379,8 @@ impl Notifier {
             && outbox.saving == 0
             && !outbox.awaiting;
         let expiry = notifier.ending().is_none().then_some(notifier.expires);
-        let held =
-            (ready && io.now < outbox.not_before && expiry.is_some()).then_some(outbox.not_before);
+        let may_wait = expiry.is_some() || outbox.backoff.is_some();
+        let held = (ready && io.now < outbox.not_before && may_wait).then_some(outbox.not_before);
         let unreserved = notifier.dialog.local_cseq >= *reserved && expiry.is_some();
         self.subscriptions.set_timer(id, expiry.into_iter().chain(held).min());
         match (ready && held.is_none(), unreserved) {
@@ -404,34 +412,67 @@ impl Notifier {
         if let Topic::Group { .. } = topic {
             outbox.not_before = io.now + group_data::interval(cx);
         }
-        let answered =
-            part::resume(move |this: &mut Self, io, answer| this.notify_answered(io, id, &answer));
-        let interrupted = cx.observer.follow(outbox.trace);
-        io.endpoint.send_to(server.as_deref(), request, notifier.dialog.target(), answered, io.now);
+        let (watcher, trace) = (watcher.clone(), outbox.trace);
+        // After its last NOTIFY a subscription is kept only by that request, in case it fails.
+        let ended = (last && notifier.ending().is_some()).then(|| self.forget(io, id)).flatten();
+        let Some(Subscription { notifier, server, .. }) =
+            ended.as_deref().or(self.subscriptions.get(id))
+        else {
+            return;
+        };
+        let (server, Target { uri, flow }) = (server.clone(), notifier.dialog.target());
+        let uri = CompactString::from(uri);
+        let answered = part::resume(move |this: &mut Self, io, answer| {
+            this.notify_answered(io, id, (ended, flow), &answer)
+        });
+        let interrupted = cx.observer.follow(trace);
+        io.endpoint.send_to(
+            server.as_deref(),
+            request,
+            Target { uri: &uri, flow },
+            answered,
+            io.now,
+        );
         cx.observer.follow(interrupted);
-        let watcher = watcher.clone();
-        if last && notifier.ending().is_some() {
-            self.forget(io, id);
-        }
         io.emit(Output::Notified(watcher));
     }
 
-    fn notify_answered(&mut self, io: &mut Io<'_>, id: Token, outcome: &Answer) {
-        let Some(subscription) = self.subscriptions.get_mut(id) else { return };
-        let status = outcome.as_ref().ok().and_then(Message::status);
-        subscription.outbox.answered =
-            status.and_then(|status| Some((io.now, status.try_into().ok()?)));
-        if subscription.notifier.answered(outcome) {
-            return self.deliver(io, id);
-        }
-        let cause = match outcome {
-            Ok(response) => {
-                format!("its NOTIFY was answered with {}", response.status().unwrap_or_default())
-            }
-            Err(failure) => format!("its NOTIFY failed: {failure}"),
+    fn notify_answered(
+        &mut self,
+        io: &mut Io<'_>,
+        id: Token,
+        (ended, flow): (Option<Box<Subscription>>, Option<Flow>),
+        answer: &Answer,
+    ) {
+        let response = answer.as_ref().ok();
+        let is_taken = response.is_some_and(Message::is_success);
+        ended.filter(|_| !is_taken).into_iter().for_each(|ended| self.subscriptions.insert(ended));
+        let Some(Subscription { notifier, outbox, .. }) = self.subscriptions.get_mut(id) else {
+            return;
         };
-        self.end(io, id, TerminationReason::Timeout, &cause);
-        self.forget(io, id);
+        let status = response.and_then(Message::status);
+        outbox.answered = status.and_then(|status| Some((io.now, status.try_into().ok()?)));
+        // A refresh may have come from a new address while this went to the old one.
+        let has_moved = answer.is_err() && notifier.dialog.target().flow != flow;
+        let survives = notifier.answered(answer) || has_moved;
+        let cause = || format!("its NOTIFY {}", retry::cause(answer));
+        if is_taken {
+            (outbox.unconfirmed, outbox.backoff) = (None, None);
+        } else if survives && outbox.refused(io.cx, response, io.now) {
+            tracing::info!(
+                status,
+                call_id = notifier.dialog.call_id.as_str(),
+                "a NOTIFY is sent again"
+            );
+        } else if survives && notifier.ending().is_none() {
+            // It is told to subscribe again, which gives it the whole state.
+            outbox.cut_off();
+            return self.end(io, id, TerminationReason::Deactivated, &cause());
+        } else {
+            self.end(io, id, TerminationReason::Timeout, &cause());
+            self.forget(io, id);
+        }
+        self.deliver(io, id);
     }
 
     fn documents_reported(

@@ -1,6 +1,7 @@
 //! Reads a SUBSCRIBE within a dialog. A new filter or list replaces the old one (RFC 6665 4.2.1.2).
 
-use super::subscription::{Subscription, Terms};
+use super::outbox::Terms;
+use super::subscription::Subscription;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::context::Context;
 use crate::front::sip::topic::{SubscribeRequest, Topic};

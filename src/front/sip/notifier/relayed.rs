@@ -5,7 +5,8 @@
 use std::time::Duration;
 
 use super::Notifier;
-use super::subscription::{Outbox, Subscription};
+use super::outbox::Outbox;
+use super::subscription::Subscription;
 use crate::front::sip::context::Context;
 use crate::front::sip::forward;
 use crate::front::sip::part::{Io, Output};
@@ -41,7 +42,7 @@ pub fn notified(
     Subscription { topic, outbox, .. }: &mut Subscription,
     notify: &Message,
 ) {
-    if let (Topic::Relayed(onward), Some(hiding)) = (topic, &cx.topology_hiding)
+    if let (Topic::Relayed(onward), Some(hiding)) = (&topic, &cx.topology_hiding)
         && onward.peer.is_none()
         && let Ok(Some(Some(root))) =
             cx.read_body(notify, Watch::REPORT_TYPE, |root| Ok(diff::read_root(root)))
@@ -52,7 +53,7 @@ pub fn notified(
     if let Ok(Some((_, body))) = forward::passed_body(cx, notify)
         && outbox.differs(&body)
     {
-        outbox.queue_body(body);
+        outbox.queue_body(body, topic.media_type() == Watch::REPORT_TYPE);
     }
 }
 

@@ -1,14 +1,11 @@
 //! One subscription that we serve.
 
-use std::hash::{BuildHasher, Hash};
-use std::num::NonZero;
-use std::sync::Arc;
+use std::hash::Hash;
 
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
-use thin_vec::ThinVec;
 
-use crate::affiliation::controlling::MemberReport;
+use super::outbox::{Outbox, Terms};
 use crate::affiliation::participating::Report;
 use crate::affiliation::rights::AssertedBy;
 use crate::auth::Role;
@@ -17,7 +14,7 @@ use crate::front::sip::context::Context;
 use crate::front::sip::topic::Topic;
 use crate::front::sip::trust;
 use crate::identity::{Flow, PublicId, UserId};
-use crate::observe::{Decision, Observer, Trace};
+use crate::observe::{Decision, Observer};
 use crate::policy::{Reason, Refusal, UserRight};
 use crate::sip;
 use crate::sip::Token;
@@ -39,45 +36,6 @@ pub struct Subscription {
     pub reserved: u32,
     #[serde(skip)]
     pub outbox: Outbox,
-}
-
-/// What is still to be sent, and what holds it back.
-#[derive(Default)]
-pub struct Outbox {
-    /// A user's reports, in order.
-    pub reports: ThinVec<(Arc<Report>, Trace)>,
-    /// What the next NOTIFY is sent for.
-    pub trace: Trace,
-    /// When a NOTIFY was last answered, and how.
-    pub answered: Option<(Timestamp, NonZero<u16>)>,
-    /// Bodies that were made elsewhere, in order.
-    pub bodies: ThinVec<Vec<u8>>,
-    pub member_report: Option<Box<MemberReport>>,
-    /// Whether the state may have changed since the last NOTIFY, of whose body this is the digest.
-    pub stale: bool,
-    pub digest: u64,
-    /// Whether the whole state is to be sent even if it has not.
-    pub owed: bool,
-    /// Whether the next body is being made elsewhere.
-    pub awaiting: bool,
-    /// Our own subscription, which feeds a relayed one.
-    pub source: Option<Token>,
-    /// Whether the watcher has lost the right to see anything more.
-    pub is_cut_off: bool,
-    /// Whether the subscriber knows this dialog by the address of another node.
-    pub is_disowned: bool,
-    /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
-    pub saving: u16,
-    /// For each refresh that is being stored, the terms to go back to if that fails.
-    pub replaced: ThinVec<Terms>,
-    pub not_before: Timestamp,
-    pub timer: Option<Timestamp>,
-}
-
-/// What a refresh puts in place of what a subscription had.
-pub struct Terms {
-    pub notifier: sip::Notifier,
-    pub topic: Topic,
 }
 
 /// What a subscription is found by.
@@ -181,14 +139,14 @@ impl Subscription {
 
     /// Owes the subscriber the whole state, after whatever it is owed already.
     pub fn owe_state(&mut self, cx: &Context) {
-        self.outbox.trace = cx.observer.trace();
+        (self.outbox.trace, self.outbox.not_before) = (cx.observer.trace(), Timestamp::default());
         match &self.topic {
             Topic::Status { user, .. } => {
                 let state = cx.live.user(&UserKey::new(self.watcher.service, user));
                 self.outbox.queue(Report::of(state).into(), cx.observer.trace());
             }
             Topic::Relayed(_) => {}
-            _ => (self.outbox.owed, self.outbox.not_before) = (true, Timestamp::default()),
+            _ => self.outbox.owed = true,
         }
     }
 
@@ -238,51 +196,5 @@ impl Subscription {
             .chain((!self.is_servers_own()).then(|| Subject::Watcher(self.watcher.clone())))
     }
 }
-
-impl Outbox {
-    /// Past a few, reports merge, so that a slow subscriber costs little and still ends up right.
-    pub fn queue(&mut self, report: Arc<Report>, trace: Trace) {
-        let full = self.reports.len() >= QUEUED;
-        match self.reports.last_mut().filter(|_| full) {
-            Some(last) => {
-                Arc::make_mut(&mut last.0).merge(&report);
-                last.1 = trace;
-            }
-            None => self.reports.push((report, trace)),
-        }
-    }
-
-    /// Past a few, or a few kilobytes, a body takes the place of the last.
-    pub fn queue_body(&mut self, body: Vec<u8>) {
-        if self.bodies.len() >= QUEUED
-            || self.bodies.last().is_some_and(|last| last.len() > LARGE_BODY)
-        {
-            self.bodies.pop();
-        }
-        self.bodies.push(body);
-    }
-
-    pub fn next_report(&mut self) -> Option<(Arc<Report>, Trace)> {
-        let next = (!self.reports.is_empty()).then(|| self.reports.remove(0));
-        self.reports.shrink_to_fit();
-        next
-    }
-
-    /// Whether a body differs from the last that the subscriber was given, which it now is.
-    pub fn differs(&mut self, body: &[u8]) -> bool {
-        let digest = foldhash::quality::FixedState::default().hash_one(body);
-        std::mem::replace(&mut self.digest, digest) != digest
-    }
-
-    pub fn cut_off(&mut self) {
-        self.reports.clear();
-        self.bodies.clear();
-        (self.is_cut_off, self.awaiting) = (true, false);
-    }
-}
-
-const QUEUED: usize = 8;
-
-const LARGE_BODY: usize = 16 << 10;
 
 const NAMED_RESOURCES: usize = 8;

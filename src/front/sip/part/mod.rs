@@ -128,8 +128,8 @@ impl Io<'_> {
                 });
                 self.run_then(work, Some(request.call_id()), stored);
             }
-            Ok(Action::Register { commands, expires }) => {
-                self.emit(Output::Register { transaction: transaction.into(), commands, expires })
+            Ok(Action::Register(work, granted)) => {
+                self.emit(Output::Register(transaction.into(), work, granted))
             }
             Err(refusal) => self.refuse(transaction, &refusal),
         }

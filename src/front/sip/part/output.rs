@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Callback, Io, Parts, Stored};
 use crate::affiliation::controlling::Condition;
-use crate::affiliation::participating::{Change, Command, Reply, Report};
+use crate::affiliation::participating::{Change, Reply, Report};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, Job, UserKey, Work};
 use crate::front::sip::context::Context;
@@ -20,8 +20,8 @@ use crate::store::Write;
 pub enum Action {
     /// Runs a command, and goes on when its change is stored. If it is refused, so is the request.
     Run(Work, Next<Reply>),
-    /// Runs the commands of a REGISTER, which grants `expires`.
-    Register { commands: Vec<(UserKey, Command)>, expires: u32 },
+    /// Runs all the work of a REGISTER, and then grants these seconds or refuses it.
+    Register(Vec<Work>, Result<u32, Refusal>),
     /// Goes on at once.
     Proceed(Next<()>),
 }
@@ -39,11 +39,7 @@ pub enum Output {
     /// What the owner of a group on another server says of its status.
     Condition(GroupKey, Condition),
 
-    Register {
-        transaction: Box<Transaction>,
-        commands: Vec<(UserKey, Command)>,
-        expires: u32,
-    },
+    Register(Box<Transaction>, Vec<Work>, Result<u32, Refusal>),
     /// A user's registrations may have changed.
     Registered(UserKey),
 
@@ -112,7 +108,7 @@ pub enum DeliveryOutcome {
 }
 
 /// Where a MESSAGE for one client, or for all behind one core, is sent.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub struct Route {
     pub identity: PublicId,
     pub next_hop: Arc<str>,

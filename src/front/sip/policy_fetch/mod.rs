@@ -124,8 +124,8 @@ impl PolicyFetch {
         self.require(io, needs::before_reading(cx, method, request))?;
         let action = read::read(cx, method, request, about, io.now).map_err(Obstacle::Refused)?;
         let users: Vec<&UserKey> = match &action {
-            Action::Run(Work::User(user, _), _) => vec![user],
-            Action::Register { commands, .. } => commands.iter().map(|(user, _)| user).collect(),
+            Action::Run(work, _) => work.user().into_iter().collect(),
+            Action::Register(work, _) => work.iter().filter_map(Work::user).collect(),
             _ => Vec::new(),
         };
         self.require(

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use crate::affiliation::participating::{Reach, Sender};
+use crate::affiliation::participating::Sender;
+use crate::affiliation::registration::{self, Reach};
 use crate::affiliation::rights::{AssertedBy, Rights};
 use crate::auth::{Peer, Role, Secret};
 use crate::engine::UserKey;
@@ -12,7 +13,7 @@ use crate::front::sip::transaction::About;
 use crate::front::sip::trust;
 use crate::identity::{Flow, GroupId, PublicId, Service, SipUri, UserId};
 use crate::policy::{Policies, Reason, Refusal};
-use crate::sip::{Address, Incoming, Message, Name};
+use crate::sip::{Address, Incoming, Message, Name, Parameterised};
 use crate::time::Timestamp;
 use crate::xml::filter::Filter;
 use crate::xml::info::Info;
@@ -75,7 +76,7 @@ impl Admitted<'_> {
         let id = info.calling_user.clone().ok_or_else(|| missing(service, "calling-user-id"))?;
         let (server, identity) =
             trust::require_server(cx, request, service, |peer| cx.peers.speaks_for(peer, &id))?;
-        let sender = Sender { identity, reach: reach(request, request.flow) };
+        let sender = Sender { identity, reach: self.reach(), registration: None };
         Ok(Originator { user: UserKey { service, id }, sender, server: Some(server) })
     }
 
@@ -118,7 +119,23 @@ impl Admitted<'_> {
                     )
                 })?,
         };
-        Ok(Sender { identity, reach: reach(request, request.flow) })
+        let reach = self.reach();
+        let registration = cx.live.registrations.of_sender(&identity, &reach);
+        Ok(Sender { identity, reach, registration })
+    }
+
+    fn reach(self) -> Reach {
+        reach(self.request, self.request.address(Name::Contact), self.request.flow)
+    }
+
+    /// In open mode a user is its identity: that of the sender's set which has a profile.
+    fn open_user(self, service: Service, sender: &Sender) -> UserId {
+        let set = sender
+            .registration
+            .iter()
+            .flat_map(|_| [&sender.identity].into_iter().chain(sender.identities()));
+        let mut known = set.filter(|identity| self.is_known(service, identity));
+        known.next().unwrap_or(&sender.identity).clone().into()
     }
 
     /// The user that a sender stands for, given whom its request is about.
@@ -133,7 +150,7 @@ impl Admitted<'_> {
         about: &mut About,
     ) -> Result<UserId, Refusal> {
         let user = match self.cx.is_open() {
-            true => Some(sender.identity.clone().into()),
+            true => Some(self.open_user(service, sender)),
             false => {
                 let bound = self.cx.live.users_of(service, &sender.identity);
                 served
@@ -150,12 +167,12 @@ impl Admitted<'_> {
     pub fn authorised_user(
         self,
         service: Service,
-        identity: &PublicId,
+        sender: &Sender,
         token: Option<String>,
     ) -> Result<UserId, Refusal> {
         let Self { cx, now, .. } = self;
         if cx.is_open() {
-            return Ok(identity.clone().into());
+            return Ok(self.open_user(service, sender));
         }
         let claims = cx.verifier.verify(&Secret::new(token.unwrap_or_default()), now);
         let user = claims.and_then(|claims| {
@@ -204,14 +221,27 @@ fn served_user(request: &Message) -> Option<PublicId> {
     served.value.parse().ok().filter(|_| !terminating)
 }
 
-/// How the sender of `request` can be reached again.
-pub fn reach(request: &Message, flow: Flow) -> Reach {
-    let contact = request.address(Name::Contact).map(|contact| contact.value);
-    let contact = contact.filter(|uri| uri.len() <= 1024 && SipUri::parse(uri).is_some());
+/// How the sender of `request`, whose Contact this is, can be reached again.
+pub fn reach(request: &Message, contact: Option<Parameterised<'_>>, flow: Flow) -> Reach {
+    let contact = contact.and_then(|contact| Some((SipUri::parse(contact.value)?, contact)));
+    let contact = contact.filter(|(_, contact)| contact.value.len() <= LONGEST_MARK);
+    let mark = match &contact {
+        Some((uri, contact)) => contact
+            .param("+sip.instance")
+            .or(uri.param("gr"))
+            .map(|id| registration::instance(id).into()),
+        None => request.list(Name::Via).last().and_then(|via| {
+            let sent_by = via.split(';').next()?.split_whitespace().last()?;
+            Some(format!("sip:{sent_by}").into())
+        }),
+    };
     let past_nat = request.flow_past_nat(flow);
     Reach {
         flow: past_nat.unwrap_or(flow),
         direct: contact.is_some() && past_nat.is_none() && request.list(Name::Via).nth(1).is_none(),
-        contact: contact.map(Into::into),
+        contact: contact.map(|(_, contact)| contact.value.into()),
+        mark: mark.filter(|mark: &Arc<str>| (1..=LONGEST_MARK).contains(&mark.len())),
     }
 }
+
+const LONGEST_MARK: usize = 1024;

@@ -39,15 +39,10 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     let authorises =
         settings.is_some() && (info.access_token.is_some() || cx.is_open() && if_match.is_none());
     let (user, command) = if authorises {
-        let user = admitted.authorised_user(service, &sender.identity, info.access_token)?;
+        let user = admitted.authorised_user(service, &sender, info.access_token)?;
         // Some clients put a random value in the entity's ID, so it is the last resort.
         let client = info.client.or(entity.id).ok_or_else(|| missing(service, "client-id"))?;
-        (
-            user,
-            Command::Authorise(
-                Authorisation { sender, client, registration: None, settings, if_match }.into(),
-            ),
-        )
+        (user, Command::Authorise(Authorisation { sender, client, settings, if_match }.into()))
     } else {
         let user = admitted.user_of(service, &sender, info.request_uri.as_ref(), about)?;
         if info.request_uri.is_some_and(|served| served != user) {

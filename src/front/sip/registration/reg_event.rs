@@ -6,7 +6,8 @@ use std::time::Duration;
 use foldhash::HashMap;
 use indexmap::IndexSet;
 
-use crate::affiliation::participating::{Client, Command, Registration, Sender};
+use crate::affiliation::participating::{Client, Command, Sender};
+use crate::affiliation::registration::Registration;
 use crate::auth::Role;
 use crate::config::RegEvent;
 use crate::engine::{UserKey, Work};
@@ -127,18 +128,21 @@ fn end_registrations(io: &mut Io<'_>, identity: &PublicId, notify: &Message) {
     let Some(ended) = document.as_ref().ok().and_then(|it| reginfo::ended(it, identity)) else {
         return;
     };
+    let is_over = |registration: &Registration| match &ended {
+        Ended::Identity => true,
+        Ended::Contacts(uris) => registration.marks.first().is_some_and(|it| uris.contains(&&**it)),
+    };
+    let ending = |old: &Registration| Some(Registration { until: None, ..old.clone() }.into());
+    for (id, old) in cx.live.registrations.of(identity).iter().filter(|(_, old)| is_over(old)) {
+        io.run(Work::Registration(*id, ending(old)));
+    }
     for (user, client) in clients_of(cx, identity) {
-        let Some((old, reach)) = client.registration.zip(client.reach) else { continue };
-        let marks = match &ended {
-            Ended::Identity => Vec::new(),
-            Ended::Contacts(uris) if old.marks.iter().any(|it| uris.contains(&&**it)) => {
-                old.marks.clone()
-            }
-            Ended::Contacts(_) => continue,
+        let Some((old, reach)) = client.registration.filter(|old| is_over(old)).zip(client.reach)
+        else {
+            continue;
         };
-        let registration = Registration { until: None, marks, ..(*old).clone() }.into();
-        let sender = Sender { identity: identity.clone(), reach };
-        io.run(Work::User(user, Command::Register { sender, registration }));
+        let sender = Sender { identity: identity.clone(), reach, registration: ending(&old) };
+        io.run(Work::User(user, Command::Register(sender)));
     }
 }
 
@@ -148,7 +152,7 @@ fn clients_of(cx: &Context, identity: &PublicId) -> Vec<(UserKey, Client)> {
         for id in cx.live.users_of(service, identity) {
             let user = UserKey { service, id };
             let state = cx.live.user(&user);
-            let own = state.clients().iter().filter(|client| client.identity == *identity);
+            let own = state.clients().iter().filter(|client| client.is_bound_to(identity));
             found.extend(own.map(|client| (user.clone(), client.clone())));
         }
     }

@@ -4,10 +4,9 @@ use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
 
-use crate::affiliation::participating::Command;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::part::{Io, Output, Part, Stored};
-use crate::front::sip::transaction::{About, Transaction};
+use crate::front::sip::transaction::Transaction;
 use crate::front::sip::{part, transaction};
 use crate::identity::Service;
 use crate::policy::Refusal;
@@ -20,9 +19,8 @@ pub struct Registrar {
 
 struct Pending {
     transaction: Transaction,
-    expires: u32,
+    granted: Result<u32, Refusal>,
     outstanding: usize,
-    refusal: Option<Refusal>,
     multiple_devices: Option<Service>,
 }
 
@@ -32,38 +30,38 @@ impl Registrar {
         &mut self,
         io: &mut Io<'_>,
         transaction: Transaction,
-        commands: Vec<(UserKey, Command)>,
-        expires: u32,
+        work: Vec<Work>,
+        granted: Result<u32, Refusal>,
     ) {
-        let (id, request, outstanding) =
-            (Token::random(), transaction.request.message(), commands.len());
+        let (id, request) = (Token::random(), transaction.request.message());
         let pending =
-            Pending { transaction, expires, outstanding, refusal: None, multiple_devices: None };
-        if commands.is_empty() {
+            Pending { transaction, granted, outstanding: work.len(), multiple_devices: None };
+        if work.is_empty() {
             return pending.answer(io);
         }
         self.pending.insert(id, pending);
-        for (user, command) in commands {
-            let work = Work::User(user.clone(), command);
+        for work in work {
+            let user = work.user().cloned();
             let stored =
                 part::resume(move |this: &mut Self, io, result| this.stored(io, id, user, result));
             io.run_then(work, Some(request.call_id()), stored);
         }
     }
 
-    fn stored(&mut self, io: &mut Io<'_>, id: Token, user: UserKey, result: Stored) {
-        io.emit(Output::Registered(user.clone()));
+    fn stored(&mut self, io: &mut Io<'_>, id: Token, user: Option<UserKey>, result: Stored) {
+        user.iter().for_each(|user| io.emit(Output::Registered(user.clone())));
         let Entry::Occupied(mut entry) = self.pending.entry(id) else { return };
         let pending = entry.get_mut();
+        let (service, user) = user.map(|user| (user.service, user.id)).unzip();
         match result {
             Ok(reply) if reply.multiple_devices => {
-                _ = pending.multiple_devices.get_or_insert(user.service)
+                pending.multiple_devices = pending.multiple_devices.or(service)
             }
             Ok(_) => {}
             Err(refusal) => {
-                pending.transaction.about =
-                    About { service: Some(user.service), user: Some(user.id), ..About::default() };
-                pending.refusal = Some(refusal);
+                let about = &mut pending.transaction.about;
+                (about.service, about.user) = (service, user.or(about.user.take()));
+                pending.granted = Err(refusal);
             }
         }
         pending.outstanding -= 1;
@@ -81,10 +79,11 @@ impl Part for Registrar {
 
 impl Pending {
     fn answer(self, io: &mut Io<'_>) {
-        let Self { transaction, expires, refusal, multiple_devices, .. } = self;
-        if let Some(refusal) = refusal {
-            return io.refuse(transaction, &refusal);
-        }
+        let Self { transaction, granted, multiple_devices, .. } = self;
+        let expires = match granted {
+            Ok(expires) => expires,
+            Err(refusal) => return io.refuse(transaction, &refusal),
+        };
         let mut response = Response::new(200).header_number(Name::Expires, expires);
         // RFC 3261 10.3 step 8
         if let Some(contact) = transaction.request.address(Name::Contact).filter(|_| expires > 0) {

@@ -1,0 +1,88 @@
+//! What a MESSAGE for a client says, and when a later one makes that untrue.
+
+use crate::affiliation::participating::{ClientMessage, Command};
+use crate::engine::{UserKey, Work};
+use crate::front::sip::context::Context;
+use crate::front::sip::outgoing::Content;
+use crate::front::sip::part::{self, DeliveryOutcome, Recipients, UserMessage};
+use crate::identity::{ClientId, GroupId, UserId};
+use crate::sip::Token;
+use crate::xml::info::Info;
+use crate::xml::location;
+
+/// The MESSAGE that a user's procedure has for one client, or for all.
+pub fn client_message(
+    cx: &Context,
+    user: &UserKey,
+    client: Option<ClientId>,
+    message: ClientMessage,
+) -> UserMessage {
+    let (service, wanted, recipients) =
+        (user.service, &cx.settings.location, Recipients::one_or_all(client.clone()));
+    let body = match message {
+        ClientMessage::LocationConfiguration => location::configuration(
+            service,
+            wanted.report_seconds.get(),
+            wanted.report_metres.get(),
+        ),
+        ClientMessage::LocationRequest => location::request(service, &Token::random().text()),
+        ClientMessage::AreaCrossed { group, inside } => {
+            let info = Info {
+                associated_group: Some(group.clone()),
+                in_group_area: Some(inside),
+                ..Info::default()
+            };
+            let noticed = Work::User(user.clone(), Command::Noticed { client, group, inside });
+            let answered = part::then(|io, outcome| {
+                if outcome == DeliveryOutcome::Delivered {
+                    io.run(noticed);
+                }
+            });
+            return UserMessage {
+                answered: Some(answered),
+                ..UserMessage::new(user, recipients, Content::new(info, None))
+            };
+        }
+    };
+    let other = Some((service.names().location_type, body.as_bytes().into()));
+    UserMessage::new(user, recipients, Content { info: None, other })
+}
+
+pub fn group(content: &Content) -> Option<&GroupId> {
+    let info = content.info.as_ref()?;
+    info.calling_group.as_ref().or(info.associated_group.as_ref())
+}
+
+/// What it is about, in words for the log.
+pub fn subject(content: &Content) -> &'static str {
+    match &content.info {
+        None => "a location configuration or request",
+        Some(info) if info.is_receipt() => "a receipt",
+        Some(Info { alert: Some(true), .. }) => "an alert",
+        Some(Info { alert: Some(false), .. }) => "the end of an alert",
+        Some(info) if info.is_about_emergency() => "the group's status",
+        Some(Info { in_group_area: Some(_), .. }) => "a notice of the group's area",
+        Some(_) => "a proposed change",
+    }
+}
+
+/// Takes out of a notice what `later` says anew, and says whether anything is left to tell.
+pub fn outlasts(earlier: &mut Content, later: &Content) -> bool {
+    let (Some(old), Some(new)) = (&mut earlier.info, &later.info) else { return true };
+    if old.calling_group != new.calling_group || !old.is_about_emergency() {
+        return true;
+    }
+    if old.is_receipt() || new.is_receipt() {
+        return !(old.is_receipt() && new.is_receipt());
+    }
+    if new.alert.is_some() && alerting_user(old) == alerting_user(new) {
+        (old.alert, old.originated_by, earlier.other) = (None, None, None);
+    }
+    old.emergency = old.emergency.filter(|_| new.emergency.is_none());
+    old.imminent_peril = old.imminent_peril.filter(|_| new.imminent_peril.is_none());
+    old.is_about_emergency()
+}
+
+fn alerting_user(info: &Info) -> Option<&UserId> {
+    info.originated_by.as_ref().or(info.calling_user.as_ref())
+}
