@@ -72,6 +72,10 @@ impl Keyring {
         outcome
     }
 
+    pub fn set_own(&self, jwks: &str) -> Result<(), String> {
+        KeySet::from_jwks(jwks).map(|set| self.set(self.sources.len(), "[idms]", set))
+    }
+
     pub fn urls(&self) -> impl Iterator<Item = (usize, &str)> {
         self.sources.iter().enumerate().filter_map(|(at, source)| match source {
             KeySource::Url(url) => Some((at, url.as_str())),

@@ -179,7 +179,8 @@ impl Claims {
 const CLOCK_SKEW: Duration = Duration::from_secs(30);
 const KEY_WAIT: Duration = Duration::from_secs(3);
 
-const EARLY_SCOPES: [(&str, &str); 3] = [
+/// Each scope, and its name in Release 13.
+pub const EARLY_SCOPES: [(&str, &str); 3] = [
     (Service::Mcptt.names().scope, "3gpp:mcptt:ptt_server"),
     (Service::Mcptt.names().group_scope, "3gpp:mcptt:group_management_server"),
     (Service::Mcptt.names().config_scope, "3gpp:mcptt:config_management_server"),

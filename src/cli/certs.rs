@@ -1,6 +1,7 @@
 //! `muster certs`
 
 use std::io::Write;
+use std::net::IpAddr;
 use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
@@ -24,7 +25,7 @@ pub struct Certs {
     #[arg(long = "name", value_name = "HOST", value_parser = host)]
     names: Vec<String>,
     /// How long the certificates are valid
-    #[arg(long, default_value_t = 825, value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, default_value_t = DAYS, value_parser = clap::value_parser!(u16).range(1..))]
     days: u16,
     /// Replace the files that are there
     #[arg(long)]
@@ -32,6 +33,16 @@ pub struct Certs {
 }
 
 impl Certs {
+    pub fn for_address(dir: PathBuf, domain: &Domain, address: IpAddr) -> Self {
+        Self {
+            dir,
+            domain: domain.clone(),
+            names: vec![address.to_string()],
+            days: DAYS,
+            force: false,
+        }
+    }
+
     pub fn run(self) -> Outcome {
         let made = self.make()?;
         let present =
@@ -57,7 +68,8 @@ impl Certs {
         Ok(())
     }
 
-    fn make(&self) -> Result<Vec<(PathBuf, String)>, rcgen::Error> {
+    /// Each file's path and text.
+    pub fn make(&self) -> Result<Vec<(PathBuf, String)>, rcgen::Error> {
         let mut made = Vec::new();
         let mut keep = |name: &str, certificate: String, key: &KeyPair| {
             made.push((self.dir.join(format!("{name}.pem")), certificate));
@@ -102,3 +114,5 @@ fn host(text: &str) -> Result<String, &'static str> {
 }
 
 const DAY: Duration = Duration::from_secs(86_400);
+/// The longest that Apple's systems take.
+const DAYS: u16 = 825;

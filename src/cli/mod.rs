@@ -9,7 +9,9 @@ mod conformance;
 mod files;
 mod generate;
 mod ifc;
+mod init;
 mod names;
+mod password;
 mod serve;
 mod token;
 
@@ -33,6 +35,10 @@ struct Cli {
 enum Command {
     /// Run the server
     Serve(serve::Serve),
+    /// Write a lab of your own, for real handsets, and print what to set on them
+    Init(init::Init),
+    /// Set a user's password at the lab's identity server
+    Password(password::Password),
     /// Check a configuration, its keys and its documents
     Check(check::Check),
     /// Act as an MC client: affiliate, de-affiliate, watch
@@ -70,6 +76,8 @@ type Outcome = Result<(), Box<dyn std::error::Error>>;
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(command) => command.run(),
+        Command::Init(command) => command.run(),
+        Command::Password(command) => command.run(),
         Command::Check(command) => command.run(),
         Command::Client(command) => command.run(),
         Command::Token(command) => command.run(),

@@ -3,9 +3,9 @@
 use std::fmt::Display;
 use std::str::FromStr;
 
-use crate::identity::SipUri;
+use crate::identity::{self, SipUri};
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub struct Domain {
     /// The system's domain, which completes short names: alice is sip:alice@DOMAIN
     #[arg(long, global = true, env = "MUSTER_DOMAIN", default_value = "mc.example.org", value_parser = domain)]
@@ -19,12 +19,9 @@ impl Domain {
 
     /// Reads `alice`, `alice@example.net` or a whole URI.
     pub fn complete<T: FromStr<Err: Display>>(&self, name: &str) -> Result<T, String> {
-        let uri = match (name.contains(':'), name.contains('@')) {
-            (true, _) => name.to_owned(),
-            (false, true) => format!("sip:{name}"),
-            (false, false) => format!("sip:{name}@{}", self.domain),
-        };
-        uri.parse().map_err(|error| format!("{name:?} is not a usable name: {error}"))
+        identity::complete(name, &self.domain)
+            .parse()
+            .map_err(|error| format!("{name:?} is not a usable name: {error}"))
     }
 
     pub fn complete_all<T: FromStr<Err: Display>>(

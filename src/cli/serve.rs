@@ -112,6 +112,9 @@ fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
             _ => writeln!(out, "SIP    {listener}")?,
         }
     }
+    if let Some(issuer) = server.issuer() {
+        writeln!(out, "IdMS   {issuer}")?;
+    }
     let part = if server.is_active() { "" } else { "as a standby " };
     writeln!(out, "Muster is ready {part}for {}.", settings.system.domain)?;
     if let Some(address) = server.address("udp").filter(|_| lab) {

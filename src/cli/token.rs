@@ -36,6 +36,9 @@ pub struct Token {
     /// The iss claim [default: https://idms.DOMAIN]
     #[arg(long)]
     issuer: Option<String>,
+    /// The aud claim, for a server with auth.audience
+    #[arg(long)]
+    audience: Option<String>,
     /// A scope, in place of the services' own
     #[arg(long = "scope", value_name = "SCOPE")]
     scopes: Vec<String>,
@@ -85,6 +88,7 @@ impl Token {
             "scope": scopes.join(" "),
         });
         names().for_each(|names| claims[names.id_claim] = json!(user));
+        self.audience.as_ref().inspect(|audience| claims["aud"] = json!(audience));
         Ok(claims)
     }
 

@@ -1,6 +1,7 @@
 //! The configuration: a TOML file, overridden by `MUSTER_SECTION__KEY` variables.
 
 mod address;
+mod idms;
 mod peers;
 mod sections;
 
@@ -8,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use address::{Listen, StoreUrl};
 use config::{Environment, File, FileFormat};
+pub(crate) use idms::Idms;
 pub(crate) use sections::*;
 use serde::Deserialize;
 
@@ -97,6 +99,7 @@ pub struct Settings {
     pub tls: Tls,
     #[serde(default)]
     pub auth: Auth,
+    pub idms: Option<Idms>,
     #[serde(default)]
     pub admin: Admin,
     #[serde(default)]
@@ -126,7 +129,7 @@ pub struct Settings {
 
 impl Settings {
     fn anchor(&mut self, base: &Path) {
-        let Self { tls, auth, admin, provision, store, capture, .. } = self;
+        let Self { tls, auth, idms, admin, provision, store, capture, .. } = self;
         let database = match &mut store.url {
             StoreUrl::Sqlite(path) => Some(path),
             StoreUrl::Postgres(url) => {
@@ -152,7 +155,8 @@ impl Settings {
             KeySource::File(path) => Some(path),
             KeySource::Url(_) => None,
         });
-        let paths = optional.into_iter().flatten().chain(keys).chain(database);
+        let own = idms.iter_mut().flat_map(|idms| [&mut idms.key, &mut idms.passwords]);
+        let paths = optional.into_iter().flatten().chain(keys).chain(own).chain(database);
         paths.for_each(|path: &mut PathBuf| *path = base.join(&*path));
     }
 
@@ -192,6 +196,7 @@ impl Settings {
             self.admin.token.as_ref().is_none_or(|token| !token.expose().trim().is_empty()),
             "admin.token is empty; leave it out to have one made",
         )?;
+        self.idms.iter().try_for_each(|idms| idms.check(self))?;
         self.check_peers()
     }
 }
@@ -220,6 +225,19 @@ mod tests {
             ("[admin]\nlisten = 'https://127.0.0.1:8090'", "tls.certificate"),
             ("[admin]\nlisten = 'udp://127.0.0.1:8090'", "admin.listen"),
             ("[auth]\nissuer_keys = ['ftp://idms.example/keys']", "auth.issuer_keys"),
+            ("[idms]", "xcap.listen"),
+            (
+                "[xcap]\nlisten = ['http://127.0.0.1:1']\n[idms]\nissuer = 'idms.example'",
+                "idms.issuer",
+            ),
+            (
+                "[xcap]\nlisten = ['http://127.0.0.1:1']\n[auth]\nissuer = 'https://h'\n[idms]",
+                "auth.issuer",
+            ),
+            (
+                "[xcap]\nlisten = ['http://127.0.0.1:1']\n[[idms.client]]\nid = 'a'\nredirect_uris = ['/cb']",
+                "redirect_uris",
+            ),
             ("[store]\nurl = 'mysql://db'", "store.url"),
             ("[auth]\nmode = 'none'", "`token` or `open` for key `auth.mode`"),
             ("[sip\n", "line 3"),

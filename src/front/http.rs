@@ -1,4 +1,4 @@
-//! One HTTP/1.1 request to another server, on a connection of its own.
+//! HTTP/1.1 for several fronts: a request to another server, on a connection of its own.
 
 use std::error::Error;
 use std::net::{IpAddr, SocketAddr};
@@ -29,6 +29,10 @@ pub struct Fetched {
     pub headers: HeaderMap,
     pub body: Bytes,
 }
+
+/// An extension of each request that came to us by HTTPS.
+#[derive(Clone)]
+pub struct OverTls;
 
 type Fallible<T> = Result<T, Box<dyn Error + Send + Sync>>;
 

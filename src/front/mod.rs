@@ -3,6 +3,7 @@
 pub mod admin;
 mod handle;
 pub mod http;
+pub mod idms;
 pub mod sip;
 pub mod xcap;
 

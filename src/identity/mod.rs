@@ -4,6 +4,7 @@ mod flow;
 mod id;
 mod interned;
 mod service;
+mod short_name;
 mod tel;
 mod uri;
 
@@ -11,4 +12,5 @@ pub use flow::{Flow, Transport};
 pub use id::{ClientId, GroupId, PublicId, UserId};
 pub use interned::ById;
 pub use service::{Service, ServiceSet};
+pub use short_name::complete;
 pub use uri::SipUri;

@@ -27,11 +27,15 @@ pub fn obtain(settings: &config::Admin) -> Result<Secret, StartError> {
 
 fn create(path: &Path) -> io::Result<String> {
     let token = format!("{:032x}\n", rand::random::<u128>());
-    path.parent().map(fs::create_dir_all).transpose()?;
     // A file that is there already, and empty, may be open to others.
     _ = fs::metadata(path).map(|file| file.len() == 0 && fs::remove_file(path).is_ok());
+    write_private(path, &token).map(|()| token)
+}
+
+/// Writes a file that does not exist yet, for its owner's eyes only.
+pub fn write_private(path: &Path, text: &str) -> io::Result<()> {
+    path.parent().map(fs::create_dir_all).transpose()?;
     let mut options = OpenOptions::new();
     std::os::unix::fs::OpenOptionsExt::mode(options.write(true).create_new(true), 0o600);
-    options.open(path)?.write_all(token.as_bytes())?;
-    Ok(token)
+    options.open(path)?.write_all(text.as_bytes())
 }

@@ -24,6 +24,8 @@ use tokio_rustls::TlsStream;
 
 use crate::auth::{ClientCertificate, Verifier};
 use crate::config::Limits;
+use crate::front::http::OverTls;
+use crate::front::idms;
 use crate::observe::Observer;
 use crate::sip::net::{ConnectionLimit, Permit, Priority, Tls, accept};
 use crate::store::Lease;
@@ -112,6 +114,9 @@ impl HttpServer {
     ) {
         let handler = &self.handler;
         let service = service_fn(move |mut request: hyper::Request<hyper::body::Incoming>| {
+            if self.tls.is_some() {
+                request.extensions_mut().insert(OverTls);
+            }
             if let Some(certificate) = &certificate {
                 request.extensions_mut().insert(certificate.clone());
             }
@@ -161,6 +166,18 @@ pub fn counted(inner: Handler, observer: Arc<Observer>) -> Handler {
             observer.metrics.served_xcap(method.as_str(), response.status().as_u16());
             response
         }
+    })
+}
+
+/// Gives the identity server its paths, and `other` the rest.
+pub fn beside_idms(other: Handler, front: idms::Front) -> Handler {
+    let front = Arc::new(front);
+    Arc::new(move |request, peer| {
+        let Some(endpoint) = front.endpoint(request.uri().path()) else {
+            return other(request, peer);
+        };
+        let front = front.clone();
+        Box::pin(async move { front.handle(endpoint, request, peer.ip()).await })
     })
 }
 

@@ -32,6 +32,7 @@ pub fn assemble(
 pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
     tls::Contexts::of_server(settings)?;
     verifier(settings)?;
+    settings.idms.iter().try_for_each(super::idms::check)?;
     if let StoreUrl::Postgres(url) = &settings.store.url {
         Postgres::check(url).map_err(StartError::new)?;
     }
@@ -51,7 +52,7 @@ pub(super) fn observer(settings: &Settings) -> Arc<Observer> {
 pub(super) fn verifier(settings: &Settings) -> Result<Arc<Verifier>, StartError> {
     let auth = &settings.auth;
     if !settings.sip.listen.is_empty() {
-        if auth.mode == AuthMode::Token && auth.issuer_keys.is_empty() {
+        if auth.mode == AuthMode::Token && auth.issuer_keys.is_empty() && settings.idms.is_none() {
             tracing::warn!(
                 "auth.issuer_keys is empty, so no user can be authorised; add a key, or set auth.mode = \"open\""
             );

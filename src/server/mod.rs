@@ -6,6 +6,7 @@ mod descriptors;
 mod driver;
 mod failover;
 mod http;
+mod idms;
 mod issuer_keys;
 mod load;
 mod rekey;
@@ -44,6 +45,7 @@ pub struct Server {
     tls: TlsContexts,
     verifier: Arc<Verifier>,
     key_fetcher: Arc<KeyFetcher>,
+    issuer: Option<String>,
 }
 
 /// Why a server did not start, or its files were not reloaded, in words for a person.
@@ -130,6 +132,11 @@ impl Server {
         self.serving.borrow().lease.is_held()
     }
 
+    /// The URL of our own identity server.
+    pub(crate) fn issuer(&self) -> Option<&str> {
+        self.issuer.as_deref()
+    }
+
     pub(crate) fn listeners(&self) -> &[Listen] {
         &self.listeners
     }
@@ -149,11 +156,17 @@ impl Server {
         let settings = config.0.clone();
         let tls = TlsContexts::of_server(&settings)?;
         let (verifier, observer) = (load::verifier(&settings)?, load::observer(&settings));
-        let sockets = Sockets::bind(&settings)?;
+        let mut sockets = Sockets::bind(&settings)?;
+        for (listen, socket) in &mut sockets.http {
+            listen.address = socket.local_addr().map_err(StartError::new)?;
+        }
         let sip_listeners = sockets.sip_listeners(&settings);
         let mut listeners: Vec<_> =
             sip_listeners.iter().map(|l| Listen::new(l.transport.name(), l.bound)).collect();
+        listeners.extend(sockets.http.iter().map(|(listen, _)| listen.clone()));
         let opened = failover::open(&settings, fresh)?;
+        let idms = idms::provider(&settings, &listeners, &verifier)?;
+        let issuer = idms.as_ref().map(|provider| provider.issuer.clone());
         let token = settings
             .admin
             .listen
@@ -177,6 +190,7 @@ impl Server {
             verifier: verifier.clone(),
             observer,
             token,
+            idms,
         };
         let failover = Failover::begin(stage, opened)?;
 
@@ -191,8 +205,7 @@ impl Server {
             let server =
                 http::HttpServer::new(handler.subscribe(), tls, &settings.limits, connections);
             let socket = tokio::net::TcpListener::from_std(socket).map_err(StartError::new)?;
-            listeners
-                .push(Listen { address: socket.local_addr().map_err(StartError::new)?, ..listen });
+
             http.spawn(server.serve(socket, stopping.subscribe()));
         }
         let serving = failover.serving.subscribe();
@@ -207,6 +220,7 @@ impl Server {
             tls,
             verifier,
             key_fetcher,
+            issuer,
         })
     }
 }

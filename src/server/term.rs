@@ -14,7 +14,7 @@ use crate::config::{Listen, Settings};
 use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
 use crate::front::xcap::relay::Relay;
-use crate::front::{Handle, Task, xcap};
+use crate::front::{Handle, Task, idms, xcap};
 use crate::gms::Gms;
 use crate::observe::Observer;
 use crate::policy::{Reason, Refusal};
@@ -33,6 +33,7 @@ pub struct Stage {
     pub verifier: Arc<Verifier>,
     pub observer: Arc<Observer>,
     pub token: Option<Secret>,
+    pub idms: Option<Arc<idms::Provider>>,
 }
 
 /// A node that is loaded, and has no thread yet.
@@ -114,12 +115,12 @@ impl Stage {
             }
         });
 
-        let (xcap, admin) = (self.xcap(&node, &lease), self.admin(&node, &handle, &lease));
+        let (xcap, admin) = (self.xcap(&node, &handle, &lease), self.admin(&node, &handle, &lease));
         let serving = Serving { node: handle, gms, lease };
         Ok(Term { serving, xcap, admin, node, store, tasks })
     }
 
-    fn xcap(&self, node: &Node, lease: &Lease) -> http::Handler {
+    fn xcap(&self, node: &Node, handle: &Handle, lease: &Lease) -> http::Handler {
         let Self { settings, verifier, observer, .. } = self;
         let xcap = match &settings.gateway {
             Some(gateway) => {
@@ -158,7 +159,12 @@ impl Stage {
             let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
             (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
         };
-        let xcap = http::awaiting_keys(xcap, verifier.clone());
+        let mut xcap = http::awaiting_keys(xcap, verifier.clone());
+        if let Some(provider) = self.idms.clone() {
+            let front =
+                idms::Front::new(provider, node.gms().clone(), handle.clone(), observer.clone());
+            xcap = http::beside_idms(xcap, front);
+        }
         let xcap = http::fenced(xcap, lease.clone(), |_| true, refusal);
         http::counted(xcap, observer.clone())
     }

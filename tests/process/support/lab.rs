@@ -22,13 +22,7 @@ pub struct Lab {
 
 impl Lab {
     pub fn new(name: &'static str) -> Self {
-        static NEXT: AtomicU32 = AtomicU32::new(0);
-        let claim = |_| {
-            let number = NEXT.fetch_add(1, Ordering::Relaxed);
-            let network = format!("127.{}.{}.", 100 + std::process::id() % 100, number % 256);
-            Some((UdpSocket::bind(format!("{network}254:5060")).ok()?, network))
-        };
-        let (_claim, network) = (0..256).find_map(claim).expect("no free loopback network");
+        let (_claim, network) = claim_network();
         let (dir, conf) =
             (tempfile::tempdir().unwrap(), Path::new(env!("CARGO_MANIFEST_DIR")).join("conf"));
         let entries = walkdir::WalkDir::new(&conf)
@@ -134,4 +128,15 @@ impl Lab {
     pub fn address(&self, host: u8, port: u16) -> SocketAddr {
         SocketAddr::new(self.host(host).parse().unwrap(), port)
     }
+}
+
+/// The start of the addresses of a loopback network, which is ours while the socket lasts.
+pub fn claim_network() -> (UdpSocket, String) {
+    static NEXT: AtomicU32 = AtomicU32::new(0);
+    let claim = |_| {
+        let number = NEXT.fetch_add(1, Ordering::Relaxed);
+        let network = format!("127.{}.{}.", 100 + std::process::id() % 100, number % 256);
+        Some((UdpSocket::bind(format!("{network}254:5060")).ok()?, network))
+    };
+    (0..256).find_map(claim).expect("no free loopback network")
 }

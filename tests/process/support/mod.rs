@@ -5,6 +5,7 @@ pub mod dns;
 pub mod http;
 pub mod lab;
 pub mod ledger;
+pub mod oidc;
 pub mod postgres;
 mod process;
 mod server;
