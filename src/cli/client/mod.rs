@@ -10,6 +10,7 @@ mod link;
 mod message;
 mod options;
 mod registration;
+mod requests;
 mod session;
 mod status;
 mod user_agent;

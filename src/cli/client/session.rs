@@ -8,13 +8,12 @@ use super::link::{Link, T1};
 use super::message::ServerMessage;
 use super::options::{Options, ServerUrl};
 use super::registration::Device;
+use super::requests::{Part, Requests};
 use super::user_agent::{UserAgent, refusal};
 use crate::auth::Secret;
-use crate::front::sip::with_accept_contact;
-use crate::identity::{ClientId, PublicId, Service, Transport, UserId};
+use crate::identity::{ClientId, Service, Transport, UserId};
 use crate::sip::{
     Event, Failure, Incoming, Message, Method, Name, Notified, Request, Subscriber, Token,
-    multipart,
 };
 use crate::time::{Timestamp, seconds};
 use crate::xml::info::Info;
@@ -24,8 +23,7 @@ pub struct Session {
     pub service: Service,
     pub user: UserId,
     pub client: ClientId,
-    identity: PublicId,
-    psi: PublicId,
+    requests: Requests,
     token: Option<Secret>,
     server: ServerUrl,
     timeout: Duration,
@@ -42,9 +40,6 @@ pub enum Received {
     Message(Box<ServerMessage>),
 }
 
-/// A body and its media type.
-pub type Part<'a> = (&'a str, &'a str);
-
 type Answer = Result<Message, Failure>;
 
 impl Session {
@@ -52,13 +47,17 @@ impl Session {
         let Options { domain, service, .. } = options;
         let user: UserId = domain.complete(&options.user)?;
         let token = options.token(&user)?;
+        let client = options.client_id(&user)?;
+        let identity = domain.complete(options.identity.as_ref().unwrap_or(&options.user))?;
+        let psi = domain.complete(options.psi.as_ref().unwrap_or(&format!("{service}-pf")))?;
+        let link = Link::open(options, token.clone()).await?;
+        let (service, contact) = (*service, link.contact());
         Ok(Self {
-            service: *service,
-            client: options.client_id(&user)?,
-            identity: domain.complete(options.identity.as_ref().unwrap_or(&options.user))?,
-            psi: domain.complete(options.psi.as_ref().unwrap_or(&format!("{service}-pf")))?,
+            service,
+            client,
             user,
-            agent: UserAgent::new(Link::open(options, token.clone()).await?),
+            requests: Requests { service, identity, psi, contact, is_registered: false },
+            agent: UserAgent::new(link),
             stays_registered: options.ims.stay_registered,
             token,
             server: options.server.clone(),
@@ -73,15 +72,16 @@ impl Session {
         let Options { ims, domain, .. } = options;
         let Some(subscriber) = ims.subscriber(domain)? else { return Ok(()) };
         let device = Device {
-            contact: self.agent.link.contact(),
+            contact: self.requests.contact.clone(),
             instance: Some(self.client.to_string()).filter(|id| id.starts_with("urn:")),
             service: self.service,
             info: ims.token_in_register.then(|| self.authorisation().write(self.service)),
         };
         self.agent.register(&subscriber, device, ims.register_seconds, self.timeout).await?;
         let Some(granted) = self.agent.granted() else { return Ok(()) };
+        self.requests.is_registered = true;
         if options.identity.is_none() {
-            self.identity = granted.default_identity.clone().unwrap_or(subscriber.public);
+            self.requests.identity = granted.default_identity.clone().unwrap_or(subscriber.public);
         }
         // A client that stays registered may still be authorised from its last command.
         if self.token.is_some() && !ims.token_in_register && !ims.stay_registered {
@@ -105,12 +105,7 @@ impl Session {
 
     /// A command, an alert, a cancellation or a location report.
     pub async fn message(&mut self, info: &Info, other: Option<Part<'_>>) -> Fallible<()> {
-        self.ask_authorised(|session| {
-            let (to, from) = (session.psi.as_str(), session.identity.as_str());
-            let request = Request::standalone(Method::Message, to, from);
-            session.complete(with_accept_contact(request, session.service), info, other)
-        })
-        .await
+        self.ask_authorised(|session| session.requests.message(info, other)).await
     }
 
     /// TS 24.379 7.2.2.
@@ -126,7 +121,7 @@ impl Session {
     /// TS 24.379 9.2.1.2.
     pub async fn publish(&mut self, info: &Info, presence: &str, expires: u32) -> Fallible<()> {
         self.ask_authorised(|session| {
-            session.publication("presence", expires, info, (pidf::MEDIA_TYPE, presence))
+            session.requests.publication("presence", expires, info, (pidf::MEDIA_TYPE, presence))
         })
         .await
     }
@@ -134,12 +129,11 @@ impl Session {
     /// TS 24.379 9.2.1.3. What it brings comes from [`Self::notification`].
     pub async fn subscribe(&mut self, info: &Info, filter: Option<Part<'_>>) -> Fallible<()> {
         self.ask_authorised(|session| {
-            let (from, to) = (session.identity.as_str(), session.psi.as_str());
-            let mut subscriber = Subscriber::new(from, to, "presence");
-            let (contact, now) = (session.agent.link.contact(), session.agent.link.now());
-            let request = subscriber.subscribe(&contact, u32::MAX, T1, now);
+            let Requests { identity, psi, contact, .. } = &session.requests;
+            let mut subscriber = Subscriber::new(identity.as_str(), psi.as_str(), "presence");
+            let request = subscriber.subscribe(contact, u32::MAX, T1, session.agent.link.now());
             session.subscriber = Some(subscriber);
-            session.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, filter)
+            session.requests.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, filter)
         })
         .await
     }
@@ -216,47 +210,16 @@ impl Session {
         let body =
             settings::write([settings::Entity { id, automatic_answer, profile_index: None }]);
         let request =
-            self.publication("poc-settings", expires, info, (settings::MEDIA_TYPE, &body));
+            self.requests.publication("poc-settings", expires, info, (settings::MEDIA_TYPE, &body));
         accepted(self.ask(request).await?)
     }
 
     async fn resubscribe(&mut self, expires: u32) -> Fallible<Message> {
-        let (contact, now) = (self.agent.link.contact(), self.agent.link.now());
+        let now = self.agent.link.now();
         let subscriber = self.subscriber.as_mut().ok_or("there is no subscription")?;
-        let request = subscriber.subscribe(&contact, expires, T1, now);
-        let id = self.agent.send_in_dialog(self.identified(request));
+        let request = subscriber.subscribe(&self.requests.contact, expires, T1, now);
+        let id = self.agent.send_in_dialog(self.requests.identified(request));
         self.response(id).await
-    }
-
-    fn publication(&self, event: &str, expires: u32, info: &Info, body: Part<'_>) -> Request {
-        let request =
-            Request::standalone(Method::Publish, self.psi.as_str(), self.identity.as_str())
-                .header(Name::Contact, &self.agent.link.contact())
-                .header(Name::Event, event)
-                .header_number(Name::Expires, expires);
-        self.complete(request, info, Some(body))
-    }
-
-    /// Adds the identity, the service and the bodies.
-    fn complete(&self, request: Request, info: &Info, other: Option<Part<'_>>) -> Request {
-        let (names, info) = (self.service.names(), info.write(self.service));
-        let mut request = self.identified(request).header(Name::PPreferredService, names.icsi);
-        if self.agent.granted().is_none() {
-            request = request.header(Name::PAssertedService, names.icsi);
-        }
-        let Some((media_type, other)) = other else { return request.body(names.info_type, info) };
-        let parts = [(names.info_type, info.as_bytes()), (media_type, other.as_bytes())];
-        let (content_type, body) = multipart::join(&parts);
-        request.body(&content_type, body)
-    }
-
-    /// A handset only prefers an identity, which its P-CSCF asserts (RFC 3325 6).
-    fn identified(&self, request: Request) -> Request {
-        let name = match self.agent.granted() {
-            Some(_) => Name::PPreferredIdentity,
-            None => Name::PAssertedIdentity,
-        };
-        request.header_joined(name, &["<", self.identity.as_str(), ">"])
     }
 
     /// Logs on only if the server does not know the client, since each log-on brings back the

@@ -20,7 +20,7 @@ use super::sipp::Target;
 use crate::auth::Secret;
 use crate::cli::client::{ImsSubscriber, Link, ServerUrl};
 use crate::identity::{Flow, PublicId, Service, Transport};
-use crate::sip::{Message, Method, Name};
+use crate::sip::{Message, Method, Name, Parameterised};
 
 /// The relay's thread.
 pub struct Relay {
@@ -216,7 +216,7 @@ impl Forwarder {
 }
 
 fn branch(message: &Message) -> &str {
-    let via = message.list(Name::Via).next().map(crate::sip::Parameterised::parse);
+    let via = message.list(Name::Via).next().map(Parameterised::parse);
     via.and_then(|via| via.param("branch")).unwrap_or_default()
 }
 
