@@ -16,6 +16,7 @@ mod journal;
 mod lab;
 mod locks;
 mod members;
+mod membership;
 mod mirror;
 mod node;
 mod people;

@@ -8,9 +8,10 @@ use super::address::{Address, Location};
 use super::document::{Document, Etag};
 use super::error::no_document;
 use super::members::Members;
-use super::usage::Class;
+use super::usage::{Class, GROUPS};
 use super::{Gms, Method, Outcome, Reader, Reply, Request, XcapError, generated, node};
-use crate::policy::Policies;
+use crate::identity::GroupId;
+use crate::policy::{Policies, Profile};
 
 /// The most text that is copied or parsed on a network thread.
 const QUICK_BYTES: usize = 16 << 10;
@@ -46,6 +47,23 @@ impl Gms {
             true => Reply { outcome: Outcome::NotModified, etag: Some(etag), body: None },
             false => Reply { outcome: Outcome::Done, etag: Some(etag), body: Some(body) },
         })
+    }
+
+    /// A group's whole document with its media type, for the admin API.
+    pub fn group_document(&self, id: &GroupId) -> Result<(&'static str, Arc<str>), XcapError> {
+        self.whole(&Address::of_group(&GROUPS, id))
+    }
+
+    /// As [`Self::group_document`]. It may wait for the store.
+    pub fn profile_document(
+        &self,
+        profile: &Profile,
+    ) -> Result<(&'static str, Arc<str>), XcapError> {
+        self.whole(&Address::of_profile(profile.service, &profile.user, profile.index))
+    }
+
+    fn whole(&self, address: &Address) -> Result<(&'static str, Arc<str>), XcapError> {
+        Ok((address.usage.media_type, self.view(&Reader::server(), address, Members::All)?.1))
     }
 
     pub(super) fn find(&self, address: &Address) -> Option<Document> {

@@ -8,11 +8,15 @@ use smallvec::SmallVec;
 use super::header::Parameterised;
 use super::message::{Message, end_of_head, unfold};
 use super::name::Name;
-use crate::text::cut;
+use crate::text::{Excerpt, cut};
 
 /// One body that is not itself multipart.
 pub struct Part<'a> {
     content_type: Cow<'a, str>,
+    /// A coding that `content` is still in, with the name of the header that gives it.
+    pub coding: Option<(&'static str, Box<str>)>,
+    /// Whether its Content-Disposition says that it must be understood (RFC 5621 8).
+    pub required: bool,
     pub content: &'a [u8],
 }
 
@@ -20,6 +24,10 @@ impl Part<'_> {
     /// Type and subtype, without parameters.
     pub fn media_type(&self) -> &str {
         Parameterised::parse(&self.content_type).value
+    }
+
+    pub fn charset(&self) -> Option<&str> {
+        Parameterised::parse(&self.content_type).param("charset")
     }
 
     pub fn is(&self, media_type: &str) -> bool {
@@ -44,6 +52,8 @@ pub struct Limits {
 pub enum BodyError {
     #[error("there is a body but no Content-Type")]
     Untyped,
+    #[error("the {} {} is not supported", .0, Excerpt(.1))]
+    Coded(&'static str, Box<str>),
     #[error("the multipart Content-Type has no boundary")]
     NoBoundary,
     #[error("the multipart boundary does not occur in the body")]
@@ -61,7 +71,11 @@ pub fn parts(message: &Message, limits: Limits) -> Result<Parts<'_>, BodyError> 
     let mut parts = Parts::new();
     if !message.body().trim_ascii().is_empty() {
         let content_type = message.header(Name::ContentType).ok_or(BodyError::Untyped)?.into();
-        flatten(Part { content_type, content: message.body() }, limits, 1, &mut parts)?;
+        let codings = CODINGS
+            .into_iter()
+            .flat_map(|(header, name)| message.list(header).map(move |it| (name, it)));
+        let (coding, content) = (first_coding(codings), message.body());
+        flatten(Part { content_type, coding, required: false, content }, limits, 1, &mut parts)?;
     }
     Ok(parts)
 }
@@ -101,6 +115,9 @@ fn flatten<'a>(
         out.push(part);
         return Ok(());
     }
+    if let Some((header, coding)) = part.coding.clone() {
+        return Err(BodyError::Coded(header, coding));
+    }
     if depth > limits.depth {
         return Err(BodyError::TooDeep(limits.depth));
     }
@@ -138,22 +155,56 @@ fn delimiters<'a>(body: &'a [u8], boundary: &'a [u8]) -> impl Iterator<Item = De
 
 /// `raw` starts with the line feed of its delimiter, so a part without headers has a head too.
 fn read_part(raw: &[u8]) -> Part<'_> {
-    fn content_type(head: &str) -> Option<&str> {
-        let mut fields = head.lines().filter_map(|line| cut(line, b':'));
-        fields
-            .find(|(name, _)| Name::parse(name.trim_ascii()) == Some(Name::ContentType))
-            .map(|(_, value)| value)
-    }
-
     let (head, content) = raw.split_at(end_of_head(raw, 0).unwrap_or(raw.len()));
     let folded =
         memchr::memchr_iter(b'\n', head).any(|at| matches!(head.get(at + 1), Some(b' ' | b'\t')));
-    let content_type = match str::from_utf8(head) {
-        Ok(head) if !folded => content_type(head).map(Cow::Borrowed),
-        _ => content_type(&unfold(head)).map(|value| value.to_owned().into()),
-    };
-    Part { content_type: content_type.unwrap_or("text/plain".into()), content }
+    match str::from_utf8(head) {
+        Ok(head) if !folded => read_head(head, content),
+        _ => {
+            let head = unfold(head);
+            let Part { content_type, coding, required, .. } = read_head(&head, &[]);
+            Part { content_type: content_type.into_owned().into(), coding, required, content }
+        }
+    }
 }
+
+fn read_head<'a>(head: &'a str, content: &'a [u8]) -> Part<'a> {
+    let (mut content_type, mut coding, mut required) = (None, None, false);
+    for (name, value) in head.lines().filter_map(|line| cut(line, b':')) {
+        match Name::parse(name.trim_ascii()) {
+            Some(Name::ContentType) => content_type = content_type.or(Some(value)),
+            _ if name.trim_ascii().eq_ignore_ascii_case("Content-Disposition") => {
+                let handling = Parameterised::parse(value).param("handling");
+                required = handling.is_some_and(|it| it.eq_ignore_ascii_case("required"));
+            }
+            header => {
+                let named = CODINGS.into_iter().filter(|(known, _)| Some(*known) == header);
+                coding = coding.or(first_coding(
+                    named.flat_map(|(_, name)| value.split(',').map(move |it| (name, it))),
+                ));
+            }
+        }
+    }
+    Part { content_type: content_type.unwrap_or("text/plain").into(), coding, required, content }
+}
+
+/// The first that changes the bytes (RFC 2045 6.2, RFC 3261 20.12).
+fn first_coding<'a>(
+    codings: impl Iterator<Item = (&'static str, &'a str)>,
+) -> Option<(&'static str, Box<str>)> {
+    let is_plain = |coding: &str| {
+        ["", "identity", "binary", "8bit", "7bit"]
+            .iter()
+            .any(|plain| plain.eq_ignore_ascii_case(coding))
+    };
+    let mut codings = codings.map(|(header, coding)| (header, coding.trim_ascii()));
+    codings.find(|(_, coding)| !is_plain(coding)).map(|(header, coding)| (header, coding.into()))
+}
+
+const CODINGS: [(Name, &str); 2] = [
+    (Name::ContentEncoding, "Content-Encoding"),
+    (Name::ContentTransferEncoding, "Content-Transfer-Encoding"),
+];
 
 #[cfg(test)]
 mod tests {

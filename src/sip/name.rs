@@ -34,6 +34,7 @@ names! {
     ContentLength "Content-Length" or "l",
     ContentType "Content-Type" or "c",
     ContentEncoding "Content-Encoding" or "e",
+    ContentTransferEncoding "Content-Transfer-Encoding",
     Contact "Contact" or "m",
     Event "Event" or "o",
     Expires "Expires",

@@ -9,6 +9,7 @@ pub mod gmop;
 pub mod group;
 pub mod info;
 pub mod location;
+pub mod membership;
 pub mod pidf;
 pub mod profile;
 pub mod prolog;

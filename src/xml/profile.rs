@@ -5,16 +5,16 @@ use crate::identity::{GroupId, Service, UserId};
 use crate::policy::{AlertGroup, Condition, LocationRule, Profile, Shape, UserRight};
 
 /// What the three schemas name differently.
-struct ElementNames {
+pub(super) struct ElementNames {
     user_id: &'static str,
-    group_info: &'static str,
+    pub group_info: &'static str,
     /// The child of `group_info` that names a group.
-    group_id: &'static str,
+    pub group_id: &'static str,
     /// The way from `Common` to the alert's `entry`.
     alert: &'static [&'static str],
 }
 
-fn element_names(service: Service) -> ElementNames {
+pub(super) fn element_names(service: Service) -> ElementNames {
     let (user_id, group_info, group_id, alert): (_, _, _, &[_]) = match service {
         Service::Mcptt => {
             ("MCPTTUserID", "MCPTTGroupInfo", "entry", &["MCPTT-group-call", "EmergencyAlert"])
@@ -138,7 +138,7 @@ fn in_any_ext<'d>(parent: Element<'d>, name: &'d str) -> impl Iterator<Item = El
 }
 
 /// Some profiles leave out `sip:`.
-fn group_id(entry: Element<'_>) -> Result<GroupId, XmlError> {
+pub(super) fn group_id(entry: Element<'_>) -> Result<GroupId, XmlError> {
     let uri = uri_entry(entry)?;
     uri.parse_text().or_else(|error| {
         let bare = Some(uri.text()).filter(|text| text.contains('@') && !text.contains(':'));

@@ -3,11 +3,33 @@
 
 use std::borrow::Cow;
 
+use encoding_rs::{Encoding, UTF_8};
+
 /// The encoding that an XML declaration names.
 pub fn declared_encoding(bytes: &[u8]) -> Option<&str> {
     let bytes = bytes.strip_prefix(MARK.as_bytes()).unwrap_or(bytes).trim_ascii_start();
     let declaration = str::from_utf8(declaration(bytes)?).ok()?;
     declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+}
+
+/// The encoding of a body that would be misread as UTF-8, by its first bytes, the `charset` of its
+/// type, or its declaration. ASCII reads alike in nearly all, and many libraries mislabel it.
+pub fn other_than_utf8<'a>(bytes: &'a [u8], charset: Option<&'a str>) -> Option<&'a str> {
+    match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, ..] | [_, 0, 0, 0, ..] => return Some("UTF-32"),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..] => return Some("UTF-16"),
+        // RFC 7303 3.2: a byte-order mark counts above all, and then the charset.
+        _ if bytes.starts_with(MARK.as_bytes()) => return None,
+        _ => {}
+    }
+    let label = charset.or_else(|| declared_encoding(bytes))?;
+    let alike = match Encoding::for_label_no_replacement(label.as_bytes()) {
+        Some(encoding) => {
+            encoding == UTF_8 || label.eq_ignore_ascii_case("us-ascii") || bytes.is_ascii()
+        }
+        None => false,
+    };
+    (!alike).then_some(label)
 }
 
 /// The document with its declaration first, and naming no encoding but UTF-8. Space before the

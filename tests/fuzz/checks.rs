@@ -72,9 +72,9 @@ fn check_head(head: &str, body_length: usize) {
 fn check_bodies(message: &Message, text: &str) {
     let parts = multipart::parts(message, LIMITS).expect("a body that reads back");
     for part in parts.iter().filter(|part| part.media_type().ends_with("+xml")) {
-        let body = str::from_utf8(part.content).expect("a body in UTF-8");
-        let document = independent(body.trim_start())
-            .unwrap_or_else(|error| panic!("a body is not XML\n{error}\n{text}"));
+        let body = as_version_1_0(str::from_utf8(part.content).expect("a body in UTF-8"));
+        let document =
+            independent(&body).unwrap_or_else(|error| panic!("a body is not XML\n{error}\n{text}"));
         // The seeds have this element only as escaped text. A location report is passed on whole.
         let escaped = document.get_elements_by_tag_name("escaped");
         assert!(
@@ -168,30 +168,78 @@ fn xml(input: &[u8]) {
     let bare = text.trim_start_matches('\u{feff}').trim_start_matches([' ', '\t', '\r', '\n']);
     // The other parser leaves the line ends in a CDATA section as they are (XML 1.0 2.11).
     let normalised = bare.replace("\r\n", "\n").replace('\r', "\n");
+    let normalised = as_version_1_0(&normalised);
     match (&ours, independent(&normalised)) {
         (Ok(ours), Ok(theirs)) => {
             same_tree(ours.root(), &theirs, theirs.document_element().unwrap());
             codecs(text, ours.root());
         }
-        // Any version 1.x is read as 1.0 (XML 1.0 2.8).
-        (Ok(_), Err(error)) if error.to_string().contains("Invalid XML version: '1.") => {}
+
         (Ok(_), Err(error)) => panic!("only we accept: {}", reason(&error.to_string())),
+        // The other parser does not check characters. With others in their place, the two must agree.
+        (Err(error), Ok(_)) if error.fault.contains("control character") => {
+            let repaired = text.replace(|c| !is_xml_char(c), "x");
+            assert_ne!(repaired, text, "only we see a control character");
+            xml(repaired.as_bytes());
+        }
         (Err(error), Ok(_)) => {
-            // The other parser does not check characters, or the colons of an attribute or an
-            // instruction. It takes a byte-order mark wherever its text starts, and an empty prefixed
-            // namespace, which only Namespaces in XML 1.1 allows.
-            let colon = error.fault.contains("not an XML name") && error.fault.contains(':')
-                || error.fault.contains("instruction has a bad name") && has_colon_in_target(text);
-            let unbound = error.fault.contains("cannot have this value")
-                && (text.contains("''") || text.contains("\"\""));
-            let excused = colon
-                || unbound
-                || bare.starts_with('\u{feff}')
-                || !text.chars().all(is_xml_char)
-                || STRICTER.iter().any(|words| error.fault.contains(words));
-            assert!(excused, "only we refuse: {}", reason(&error.fault));
+            assert!(is_excused(text, bare, error), "only we refuse: {}", reason(&error.fault))
         }
         (Err(_), Err(_)) => {}
+    }
+}
+
+/// Whether the fault is, at its very place, one that the other parser is known to miss.
+fn is_excused(text: &str, bare: &str, error: &xml::XmlError) -> bool {
+    let lines = text.replace("\r\n", "\n").replace('\r', "\n");
+    let from_line: String = lines.split_inclusive('\n').skip(error.line - 1).collect();
+    let place: String = from_line.chars().skip(error.column - 1).collect();
+    let named = error.fault.split('\'').nth(1).unwrap_or_default();
+    // What follows the named attribute's `=`, wherever the tag has that name.
+    let values = || {
+        let starts =
+            place.match_indices(named).filter(|(at, _)| place[..*at].ends_with([' ', '\t', '\n']));
+        starts.filter_map(|(at, _)| {
+            Some(place[at + named.len()..].trim_start().strip_prefix('=')?.trim_start())
+        })
+    };
+    match &error.fault {
+        // It does not check the colons of an attribute or an instruction, nor one at either end of an
+        // element's name.
+        fault if fault.ends_with("is not an XML name") => {
+            named.contains(':')
+                && xml::split_name(&named.replace(':', "_")).is_some()
+                && (values().next().is_some()
+                    || named.trim_matches(':') != named && place.starts_with(&format!("<{named}")))
+        }
+        fault if fault.contains("instruction has a bad name") => {
+            let target =
+                place.strip_prefix("<?").and_then(|rest| rest.split([' ', '\t', '\n', '?']).next());
+            target.is_some_and(|target| target.contains(':'))
+        }
+        // Only Namespaces in XML 1.1 allows an empty prefixed namespace.
+        fault if fault.ends_with("cannot have this value") => {
+            named.starts_with("xmlns:")
+                && values().any(|value| value.starts_with("''") || value.starts_with("\"\""))
+        }
+        // It takes a byte-order mark wherever its text starts.
+        fault if fault.contains("outside the root") => {
+            bare.starts_with('\u{feff}') && place.trim_start().starts_with('\u{feff}')
+        }
+        fault => STRICTER.iter().any(|words| fault.contains(words)),
+    }
+}
+
+/// Any version 1.x is read as 1.0 (XML 1.0 2.8), which the other parser does not do.
+fn as_version_1_0(text: &str) -> String {
+    let declared = text.split_once("1.").filter(|(head, _)| {
+        head.trim_start_matches('\u{feff}').starts_with("<?xml") && !head.contains('>')
+    });
+    match declared.filter(|(_, rest)| rest.starts_with(|c: char| c.is_ascii_digit())) {
+        Some((head, rest)) => {
+            [head, "1.0", rest.trim_start_matches(|c: char| c.is_ascii_digit())].concat()
+        }
+        None => text.into(),
     }
 }
 
@@ -283,7 +331,7 @@ fn xcap(input: &[u8]) {
         None => SITE.xcap(Method::Delete, document, "", b""),
     };
     if let Some((_, text)) = after {
-        independent(&text)
+        independent(&as_version_1_0(&text))
             .unwrap_or_else(|error| panic!("we serve what is not XML\n{error}\n{text}"));
     }
     match (method, node) {
@@ -309,11 +357,6 @@ fn written(text: &str) -> String {
 
 fn independent(text: &str) -> uppsala::XmlResult<uppsala::Document<'_>> {
     uppsala::Parser::new().with_forbid_dtd(true).parse(text)
-}
-
-fn has_colon_in_target(text: &str) -> bool {
-    let mut targets = text.split("<?").skip(1).filter_map(|rest| rest.split([' ', '?']).next());
-    targets.any(|target| target.contains(':'))
 }
 
 fn is_xml_char(c: char) -> bool {

@@ -136,3 +136,46 @@ fn markup_stays_text_in_long_lists_and_a_lost_server_shows() {
     server.stop("TERM");
     browser.sees("//*[@id='state'][.='No contact with the server']");
 }
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn administrator_edits_members_reads_documents_and_cancels_an_alert() {
+    let server = Setup::lab().start();
+    server.client("udp", "-u alice alert fire").success();
+    let browser = signed_in(&server);
+    browser.click(&row("list", "sip:fire@"));
+    browser.sees("//button[.='Cancel alert']");
+    browser.sees(&row("detail", "Dispatch"));
+    browser.screenshot("alert");
+    confirm(&browser, "//button[.='Cancel alert']");
+    browser.sees(&row("detail", "alert-cancelled"));
+
+    browser.types("//input[@placeholder='New group']", "divers\n");
+    browser.sees("//p[contains(., 'no such group')]");
+    browser.types("//input[@placeholder='New member']", "erin\n");
+    browser.sees(&row("list", "sip:divers@"));
+    Peer::of(&server, "udp").publish("erin", &["divers"]).expect(200);
+    assert_eq!(server.groups_of("erin"), ["divers"]);
+    browser.click("//button[.='Document']");
+    browser.sees("//dialog/pre[contains(., '<entry uri=\"sip:erin@')]");
+    browser.screenshot("document");
+    browser.click("//dialog//button[.='Close']");
+    browser.sees(&row("detail", "sip:erin@"));
+    confirm(&browser, "//button[.='End membership']");
+    browser.sees("//td[.='The group has no members.']");
+    browser.sees("//td[.='Nobody is affiliated.']");
+
+    browser.click("//nav/a[.='Users']");
+    browser.types("//input[@placeholder='New user']", "frank\n");
+    browser.sees("//p[contains(., 'no profile here')]");
+    browser.types("//input[@placeholder='Group to join']", "ems\n");
+    browser.sees(&row("list", "sip:frank@"));
+    browser.screenshot("new-user");
+    browser.click("//button[.='Document']");
+    browser.sees("//dialog/pre[contains(., '<uri-entry>sip:ems@')]");
+    browser.click("//dialog//button[.='Close']");
+    browser.click("//*[@id='detail']//b[@title='sip:ems@mc.example.org']");
+    confirm(&browser, "//dialog//button[.='End membership']");
+    browser.sees("//td[.='The profile lists no group.']");
+    assert_eq!(browser.errors(), "[]");
+}

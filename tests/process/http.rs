@@ -120,3 +120,47 @@ fn check_warns_of_what_it_passes_over_and_names_a_bad_cell() {
     fs::write(&people, "user;groups;n2\n\nzoe;fire;many\n").unwrap();
     assert_has(&setup.run("check -c muster.toml").stderr, "people.csv: row 3, column n2: 'many'");
 }
+
+#[test]
+fn membership_makes_a_user_and_a_group_that_last_and_its_end_removes_the_user() {
+    let mut server = Setup::lab().start();
+    let group = format!("/api/v1/mcptt/groups/{}", id("divers"));
+    let membership = format!("{group}/membership/{}", id("erin"));
+    server.admin("GET", &format!("{group}/document"), "").expect(404);
+    server.admin("PUT", &membership, "").expect(201);
+    server.stop("KILL");
+    server.restart();
+    server.admin("PUT", &membership, "").expect(204);
+    let listed = server.admin("GET", &format!("{group}/membership"), "").json();
+    assert_eq!(listed["items"], json!([{ "user": id("erin"), "name": "erin" }]));
+    let profile = server.admin("GET", &format!("/api/v1/mcptt/users/{}/document", id("erin")), "");
+    assert_has(&profile.expect(200).body, "<uri-entry>sip:divers@");
+
+    let mut erin = Peer::of(&server, "udp");
+    erin.subscribe("erin");
+    erin.publish("erin", &["divers"]).expect(200);
+    erin.notified_of(r#"status="affiliated""#);
+    server.admin("DELETE", &membership, "").expect(204);
+    erin.notified_of("mu:removed");
+    assert!(
+        !server.admin("GET", &format!("{group}/document"), "").expect(200).body.contains("erin")
+    );
+    server.admin("PUT", &membership.replace("divers", "alice"), "").expect(409);
+    server.admin("PUT", &format!("{group}/membership/erin"), "").expect(400);
+}
+
+// TS 24.379 12.1.3.2
+#[test]
+fn administrator_cancels_an_alert_and_its_sender_is_told() {
+    let server = Setup::lab().start();
+    server.client("udp", "-u alice alert fire").success();
+    let mut alice = Peer::of(&server, "udp");
+    alice.publish("alice", &["fire"]).expect(200);
+    let alerts = format!("/api/v1/mcptt/groups/{}/alerts", id("fire"));
+    assert_eq!(server.admin("GET", &alerts, "").json()["items"][0]["user"], id("alice"));
+    let alert = format!("{alerts}/{}", id("alice"));
+    server.admin("DELETE", &alert, "").expect(204);
+    alice.notified_of("<originated-by");
+    assert_eq!(server.admin("GET", &alerts, "").json()["total"], 0);
+    server.admin("DELETE", &alert, "").expect(404);
+}

@@ -69,7 +69,7 @@ fn same_document_again_keeps_its_tag_and_tells_nobody() {
         let read = lab.admin().get(&path);
         assert_eq!(lab.admin().put(&path, media_type, &read.body).is(200).etag(), read.etag());
     }
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
 }
 
 // RFC 4825 8.2.6
@@ -89,7 +89,7 @@ fn conditions() {
     given("If-Match", "*").put(&by_id("new"), GROUP_TYPE, group("new", "")).is(412);
     given("If-None-Match", "*").put(&path, GROUP_TYPE, &new).is(412);
     given("If-None-Match", "*").put(&member("fire", "eve"), ELEMENT_TYPE, entry("eve")).is(412);
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
 
     given("If-Match", &etag).put(&path, GROUP_TYPE, &new).is(200);
     given("If-None-Match", "*").put(&by_id("new"), GROUP_TYPE, group("new", "")).is(201);
@@ -121,7 +121,7 @@ fn bad_body_changes_nothing() {
     }
     lab.admin().send("PUT", &path, b"").conflicts("not-well-formed");
     lab.admin().put(&path, "application/xml", &good).is(415).says(GROUP_TYPE);
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
     lab.admin().put(&path, "Application/VND.oma.poc.groups+xml; charset=\"UTF-8\"", &good).is(200);
 }
 

@@ -83,7 +83,7 @@ fn each_fault_is_named() {
     ] {
         lab.create("bad", &content).conflicts("constraint-failure").says(cause);
     }
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
 }
 
 // TS 23.280 A.4

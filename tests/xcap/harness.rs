@@ -87,6 +87,12 @@ impl Lab {
         std::mem::take(&mut self.changes.lock().unwrap())
     }
 
+    /// As [`Self::changes`], without those of affiliation status, which the node reports in its own time.
+    pub fn writes(&self) -> Vec<Change> {
+        let is_status = |change: &Change| matches!(change, Change::Document(key) if key.as_str().starts_with("org.muster."));
+        self.changes().into_iter().filter(|change| !is_status(change)).collect()
+    }
+
     pub fn policy(&self, group: &str) -> Option<Arc<GroupPolicy>> {
         self.gms.policies().group(&id(group))
     }

@@ -10,6 +10,7 @@ mod group_content;
 mod harness;
 mod ids;
 mod manual;
+mod membership;
 mod nodes;
 mod other_writers;
 mod people;

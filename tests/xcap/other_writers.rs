@@ -33,7 +33,7 @@ fn coding_that_is_not_read_is_named() {
     let chunked = format!("{:x}\r\n{body}\r\n0\r\n\r\n", body.len());
     let client = lab.admin().header("Transfer-Encoding", "gzip, chunked");
     client.send_raw("PUT", &by_id("one"), chunked.as_bytes()).is(501).says("gzip");
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
     put("Content-Encoding", "identity").is(201);
 }
 

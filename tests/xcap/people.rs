@@ -80,11 +80,13 @@ lines\";User;\"Day; Night,day\";\u{a0}Erin ;\"Zoë \"\"<E>\"\" & Co\";DAY;2,0;MC
 ;;;
 
 Notes;Role;Groups;User;Name;Implicit;N2;Service
-;Dispatcher;day@mc.example.org;sip:frank@mc.example.org;;-";
+;Dispatcher;day@mc.example.org;sip:frank@mc.example.org;;-
+# A remark
+Total;;3;2";
     let tabs = format!("\u{feff}{}", CLEAN.replace(',', "\t"));
     for bytes in [
         untidy.into(),
-        format!("\u{feff}{}", CLEAN.replace('\n', "\r\n")).into_bytes(),
+        format!("\u{feff}{}", CLEAN.replace('\n', "\r\n").replace(",2,", ",2E+00,")).into_bytes(),
         format!("sep=|\r{}", CLEAN.replace(',', "|").replace('\n', "\r")).into_bytes(),
         CLEAN.chars().map(|c| c as u8).collect(),
         tabs.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -124,7 +126,7 @@ fn fault_names_its_row_and_column_and_nothing_is_applied() {
         site.write("people.csv", text);
         assert!(site.try_apply().unwrap_err().to_string().contains(fault), "{text}");
     }
-    assert_eq!(site.lab.changes(), []);
+    assert_eq!(site.lab.writes(), []);
 }
 
 #[test]

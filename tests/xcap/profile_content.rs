@@ -75,7 +75,7 @@ fn profile_must_fit_its_uri_and_its_schema() {
     put(profile("eve", "<Status>yes</Status>")).conflicts("schema-validation-error");
     put(profile("eve", "<OnNetwork><MaxAffiliationN2>1</MaxAffiliationN2></OnNetwork>"))
         .conflicts("schema-validation-error");
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
 }
 
 // TS 24.484 8.3

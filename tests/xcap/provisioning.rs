@@ -20,7 +20,7 @@ fn only_new_content_is_applied() {
     site.lab.changes();
     site.remove("deep/er/one.XML");
     site.write("renamed.xml", group("one", &list(&["a"])));
-    assert_eq!((site.apply(), site.lab.changes()), ([0, 2, 0], Vec::new()));
+    assert_eq!((site.apply(), site.lab.writes()), ([0, 2, 0], Vec::new()));
 
     for members in [&["c"], &["a"]] {
         site.write("renamed.xml", group("one", &list(members)));
@@ -68,7 +68,7 @@ fn every_bad_file_is_named_and_nothing_is_applied() {
     ];
     assert_eq!(error.lines().count(), faults.len(), "{error}");
     assert!(error.lines().zip(faults).all(|(line, fault)| line.contains(fault)), "{error}");
-    assert_eq!(site.lab.changes(), []);
+    assert_eq!(site.lab.writes(), []);
 
     fs::remove_dir_all(site.dir.path()).unwrap();
     assert!(site.try_apply().unwrap_err().to_string().contains("provision.dir"));

@@ -86,7 +86,7 @@ fn refused_regrouping_marks_nothing() {
     regroup(&lab, "dispatch", "second", &["fire", "fire"]).conflicts("constraint-failure");
     regroup(&lab, "dispatch", "voice", &["fire", "ems"]).conflicts("uniqueness-failure");
     lab.admin().post(&by_id("fire"), GMOP_TYPE, &gmop("<group-regroup-check/>")).is(403);
-    assert_eq!(lab.changes(), []);
+    assert_eq!(lab.writes(), []);
 }
 
 // TS 24.481 7.2.12

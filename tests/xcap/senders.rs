@@ -128,7 +128,7 @@ fn each_sender_may_do_just_what_is_its_own() {
             };
             if response.status >= 300 {
                 assert!([403, 404].contains(&response.status), "{name}: {sender}: {response:?}");
-                assert_eq!(lab.changes(), [], "{name}: {sender}");
+                assert_eq!(lab.writes(), [], "{name}: {sender}");
                 return '-';
             }
             ["new", "both"].iter().for_each(|group| _ = admin.delete(&by_id(group)));
@@ -171,5 +171,20 @@ fn server_that_subscribes_for_a_user_has_the_lesser_rights_of_the_two() {
             if report.is_some_and(|report| report.contains("sel=")) { 'Y' } else { '-' }
         };
         assert_eq!(String::from_iter(resources.map(sees)), expected, "{reader:?}");
+    }
+}
+
+#[test]
+fn reader_that_an_earlier_release_stored_keeps_its_rights() {
+    let lab = lab();
+    let bob = format!(r#"[["mcptt","{}"]]"#, uri("bob"));
+    for stored in [
+        format!(r#"{{"groups":{bob},"configuration":{bob},"server":false}}"#),
+        r#"{"groups":[],"configuration":[],"server":false,"partner":["coast.example.net",["mcptt"]]}"#.into(),
+    ] {
+        let reader: Reader = serde_json::from_str(&stored).unwrap();
+        assert_eq!(reader.expires(), None);
+        let watch = |group: &str| Watch::new(&lab.gms, reader.clone(), resource_list(&[group]).as_bytes());
+        assert!(watch(&by_id("shared")).is_ok() && watch(SEA).is_err(), "{stored}");
     }
 }

@@ -73,6 +73,8 @@ pub enum GroupCommand {
     Raise(Arc<Alert>),
     /// TS 24.379 12.1.3.2 and 12.1.3.3: the alert of a user, a status, or both.
     Cancel { by: UserId, alert_of: Option<UserId>, status: Option<GroupStatus> },
+    /// The administrator ends a user's alert.
+    CancelAlert(UserId),
     /// The state's deadline has come (TS 24.379 6.3.3.1.16).
     Expire,
     /// The group's document is gone.
@@ -126,6 +128,10 @@ impl GroupState {
                 };
                 Notice { by: Some(by), by_message: true, cancelled, ..notice }
             }
+            GroupCommand::CancelAlert(user) => Notice {
+                cancelled: self.alerts.shift_remove(&user).map(|_| user),
+                ..Notice::default()
+            },
             GroupCommand::Expire if self.until.is_some_and(|at| at <= now) => {
                 self.set_status(GroupStatus::Normal, None)
             }

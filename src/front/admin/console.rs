@@ -33,6 +33,7 @@ const FILES: &[(&str, &str, &str)] = &[
     file!("icon.svg", "image/svg+xml"),
     file!("api.js", SCRIPT),
     file!("decisions.js", SCRIPT),
+    file!("documents.js", SCRIPT),
     file!("dom.js", SCRIPT),
     file!("groups.js", SCRIPT),
     file!("ladder.js", SCRIPT),

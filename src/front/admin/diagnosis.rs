@@ -4,9 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use axum::Json;
-use axum::extract::rejection::PathRejection;
-use axum::extract::{Path, State};
-use axum::http::StatusCode;
+use axum::extract::State;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -14,7 +12,7 @@ use super::decisions::DecisionView;
 use super::directory::counted_groups;
 use super::listing::{Listed, Listing, Params, Search, search_blocking};
 use super::openapi::IdPath;
-use super::target::{Page, Target};
+use super::target::{Page, Pair, Target};
 use super::{Admin, Problem};
 use crate::affiliation::controlling;
 use crate::affiliation::participating::{Client, Status, User};
@@ -78,13 +76,8 @@ pub async fn list(
     params(IdPath, ("group" = String, Path)), responses((status = OK, body = Diagnosis)))]
 pub async fn read(
     State(admin): State<Arc<Admin>>,
-    path: Result<Path<(String, String, String)>, PathRejection>,
+    Pair(key, group): Pair<UserId, GroupId>,
 ) -> Result<Json<Diagnosis>, Problem> {
-    let bad = |fault: &dyn ToString| Problem::new(StatusCode::BAD_REQUEST, fault.to_string());
-    let Path((service, user, group)) = path.map_err(|fault| bad(&fault))?;
-    let service = service.parse().map_err(|fault| Problem::new(StatusCode::NOT_FOUND, fault))?;
-    let key = UserKey { service, id: user.parse().map_err(|fault| bad(&fault))? };
-    let group = group.parse().map_err(|fault| bad(&fault))?;
     search_blocking(move || {
         let decisions = admin.observer.decisions();
         let history: Vec<_> = decisions.newest_first().filter(|it| is_about(it, &key)).collect();

@@ -207,11 +207,11 @@ impl Admin {
         }
     }
 
-    fn user_name(&self, service: Service, id: &UserId) -> Option<String> {
+    pub(super) fn user_name(&self, service: Service, id: &UserId) -> Option<String> {
         self.gms.policies().profile(service, id, None)?.name.as_deref().map(Into::into)
     }
 
-    fn finds_user(&self, search: &Search, service: Service, id: &UserId) -> bool {
+    pub(super) fn finds_user(&self, search: &Search, service: Service, id: &UserId) -> bool {
         search.finds([Some(id.as_str())]) || search.finds([self.user_name(service, id).as_deref()])
     }
 }

@@ -95,15 +95,7 @@ pub async fn update(
     Target(key): Target<GroupId>,
     Body(patch): Body<Patch>,
 ) -> Result<Json<GroupView>, Problem> {
-    if let Some(owner) = admin.peers.owner_of(&key.id) {
-        return Err(Problem::new(
-            StatusCode::CONFLICT,
-            format!("{} is owned by {}, and can be changed only there", key.id, owner.name),
-        ));
-    }
-    if !find(&admin, &key)?.services.contains(key.service) {
-        return Err(Problem::new(StatusCode::CONFLICT, Reason::ServiceNotSupported.sentence()));
-    }
+    require_own(&admin, &key)?;
     let Patch { status, modified_by, call_ongoing, media, aliases } = patch;
     let uris = aliases.iter().flatten().flat_map(Aliases::uris);
     if let Some(error) = uris.filter_map(|uri| uri.parse::<GroupId>().err()).next() {
@@ -115,6 +107,20 @@ pub async fn update(
     );
     admin.node.ask(|node, now, answer| node.command(work, answer, now)).await?;
     read(State(admin), Target(key)).await
+}
+
+/// Refuses a change to a group whose state is not kept here.
+pub fn require_own(admin: &Admin, key: &GroupKey) -> Result<(), Problem> {
+    if let Some(owner) = admin.peers.owner_of(&key.id) {
+        return Err(Problem::new(
+            StatusCode::CONFLICT,
+            format!("{} is owned by {}, and can be changed only there", key.id, owner.name),
+        ));
+    }
+    if !find(admin, key)?.services.contains(key.service) {
+        return Err(Problem::new(StatusCode::CONFLICT, Reason::ServiceNotSupported.sentence()));
+    }
+    Ok(())
 }
 
 fn find(admin: &Admin, key: &GroupKey) -> Result<Arc<GroupPolicy>, Problem> {

@@ -98,8 +98,14 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
 pub async fn search_blocking<T: Send + 'static>(
     search: impl FnOnce() -> T + Send + 'static,
 ) -> Result<Json<T>, Problem> {
-    let found = tokio::task::spawn_blocking(search).await;
-    found.map(Json).map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))
+    blocking(search).await.map(Json)
+}
+
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, Problem> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))
 }
 
 /// An empty parameter is one that is left out.

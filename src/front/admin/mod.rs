@@ -1,12 +1,15 @@
 //! The admin API: JSON over HTTP, behind a bearer token.
 
+mod alerts;
 mod changes;
 mod console;
 mod decisions;
 mod diagnosis;
 mod directory;
+mod documents;
 mod groups;
 mod listing;
+mod membership;
 mod messages;
 mod openapi;
 mod overview;
@@ -58,6 +61,12 @@ pub fn router(admin: Admin) -> Router {
         .routes(routes!(directory::groups))
         .routes(routes!(groups::read, groups::update))
         .routes(routes!(directory::members))
+        .routes(routes!(membership::list))
+        .routes(routes!(membership::add, membership::remove))
+        .routes(routes!(alerts::list))
+        .routes(routes!(alerts::cancel))
+        .routes(routes!(documents::group))
+        .routes(routes!(documents::user))
         .routes(routes!(changes::create, changes::list))
         .routes(routes!(changes::read))
         .routes(routes!(decisions::list))

@@ -7,6 +7,8 @@ use axum::response::{IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::front::xcap;
+use crate::gms::XcapError;
 use crate::policy::Refusal;
 
 #[derive(Serialize, ToSchema)]
@@ -45,6 +47,12 @@ impl From<Refusal> for Problem {
             _ => StatusCode::CONFLICT,
         };
         Self { reason: Some(refusal.reason.code()), ..Self::new(status, refusal.detail()) }
+    }
+}
+
+impl From<XcapError> for Problem {
+    fn from(error: XcapError) -> Self {
+        Self::new(xcap::status_of(&error), error)
     }
 }
 

@@ -19,6 +19,9 @@ use crate::text;
 /// The service and the ID in the path.
 pub struct Target<I>(pub Key<I>);
 
+/// The service and two IDs in the path, such as a group and one of its members.
+pub struct Pair<I, J>(pub Key<I>, pub J);
+
 /// The service in a path that has no ID.
 pub struct InService(pub Service);
 
@@ -43,6 +46,23 @@ impl<S: Send + Sync, I: FromStr<Err: Display>> FromRequestParts<S> for Target<I>
         let Path((name, id)) =
             Path::<(String, String)>::from_request_parts(parts, state).await.map_err(bad)?;
         Ok(Self(Key { service: service(&name)?, id: id.parse().map_err(bad)? }))
+    }
+}
+
+impl<S: Send + Sync, I: FromStr<Err: Display>, J: FromStr<Err: Display>> FromRequestParts<S>
+    for Pair<I, J>
+{
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Problem> {
+        let Path((name, id, other)) =
+            Path::<(String, String, String)>::from_request_parts(parts, state)
+                .await
+                .map_err(bad)?;
+        Ok(Self(
+            Key { service: service(&name)?, id: id.parse().map_err(bad)? },
+            other.parse().map_err(bad)?,
+        ))
     }
 }
 

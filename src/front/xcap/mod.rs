@@ -22,6 +22,7 @@ use tokio::sync::Semaphore;
 
 pub use self::client::{Client, Fetched, Get};
 pub use self::coding::UnreadCoding;
+pub use self::response::status_of;
 use crate::auth::{Peers, Verifier};
 use crate::config::Settings;
 use crate::gms::{Gms, Method, Preconditions, Reader, Reply, Request, Resource, XcapError};

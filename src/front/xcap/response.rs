@@ -77,18 +77,22 @@ impl Failure {
             Self::Coding(coding) => coding.status(),
             Self::Slow(_) => StatusCode::REQUEST_TIMEOUT,
             Self::Interrupted => StatusCode::SERVICE_UNAVAILABLE,
-            Self::Xcap(error) => match error {
-                XcapError::BadRequest(_) => StatusCode::BAD_REQUEST,
-                XcapError::Forbidden(_) | XcapError::Scope(_) => StatusCode::FORBIDDEN,
-                XcapError::NotFound(_) => StatusCode::NOT_FOUND,
-                XcapError::MethodNotAllowed(_) => StatusCode::METHOD_NOT_ALLOWED,
-                XcapError::Conflict(..) => StatusCode::CONFLICT,
-                XcapError::PreconditionFailed(_) => StatusCode::PRECONDITION_FAILED,
-                XcapError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
-                XcapError::MediaType(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                XcapError::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
-            },
+            Self::Xcap(error) => status_of(error),
         }
+    }
+}
+
+pub fn status_of(error: &XcapError) -> StatusCode {
+    match error {
+        XcapError::BadRequest(_) => StatusCode::BAD_REQUEST,
+        XcapError::Forbidden(_) | XcapError::Scope(_) => StatusCode::FORBIDDEN,
+        XcapError::NotFound(_) => StatusCode::NOT_FOUND,
+        XcapError::MethodNotAllowed(_) => StatusCode::METHOD_NOT_ALLOWED,
+        XcapError::Conflict(..) => StatusCode::CONFLICT,
+        XcapError::PreconditionFailed(_) => StatusCode::PRECONDITION_FAILED,
+        XcapError::TooLarge(_) => StatusCode::PAYLOAD_TOO_LARGE,
+        XcapError::MediaType(_) => StatusCode::UNSUPPORTED_MEDIA_TYPE,
+        XcapError::Store(_) => StatusCode::SERVICE_UNAVAILABLE,
     }
 }
 

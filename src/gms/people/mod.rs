@@ -88,8 +88,7 @@ impl<'p> People<'p> {
         columns: &Columns,
         row: &Row,
     ) -> Result<(), String> {
-        let is_comment = row.cell(0).starts_with("# ") || row.cell(0) == "#";
-        if is_comment || is_header(&row.cells().collect::<Vec<_>>()) {
+        if columns.is_remark(row) || is_header(&row.cells().collect::<Vec<_>>()) {
             return Ok(());
         }
         if let Some((at, cell)) =

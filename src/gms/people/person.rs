@@ -48,6 +48,14 @@ impl Columns {
         Ok(Self { at })
     }
 
+    /// Whether the row is a remark, or the sums under a table, which name no group.
+    pub fn is_remark(&self, row: &Row) -> bool {
+        let [_, groups, ..] = self.at.map(|at| at.map_or("", |at| row.cell(at)));
+        let first = row.cell(0).to_ascii_lowercase();
+        let is_total = ["total", "totals", "sum"].contains(&first.trim_end_matches(':'));
+        first == "#" || first.starts_with("# ") || is_total && !groups.contains(char::is_alphabetic)
+    }
+
     /// Short names get `domain`.
     pub fn person(&self, row: &Row, domain: &str) -> Result<Person, Fault> {
         let [user, groups, name, implicit, n2, services, role] =
@@ -65,7 +73,7 @@ impl Columns {
         }
         Ok(Person {
             id,
-            name: name.split_whitespace().collect::<Vec<_>>().join(" "),
+            name: one_line(name),
             groups: groups.into_iter().collect(),
             implicit: implicit.into_iter().collect(),
             n2: limit(n2).map_err(in_column("n2"))?,
@@ -73,6 +81,11 @@ impl Columns {
             is_dispatcher: is_dispatcher(role).map_err(in_column("role"))?,
         })
     }
+}
+
+fn one_line(text: &str) -> String {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control());
+    words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
 }
 
 fn items(cell: &str) -> impl Iterator<Item = &str> {
@@ -108,11 +121,12 @@ fn id(text: &str, domain: &str) -> Result<UserId, String> {
     })
 }
 
-/// A spreadsheet may give a whole number one or two decimals.
+/// A spreadsheet may give a whole number one or two decimals, or an exponent.
 fn limit(cell: &str) -> Result<Option<usize>, String> {
     let whole = [".0", ".00", ",0", ",00"].iter().find_map(|zeros| cell.strip_suffix(zeros));
-    let number = (!is_blank(cell)).then(|| whole.unwrap_or(cell).parse()).transpose();
-    number.map_err(|_| format!("{} is not a whole number", Excerpt(cell)))
+    let scaled = cell.parse::<f64>().ok().filter(|_| cell.contains("E+")).map(|it| it.to_string());
+    let number = (!is_blank(cell)).then(|| whole.or(scaled.as_deref()).unwrap_or(cell).parse());
+    number.transpose().map_err(|_| format!("{} is not a whole number", Excerpt(cell)))
 }
 
 fn service_set(cell: &str) -> Result<ServiceSet, String> {

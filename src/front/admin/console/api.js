@@ -7,6 +7,7 @@
  *    modified_by: ?string, call_ongoing: boolean, alerts: number, affiliated: number,
  *    members: ?number}} Group */
 /** @typedef {{user: string, name: ?string, alert: boolean, clients: Device[]}} Member */
+/** @typedef {{user: string, name: ?string}} Person */
 /** @typedef {{id: number, time: string, service: ?string, user: ?string, group: ?string,
  *    outcome: string, reason: ?string, detail: string, clause: string, call_id: ?string,
  *    trace: ?number}} Decision */
@@ -67,7 +68,7 @@ export async function send(method, path, body, query = {}) {
     signal: AbortSignal.timeout(method === 'GET' ? 10_000 : 60_000),
   });
   const text = await response.text();
-  if (response.ok) return text && JSON.parse(text);
-  const isProblem = response.headers.get('Content-Type') === 'application/problem+json';
-  throw new Problem(response.status, isProblem ? JSON.parse(text).detail : response.statusText);
+  const type = response.headers.get('Content-Type');
+  if (response.ok) return type === 'application/json' ? JSON.parse(text) : text;
+  throw new Problem(response.status, type === 'application/problem+json' ? JSON.parse(text).detail : response.statusText);
 }

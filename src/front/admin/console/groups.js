@@ -2,17 +2,19 @@
 
 import { get, send } from './api.js';
 import { recentDecisions } from './decisions.js';
+import { addMember, documentButton, endMembershipButton, withNew } from './documents.js';
 import { act, fill, guardedButton, h, whenChanged } from './dom.js';
 import * as ui from './parts.js';
 import { table } from './table.js';
 
 /** @typedef {import('./api.js').Group} Group */
 /** @typedef {import('./api.js').Member} Member */
+/** @typedef {import('./api.js').Person} Person */
 
 /** @type {ui.Section} */
 export const groups = {
   title: 'Groups',
-  list: ({ service }) => table(/** @type {import('./table.js').Plan<Group>} */ ({
+  list: ({ service }) => withNew(table(/** @type {import('./table.js').Plan<Group>} */ ({
     path: [service, 'groups'],
     search: 'Search groups',
     filters: [['All', {}], ['Occupied', { active: 'true' }]],
@@ -23,8 +25,7 @@ export const groups = {
       ['Affiliated', (group) => ui.meter(group.affiliated, group.members), 'tight'],
     ],
     mark: (group) => `${tone(group)} ${group.id === ui.currentRoute().id ? 'current' : ''}`,
-    open: ({ id }) => location.assign(ui.href({ id })),
-  })),
+    open: ({ id }) => location.assign(ui.href({ id }))})), 'New group'),
   detail,
 };
 
@@ -54,11 +55,29 @@ function detail({ service, id }) {
     `${words} ${ui.short(id)}? Every affiliated client is told.`,
     () => send('PATCH', [service, 'groups', id], { status, modified_by: null }));
 
+  const alerts = table(/** @type {import('./table.js').Plan<Person>} */ ({
+    path: [service, 'groups', id, 'alerts'],
+    limit: 5,
+    empty: 'No alert is outstanding.',
+    columns: [
+      ['From', ({ user, name }) => ui.named(user, name)],
+      ['', ({ user }) => guardedButton('Cancel alert', 'quiet',
+        `Cancel the alert of ${ui.short(user)}? Every affiliated client is told.`,
+        () => send('DELETE', [service, 'groups', id, 'alerts', user])), 'tight'],
+    ],
+    mark: () => 'alarm',
+  }));
+  const outstanding = h('div', { hidden: true }, h('h3', '', 'Alerts'), alerts.element);
+
   /** @type {(group: Group | undefined) => void} */
   const draw = whenChanged((group) => {
-    if (!group) return fill(top, ui.heading(id, null), h('p', 'dim', 'This service has no such group.'));
+    outstanding.hidden = !group?.alerts;
+    if (!group) {
+      return fill(top, ui.heading(id, null), h('p', 'dim', 'This service has no such group. Its first member makes it.'));
+    }
     const { status, modified_by: by } = group;
-    fill(top, ui.heading(id, group.name), h('div', `condition ${tone(group)}`,
+    const buttons = group.members === null ? [] : [documentButton(service, 'groups', id)];
+    fill(top, ui.heading(id, group.name, ...buttons), h('div', `condition ${tone(group)}`,
       state(group),
       by && h('span', 'dim', `by ${ui.short(by)}`),
       status && h('div', 'actions',
@@ -84,10 +103,24 @@ function detail({ service, id }) {
   }));
   members.element.querySelector('.tools')?.append(
     ui.idForm('User to add', 'Affiliate', (user) => act(() => ui.change(service, user, 'affiliate', id))));
+  const membership = table(/** @type {import('./table.js').Plan<Person>} */ ({
+    path: [service, 'groups', id, 'membership'],
+    search: 'Search members',
+    limit: 5,
+    empty: 'The group has no members.',
+    columns: [
+      ['Member', ({ user }) => ui.link('users', user, service)],
+      ['Name', ({ name }) => name ?? ui.none()],
+      ['', ({ user }) => endMembershipButton(service, id, user), 'tight'],
+    ],
+  }));
+  membership.element.querySelector('.tools')?.append(
+    ui.idForm('New member', 'Add member', (user) => act(() => addMember(service, id, user))));
   const decisions = recentDecisions({ service, group: id });
   const own = async () => draw((await get([service, 'groups'], { id })).items[0]);
   return {
-    element: h('div', '', top, h('h3', '', 'Affiliated now'), members.element, decisions.element),
-    refresh: () => Promise.all([own(), members.refresh(), decisions.refresh()]),
+    element: h('div', '', top, outstanding, h('h3', '', 'Affiliated now'), members.element,
+      h('h3', '', 'Members'), membership.element, decisions.element),
+    refresh: () => Promise.all([own(), ...[alerts, members, membership, decisions].map((view) => view.refresh())]),
   };
 }

@@ -78,11 +78,11 @@ export function meter(value, max, warnWhenFull = false) {
     max !== null && h('span', 'dim', `of ${count(max)}`));
 }
 
-/** @param {string} id @param {?string} name */
-export const heading = (id, name) =>
+/** @param {string} id @param {?string} name @param {...HTMLElement} buttons */
+export const heading = (id, name, ...buttons) =>
   h('div', 'heading',
     h('div', '', h('h2', '', name || short(id)), h('small', 'mono', id)),
-    h('a', { className: 'close', href: href({}), ariaLabel: 'Close' }, '×'));
+    h('div', 'actions', ...buttons, h('a', { className: 'close', href: href({}), ariaLabel: 'Close' }, '×')));
 
 /** A field and a button. @param {string} hint @param {string} label @param {(id: string) => void} take */
 export function idForm(hint, label, take) {

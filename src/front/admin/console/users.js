@@ -2,6 +2,7 @@
 
 import { get } from './api.js';
 import { outcome, recentDecisions } from './decisions.js';
+import { addMember, documentButton, endMembershipButton, withNew } from './documents.js';
 import { act, fill, guardedButton, h, openDialog, whenChanged } from './dom.js';
 import { explain } from './ladder.js';
 import * as ui from './parts.js';
@@ -13,7 +14,7 @@ import { table } from './table.js';
 /** @type {ui.Section} */
 export const users = {
   title: 'Users',
-  list: ({ service }) => table(/** @type {import('./table.js').Plan<User>} */ ({
+  list: ({ service }) => withNew(table(/** @type {import('./table.js').Plan<User>} */ ({
     path: [service, 'users'],
     search: 'Search users',
     filters: [['All', {}], ['Logged on', { active: 'true' }]],
@@ -25,8 +26,7 @@ export const users = {
       ['N2', (user) => ui.meter(user.groups.length, user.n2, true), 'tight'],
     ],
     mark: (user) => (user.id === ui.currentRoute().id ? 'current' : ''),
-    open: ({ id }) => location.assign(ui.href({ id })),
-  })),
+    open: ({ id }) => location.assign(ui.href({ id }))})), 'New user'),
   detail,
 };
 
@@ -48,8 +48,10 @@ function detail({ service, id }) {
   const top = h('div');
   /** @type {(user: User | undefined) => void} */
   const draw = whenChanged((user) => {
-    if (!user) return fill(top, ui.heading(id, null), h('p', 'dim', 'This user has no profile here.'));
-    fill(top, ui.heading(id, user.name),
+    if (!user) {
+      return fill(top, ui.heading(id, null), h('p', 'dim', 'This user has no profile here. Its first membership makes one.'));
+    }
+    fill(top, ui.heading(id, user.name, documentButton(service, 'users', id)),
       h('div', 'condition', presence(user), h('span', 'dim', user.organisation),
         h('div', 'actions', h('span', 'dim', 'N2'), ui.meter(user.groups.length, user.n2, true))),
       user.clients.length > 0 && h('h3', '', 'Devices'),
@@ -73,21 +75,24 @@ function detail({ service, id }) {
       ['Why', ({ affiliated, detail }) => !affiliated && detail, 'wide dim'],
       ['', action, 'tight'],
     ],
-    open: (standing) => showChecks(id, standing),
+    open: (standing) => showChecks(service, id, standing),
   }));
   const why = ui.idForm('Any other group', 'Why not?', (group) =>
-    act(async () => showChecks(id, await get([service, 'users', id, 'groups', group]))));
+    act(async () => showChecks(service, id, await get([service, 'users', id, 'groups', group]))));
+  const join = ui.idForm('Group to join', 'Add membership', (group) => act(() => addMember(service, group, id)));
   const decisions = recentDecisions({ service, user: id });
   const own = async () => draw((await get([service, 'users'], { id })).items[0]);
   return {
-    element: h('div', '', top, h('h3', '', 'Groups', why), standings.element, decisions.element),
+    element: h('div', '', top, h('h3', '', 'Groups', h('div', 'actions', join, why)), standings.element, decisions.element),
     refresh: () => Promise.all([own(), standings.refresh(), decisions.refresh()]),
   };
 }
 
-/** @param {string} user @param {Standing} standing */
-function showChecks(user, standing) {
+/** @param {string} service @param {string} user @param {Standing} standing */
+function showChecks(service, user, standing) {
   const { group, detail, checks, decision } = standing;
+  const end = endMembershipButton(service, group, user);
+  end.addEventListener('click', () => dialog.close());
   const dialog = openDialog('checks',
     h('h2', '', `${ui.short(user)} → ${ui.short(group)}`, verdict(standing)),
     h('p', 'sentence', detail),
@@ -100,6 +105,7 @@ function showChecks(user, standing) {
     decision && h('div', 'check',
       ui.time(decision.time), outcome(decision), h('span', 'sentence', decision.detail)),
     h('div', 'actions',
+      end,
       decision && h('button', { onclick: () => explain(decision) }, 'Show its messages'),
       h('button', { className: 'primary', autofocus: true, onclick: () => dialog.close() }, 'Close')));
 }
