@@ -15,7 +15,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::identity::{ClientId, GroupId};
+use crate::identity::{ClientId, GroupId, UserId};
 use crate::policy::Reason;
 
 /// Tells a group's owner which clients of one user want the group (TS 24.379 9.2.2.2.6).
@@ -25,6 +25,18 @@ pub struct OwnerRequest {
     pub clients: Clients,
     /// Whether a client asks to leave, which the owner may forbid. One that logs off does not ask.
     pub leaving: bool,
+    pub initiator: Initiator,
+}
+
+/// Who has caused an [`OwnerRequest`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Initiator {
+    #[default]
+    User,
+    /// Another user, or the administrator, by a mandatory change (TS 23.280 10.8.5.2.1).
+    Requester(Option<UserId>),
+    /// The serving server, which tells what is so and does not ask (TS 23.280 10.8.4.5).
+    Server,
 }
 
 /// The owner's one answer to an [`OwnerRequest`].

@@ -2,9 +2,10 @@
 
 use foldhash::HashMap;
 
-use super::participating::{Change, Command, Outcome, Remark, Status, User};
-use crate::identity::{ClientId, GroupId, UserId};
-use crate::policy::{Reason, UserRight};
+use super::controlling;
+use super::participating::{Change, Command, Outcome, Remark, Report, Status, User};
+use crate::identity::{ClientId, GroupId, Service, UserId};
+use crate::policy::{GroupPolicy, Reason, UserRight};
 
 /// The rights of which a change for another user needs one. For a negotiated change either will
 /// do, since which one the standard means is not certain.
@@ -24,6 +25,24 @@ pub fn trial(target: &User, change: &Change, has_subscribed: bool) -> Command {
     }
 }
 
+/// What the owner of a group on another server would say to a proposal, as far as our copy of the
+/// group's policy tells. `system` is ours, if the group is a partner's.
+pub fn foreseen(
+    policy: Option<&GroupPolicy>,
+    service: Service,
+    user: &UserId,
+    system: Option<&str>,
+    joins: bool,
+) -> Option<Reason> {
+    match controlling::admit(policy, service, user, system) {
+        Ok(member) => {
+            (!joins && member.deaffiliation_forbidden).then_some(Reason::DeaffiliationForbidden)
+        }
+        // A partner need not show its documents.
+        Err(reason) => Some(reason).filter(|_| joins && (policy.is_some() || system.is_none())),
+    }
+}
+
 /// Whether the administrator only takes a user out of groups that are ours. Their owner may do that
 /// by itself, even to a user of another server (TS 23.280 10.8.4.4).
 pub fn is_eviction(change: &Change, is_ours: impl Fn(&GroupId) -> bool) -> bool {
@@ -36,7 +55,7 @@ pub struct TargetChange {
     pub requester: Option<UserId>,
     pub user: UserId,
     pub client: Option<ClientId>,
-    /// Whether the target is asked, so that any one of its clients may answer for it.
+    /// Whether the target is asked.
     pub negotiated: bool,
     pub items: Vec<Item>,
 }
@@ -48,6 +67,10 @@ pub struct Item {
     pub outcome: Outcome,
     /// The clients whose place in the group was confirmed when the request was made.
     held_by: Vec<ClientId>,
+    /// Whether the change has been acted on, which for a proposal takes the target's own PUBLISH.
+    is_under_way: bool,
+    /// Why a client was last refused the change, or lost the group, since then.
+    reason: Option<Reason>,
 }
 
 /// A target's status, from this server's state or from another's NOTIFY.
@@ -57,6 +80,11 @@ pub struct TargetStatus {
     pub entries: HashMap<GroupId, Vec<(ClientId, Status)>>,
     /// With the client that was refused, where that is known.
     pub refusals: HashMap<GroupId, (Option<ClientId>, Reason)>,
+    pub removals: HashMap<GroupId, Reason>,
+    /// Whether the target's own PUBLISH led to it.
+    pub published: bool,
+    /// Whether a group would be over N2 if an owner refused to let the target leave another.
+    pub is_provisional: bool,
 }
 
 impl TargetChange {
@@ -78,6 +106,8 @@ impl TargetChange {
             joins,
             outcome,
             held_by: target.holders(group, change.client.as_ref()),
+            is_under_way: false,
+            reason: None,
         };
         let items = groups.zip(outcomes).map(item).collect();
         Self {
@@ -87,6 +117,23 @@ impl TargetChange {
             negotiated,
             items,
         }
+    }
+
+    /// A mandatory change whose procedure has run, and has left the target so.
+    pub fn applied(
+        user: &UserId,
+        change: &Change,
+        outcomes: impl Iterator<Item = Outcome>,
+        target: &TargetStatus,
+    ) -> Self {
+        let mut applied = Self::new(user, change, false, outcomes, target);
+        for item in &mut applied.items {
+            (item.is_under_way, item.held_by) = (true, Vec::new());
+            if target.is_provisional && item.outcome == Outcome::Affiliated {
+                item.outcome = Outcome::Pending;
+            }
+        }
+        applied
     }
 
     /// A proposal, given the outcomes of its [`trial`]. What that would change is pending.
@@ -144,44 +191,17 @@ impl TargetChange {
     /// Settles what the target's new status decides, and returns what the requester is told.
     pub fn observe(&mut self, target: &TargetStatus) -> Vec<Remark> {
         let (named, negotiated) = (self.client.clone(), self.negotiated);
-        let meant = |id: &ClientId| named.as_ref().is_none_or(|named| named == id);
-        self.settle(|item| {
-            if let Some((_, reason)) = target
-                .refusals
-                .get(&item.group)
-                .filter(|(client, _)| client.as_ref().is_none_or(meant))
-            {
-                return Some(Outcome::Refused(*reason));
-            }
-            let entries: Vec<_> = target
-                .entries
-                .get(&item.group)
-                .into_iter()
-                .flatten()
-                .filter(|(id, _)| meant(id))
-                .collect();
-            let gained = entries
-                .iter()
-                .any(|(id, status)| *status == Status::Affiliated && !item.held_by.contains(id));
-            let lost = entries.is_empty()
-                || item.held_by.iter().any(|id| !entries.iter().any(|(other, _)| other == id));
-            let settled =
-                negotiated || entries.iter().all(|(_, status)| *status == Status::Affiliated);
-            let outcome = if item.joins {
-                gained.then_some(Outcome::Affiliated)
-            } else {
-                lost.then_some(Outcome::Deaffiliated)
-            };
-            outcome.filter(|_| settled)
-        })
+        self.settle(|item| item.observe(target, named.as_ref(), negotiated))
     }
 
     /// Ends all that is pending in one way.
     pub fn conclude(&mut self, outcome: Outcome) -> Vec<Remark> {
-        self.settle(|_| Some(outcome))
+        self.settle(|item| {
+            Some(item.reason.filter(|_| item.joins).map_or(outcome, Outcome::Refused))
+        })
     }
 
-    fn settle(&mut self, judge: impl Fn(&Item) -> Option<Outcome>) -> Vec<Remark> {
+    fn settle(&mut self, judge: impl Fn(&mut Item) -> Option<Outcome>) -> Vec<Remark> {
         let requester = self.requester.as_ref().filter(|_| self.negotiated);
         let pending = self.items.iter_mut().filter(|item| item.outcome == Outcome::Pending);
         let settled = pending.filter_map(|item| {
@@ -196,23 +216,76 @@ impl TargetChange {
     }
 }
 
-impl TargetStatus {
-    pub fn of(state: &User, remarks: &[Remark]) -> Self {
-        let entries = |group: &GroupId| {
-            (group.clone(), state.holders(group).map(|(id, status)| (id.clone(), status)).collect())
-        };
-        let refusals = remarks.iter().filter_map(|remark| match remark {
-            Remark::Refused { client, group, reason } => {
-                Some((group.clone(), (Some(client.clone()), *reason)))
-            }
-            _ => None,
-        });
-        let clients = state.clients().iter().map(|client| client.id.clone()).collect();
-        Self {
-            clients,
-            entries: state.groups().map(entries).collect(),
-            refusals: refusals.collect(),
+impl Item {
+    /// The outcome is that of the user: affiliated if any client that is meant is, and de-affiliated
+    /// if none is.
+    fn observe(
+        &mut self,
+        target: &TargetStatus,
+        named: Option<&ClientId>,
+        negotiated: bool,
+    ) -> Option<Outcome> {
+        let meant = |id: &ClientId| named.is_none_or(|named| named == id);
+        let entries = target.entries.get(&self.group).into_iter().flatten();
+        let entries: Vec<_> = entries.filter(|(id, _)| meant(id)).collect();
+        let refusal =
+            target.refusals.get(&self.group).filter(|(id, _)| id.as_ref().is_none_or(meant));
+        let gained = entries
+            .iter()
+            .any(|(id, status)| *status != Status::Deaffiliating && !self.held_by.contains(id));
+        let stays = |id: &ClientId| entries.contains(&&(id.clone(), Status::Affiliated));
+        let has_moved = if self.joins { gained } else { !self.held_by.iter().all(stays) };
+        self.is_under_way |= (has_moved || refusal.is_some()) && (target.published || !negotiated);
+        if !self.is_under_way {
+            return None;
         }
+        let removal = target.removals.get(&self.group).filter(|_| self.joins);
+        self.reason = refusal.map(|(_, reason)| reason).or(removal).copied().or(self.reason);
+        let waits = entries.iter().any(|(_, status)| *status != Status::Affiliated);
+        // Another of the target's clients may be inside the area, and still answer.
+        let others_may = negotiated
+            && named.is_none()
+            && target.clients.len() > 1
+            && matches!(self.reason, Some(Reason::OutsideArea | Reason::LocationUnknown));
+        match (self.joins, entries.is_empty()) {
+            _ if waits => None,
+            (true, false) if target.is_provisional => None,
+            (true, false) => Some(if gained { Outcome::Affiliated } else { Outcome::Unchanged }),
+            (false, true) => Some(Outcome::Deaffiliated),
+            _ => self.reason.filter(|_| !others_may).map(Outcome::Refused),
+        }
+    }
+}
+
+impl TargetStatus {
+    /// `n2` is the target's limit of groups, if it has one.
+    pub fn of(report: &Report, n2: Option<usize>) -> Self {
+        let Report { state, remarks, published, .. } = report;
+        let mut target = Self { published: *published, ..Self::default() };
+        target.clients.extend(state.clients().iter().map(|client| client.id.clone()));
+        for group in state.groups() {
+            for (id, status) in state.holders(group) {
+                target.entries.entry(group.clone()).or_default().push((id.clone(), status));
+            }
+        }
+        for remark in remarks {
+            match remark {
+                Remark::Refused { client, group, reason } => {
+                    _ = target.refusals.insert(group.clone(), (Some(client.clone()), *reason))
+                }
+                Remark::Removed { group, reason, .. } => {
+                    _ = target.removals.insert(group.clone(), *reason)
+                }
+                _ => {}
+            }
+        }
+        target.is_provisional =
+            n2.is_some_and(|n2| target.entries.len() > n2) && target.is_leaving_any();
+        target
+    }
+
+    pub fn is_leaving_any(&self) -> bool {
+        self.entries.values().flatten().any(|(_, status)| *status == Status::Deaffiliating)
     }
 
     fn holders(&self, group: &GroupId, named: Option<&ClientId>) -> Vec<ClientId> {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
+use crate::affiliation::Initiator;
 use crate::affiliation::controlling::{
     MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext,
 };
@@ -112,6 +113,14 @@ impl<T> Engine<T> {
         self.answer(origin.reply_to, Ok(reply));
         for report in reports {
             let devices = (old.devices(&report.group), new.devices(&report.group));
+            let cause = match &report.initiator {
+                Initiator::User => None,
+                Initiator::Requester(Some(by)) => Some(format!("a mandatory change by {by}")),
+                Initiator::Requester(None) => {
+                    Some("a mandatory change by the administrator of the user's system".into())
+                }
+                Initiator::Server => Some("the user's own server has decided so".into()),
+            };
             let lost = report.removed.map_or(Verdict::Deaffiliated, Verdict::Removed);
             for (these, others, verdict) in
                 [(&devices.0, &devices.1, lost), (&devices.1, &devices.0, Verdict::Affiliated)]
@@ -124,7 +133,13 @@ impl<T> Engine<T> {
                         group: Some(report.group.clone()),
                         verdict,
                     };
-                    super::users::record(&self.observer, &key, &ruling, call_id.as_deref());
+                    super::users::record(
+                        &self.observer,
+                        &key,
+                        &ruling,
+                        cause.as_deref(),
+                        call_id.as_deref(),
+                    );
                 }
             }
             let missed =

@@ -28,6 +28,12 @@ impl<T> Engine<T> {
         let blank = User::default();
         store.load(Kind::User, store::from_json, |Record { user, mut state }| {
             Arc::make_mut(&mut state).shrink();
+            for (group, condition) in
+                state.groups().filter_map(|id| Some((id, state.condition(id)?)))
+            {
+                self.live
+                    .set_remote_condition(GroupKey::new(user.service, group), condition.clone());
+            }
             let said = self.outputs.len();
             self.install(&user, &blank, &state, now);
             self.outputs.truncate(said);
@@ -71,10 +77,9 @@ impl<T> Engine<T> {
         let UserChange { key, old, new, mut effects, reply, requests, generation, announced } =
             change;
         let changed = !Arc::ptr_eq(&old, &new);
-        effects
-            .rulings
-            .iter()
-            .for_each(|ruling| record(&self.observer, &key, ruling, origin.call_id.as_deref()));
+        effects.rulings.iter().for_each(|ruling| {
+            record(&self.observer, &key, ruling, None, origin.call_id.as_deref())
+        });
         self.answer(origin.reply_to, Ok(reply));
         self.outputs
             .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report)));
@@ -143,6 +148,7 @@ pub(super) fn record(
     observer: &Observer,
     key: &UserKey,
     Ruling { client, group, verdict }: &Ruling,
+    cause: Option<&str>,
     call_id: Option<&str>,
 ) {
     let because = |outcome, reason: Reason| {
@@ -151,8 +157,8 @@ pub(super) fn record(
     let (outcome, reason, detail, clause) = match *verdict {
         Verdict::Authorised => ("authorised", None, None, "TS 24.379 7.3"),
         Verdict::LoggedOff(cause) => ("logged-off", None, Some(cause), "TS 24.379 7.3.5"),
-        Verdict::Affiliated => ("affiliated", None, None, "TS 23.280 10.8.3.1"),
-        Verdict::Deaffiliated => ("deaffiliated", None, None, "TS 23.280 10.8.4.2"),
+        Verdict::Affiliated => ("affiliated", None, cause, "TS 23.280 10.8.3.1"),
+        Verdict::Deaffiliated => ("deaffiliated", None, cause, "TS 23.280 10.8.4.2"),
         Verdict::Refused(reason) => because("refused", reason),
         Verdict::Removed(reason) => because("removed", reason),
         Verdict::Ignored(reason) => because("ignored", reason),

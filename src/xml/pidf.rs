@@ -46,6 +46,9 @@ pub struct UserStatus {
     pub clients: Vec<(ClientId, Vec<(GroupId, String)>)>,
     /// With the reason's code.
     pub refused: Vec<(GroupId, String)>,
+    pub removed: Vec<(GroupId, String)>,
+    /// Whether it answers the user's own PUBLISH: it echoes a p-id, and names no requester.
+    pub published: bool,
 }
 
 impl UserStatus {
@@ -61,12 +64,17 @@ impl UserStatus {
             let entries = affiliations(tuple).map(|element| pair(element, "status"));
             Ok((tuple.parse_attribute("id")?, entries.collect::<Result<_, XmlError>>()?))
         };
+        let remarks = |name| {
+            root.all(EXTENSION_NAMESPACE, name)
+                .map(|element| pair(element, "reason"))
+                .collect::<Result<_, XmlError>>()
+        };
         Ok(Self {
             clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
-            refused: root
-                .all(EXTENSION_NAMESPACE, "refused")
-                .map(|element| pair(element, "reason"))
-                .collect::<Result<_, XmlError>>()?,
+            refused: remarks("refused")?,
+            removed: remarks("removed")?,
+            published: root.child("p-id").is_some()
+                && root.first(EXTENSION_NAMESPACE, "changed-by").is_none(),
         })
     }
 }
@@ -80,6 +88,9 @@ pub struct GroupPresence {
     pub modified_by: Option<UserId>,
     /// The code of the reason for which the owner removed the user.
     pub removed: Option<String>,
+    /// Whether it is a mandatory change, and whose unless an administrator's.
+    pub changed_by: Option<Option<UserId>>,
+    pub server_initiated: bool,
 }
 
 /// A client, and its Contact URI if that is given.
@@ -122,6 +133,10 @@ impl GroupPresence {
                 .first(EXTENSION_NAMESPACE, "removed")
                 .and_then(|removed| removed.attribute("reason"))
                 .map(String::from),
+            changed_by: root
+                .first(EXTENSION_NAMESPACE, "changed-by")
+                .map(|by| by.parse_attribute("user").ok()),
+            server_initiated: root.first(EXTENSION_NAMESPACE, "server-initiated").is_some(),
         })
     }
 
@@ -214,6 +229,12 @@ impl PresenceWriter {
             .attribute("group", group)
             .attribute("status", status)
             .attribute("expires", expires)
+    }
+
+    /// `None` is the administrator.
+    pub fn changed_by(&mut self, by: Option<&UserId>) {
+        let element = self.xml.open("mu:changed-by").optional("user", by.map(UserId::as_str));
+        element.attribute("mode", "mandatory").close();
     }
 
     pub fn p_id(&mut self, p_id: Option<&str>) {

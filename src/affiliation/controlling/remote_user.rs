@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::admit;
 use crate::affiliation::participating::EntityTag;
-use crate::affiliation::{Device, Devices};
+use crate::affiliation::{Device, Devices, Initiator};
 use crate::identity::{ClientId, GroupId, Service, UserId};
 use crate::policy::{Policies, Reason, Refusal};
 use crate::time::Timestamp;
@@ -36,6 +36,7 @@ pub enum RemoteUserCommand {
         devices: Devices,
         p_id: Option<String>,
         tag: EntityTag,
+        initiator: Initiator,
     },
     /// RFC 3903 4.3.
     Refresh { group: GroupId, matched: EntityTag, tag: EntityTag },
@@ -56,6 +57,13 @@ pub struct MemberReport {
     pub p_id: Option<String>,
     /// Why the owner ended it.
     pub removed: Option<Reason>,
+    pub initiator: Initiator,
+}
+
+impl MemberReport {
+    fn removal(group: GroupId, reason: Reason) -> Self {
+        Self { group, p_id: None, removed: Some(reason), initiator: Initiator::User }
+    }
 }
 
 /// What a remote user's procedure may read besides its state.
@@ -82,9 +90,9 @@ impl RemoteUser {
                 context.partner,
             )
         };
-        let (server, group, devices, p_id, tag) = match command {
-            RemoteUserCommand::Publish { server, group, devices, p_id, tag } => {
-                (server, group, devices, p_id, Some(tag))
+        let (server, group, devices, p_id, tag, initiator) = match command {
+            RemoteUserCommand::Publish { server, group, devices, p_id, tag, initiator } => {
+                (server, group, devices, p_id, Some(tag), initiator)
             }
             RemoteUserCommand::Refresh { group, matched, tag } => {
                 let affiliation = self
@@ -105,7 +113,7 @@ impl RemoteUser {
                 }
                 devices.push(device);
                 let tag = self.groups.get(&group).and_then(|affiliation| affiliation.tag);
-                (server, group, devices, None, tag)
+                (server, group, devices, None, tag, Initiator::User)
             }
             RemoteUserCommand::Review => return Ok(self.remove(|group, _| admit(group).err())),
             RemoteUserCommand::Reconcile { groups, asked } => {
@@ -121,7 +129,8 @@ impl RemoteUser {
         // The clause tests this after its 200, when it is too late to say so.
         let held = self.devices(&group);
         // A client that another takes the place of has logged off, which nobody can forbid.
-        let leaving = devices.len() < held.len()
+        let leaving = initiator != Initiator::Server
+            && devices.len() < held.len()
             && devices.iter().all(|new| held.iter().any(|old| old.id == new.id));
         if admit(&group)?.deaffiliation_forbidden && leaving {
             return Err(Reason::DeaffiliationForbidden.into());
@@ -133,7 +142,7 @@ impl RemoteUser {
                 .groups
                 .insert(group.clone(), RemoteAffiliation { devices, published: context.now, tag }),
         };
-        Ok(vec![MemberReport { group, p_id, removed: None }])
+        Ok(vec![MemberReport { group, p_id, removed: None, initiator }])
     }
 
     pub fn groups(&self) -> impl Iterator<Item = &GroupId> {
@@ -162,11 +171,7 @@ impl RemoteUser {
             let devices = &mut self.groups.get_mut(&group)?.devices;
             let before = devices.len();
             devices.retain(|device| client.is_some_and(|client| *client != device.id));
-            (devices.len() < before).then_some(MemberReport {
-                group,
-                p_id: None,
-                removed: Some(Reason::PartnerRefused),
-            })
+            (devices.len() < before).then(|| MemberReport::removal(group, Reason::PartnerRefused))
         };
         let reports = groups.into_iter().filter_map(report).collect();
         self.groups.retain(|_, affiliation| !affiliation.devices.is_empty());
@@ -180,11 +185,7 @@ impl RemoteUser {
         let mut reports = Vec::new();
         self.groups.retain(|group, affiliation| {
             let removed = judge(group, affiliation);
-            reports.extend(removed.map(|_| MemberReport {
-                group: group.clone(),
-                p_id: None,
-                removed,
-            }));
+            reports.extend(removed.map(|reason| MemberReport::removal(group.clone(), reason)));
             removed.is_none()
         });
         reports

@@ -3,8 +3,8 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::state::{Affiliation, Client, Entry, Slot, Status};
-use super::{Alerting, Change, Outcome, Procedure, Reply, Verdict};
+use super::state::{Client, Entry, Slot, Status};
+use super::{Alerting, Change, Effects, Outcome, Procedure, Reply, Verdict};
 use crate::identity::GroupId;
 use crate::policy::{Reason, Refusal};
 
@@ -26,17 +26,11 @@ impl Procedure<'_> {
                 affiliate.iter().filter(|group| !self.has_entry(*slot, group)).cloned().collect();
             self.join(*slot, &new, self.forever());
         }
-        let unheard = |group| {
-            (
-                group,
-                if slots.is_empty() {
-                    Outcome::Refused(Reason::LoggedOff)
-                } else {
-                    Outcome::Unchanged
-                },
-            )
-        };
-        self.effects.outcomes = affiliate.into_iter().map(unheard).collect();
+        let unchanged =
+            if slots.is_empty() { Outcome::Refused(Reason::LoggedOff) } else { Outcome::Unchanged };
+        self.effects.joins = affiliate.len();
+        self.effects.meant = client;
+        self.effects.outcomes = affiliate.into_iter().map(|group| (group, unchanged)).collect();
         self.effects
             .outcomes
             .extend(deaffiliate.into_iter().map(|group| (group, Outcome::Unchanged)));
@@ -67,38 +61,41 @@ impl Procedure<'_> {
             if !self.has_entry(slot, &group) {
                 return Err(Reason::N2Exceeded.into());
             }
-            self.effects.outcomes.push((group, Outcome::Unchanged));
+            (self.effects.outcomes, self.effects.joins) = (vec![(group, Outcome::Unchanged)], 1);
         }
         Ok(Reply { client: Some(client.id), ..Reply::default() })
     }
 
-    /// Says how each group of a change fared, once local owners have answered. On several
-    /// clients, a refusal outweighs a wait, and a wait a success.
+    /// Says how each group of a change fared, once local owners have answered. The outcome is the
+    /// user's, so a refusal on one client counts only if it leaves the user where it was not to be.
     pub(super) fn summarise_outcomes(&mut self) {
-        if self.effects.outcomes.is_empty() {
-            return;
+        let Effects { outcomes, rulings, joins, meant, .. } = &mut self.effects;
+        let mut verdicts = HashMap::<&GroupId, Vec<Verdict>>::default();
+        for ruling in rulings.iter().filter(|_| !outcomes.is_empty()) {
+            ruling
+                .group
+                .iter()
+                .for_each(|group| verdicts.entry(group).or_default().push(ruling.verdict));
         }
-        let mut ruled = HashMap::<&GroupId, Outcome>::default();
-        for ruling in &self.effects.rulings {
-            let outcome = match ruling.verdict {
-                Verdict::Affiliated => Outcome::Affiliated,
-                Verdict::Deaffiliated => Outcome::Deaffiliated,
-                Verdict::Refused(reason) | Verdict::Removed(reason) => Outcome::Refused(reason),
-                _ => continue,
-            };
-            let Some(group) = &ruling.group else { continue };
-            if !matches!(ruled.get(group), Some(Outcome::Refused(_))) {
-                ruled.insert(group, outcome);
-            }
-        }
-        let waits = |affiliation: &Affiliation| {
-            affiliation.entries.iter().any(|entry| entry.status != Status::Affiliated)
-        };
-        for (group, outcome) in &mut self.effects.outcomes {
-            *outcome = match ruled.get(group) {
-                Some(refused @ Outcome::Refused(_)) => *refused,
-                _ if self.state.groups.get(group).is_some_and(waits) => Outcome::Pending,
-                other => other.copied().unwrap_or(*outcome),
+        for (at, (group, outcome)) in outcomes.iter_mut().enumerate() {
+            let holders = self
+                .state
+                .holders(group)
+                .filter(|(id, _)| meant.as_ref().is_none_or(|it| it == *id));
+            let statuses: Vec<_> = holders.map(|(_, status)| status).collect();
+            let verdicts = verdicts.get(group).map_or(&[][..], Vec::as_slice);
+            let reason = verdicts.iter().find_map(|verdict| match verdict {
+                Verdict::Refused(reason) | Verdict::Removed(reason) => Some(*reason),
+                _ => None,
+            });
+            *outcome = match (at < *joins, !statuses.is_empty()) {
+                _ if statuses.iter().any(|status| *status != Status::Affiliated) => {
+                    Outcome::Pending
+                }
+                (true, true) if verdicts.contains(&Verdict::Affiliated) => Outcome::Affiliated,
+                (false, false) if !verdicts.is_empty() => Outcome::Deaffiliated,
+                (true, true) | (false, false) => Outcome::Unchanged,
+                _ => reason.map_or(*outcome, Outcome::Refused),
             };
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::state::{EntityTag, Settings};
+use crate::affiliation::controlling::Condition;
 use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Clients, OwnerAnswer};
 use crate::identity::{ClientId, GroupId, PublicId, UserId};
@@ -36,6 +37,8 @@ pub enum Command {
     Owner { group: GroupId, answer: OwnerAnswer },
     /// What such an owner says unasked, and why if it has dropped a client.
     OwnerHolds { group: GroupId, clients: Clients, reason: Reason },
+    /// The status of such an owner's group, and whether the owner has told the user of it.
+    OwnerStatus { group: GroupId, condition: Condition, told: bool },
     /// Tells such an owner again what it should have already.
     Audit(GroupId),
     /// The server has started: requests that were in flight are lost, and policy may have changed.

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::Outcome;
-use super::state::User;
+use super::state::{Client, Status, User};
+use crate::affiliation::Clients;
+use crate::affiliation::controlling::Notice;
 use crate::identity::{ClientId, GroupId, UserId};
 use crate::policy::Reason;
 
@@ -11,6 +13,9 @@ use crate::policy::Reason;
 pub struct Effects {
     pub rulings: Vec<Ruling>,
     pub outcomes: Vec<(GroupId, Outcome)>,
+    /// How many of those are of groups to join, and the one client that they are for.
+    pub(super) joins: usize,
+    pub(super) meant: Option<ClientId>,
     /// Each for a client, or for the one that open mode does not know by name.
     pub messages: Vec<(Option<ClientId>, ClientMessage)>,
     /// Who, if not the user, made this change: another user, or an administrator.
@@ -18,7 +23,9 @@ pub struct Effects {
     /// The state before any owner answered, if subscribers are to see it.
     pub(super) pending: Option<Arc<User>>,
     pub(super) made_pending: bool,
-    /// Whether a PUBLISH was taken, which is always answered by a NOTIFY.
+    /// The clients that are owed a NOTIFY even if nothing changes, as after a PUBLISH.
+    pub(super) owed: Clients,
+    /// Whether the user's own affiliation PUBLISH led to this.
     pub(super) published: bool,
     pub(super) p_id: Option<String>,
 }
@@ -32,6 +39,8 @@ pub enum ClientMessage {
     LocationRequest,
     /// TS 24.379 6.3.2.4.2.
     AreaCrossed { group: GroupId, inside: bool },
+    /// A change in the status of another server's group, which its owner has not told (TS 24.379 6.3.3.1.11).
+    GroupStatus(GroupId, Box<Notice>),
 }
 
 /// One decision about a client, or about its place in a group.
@@ -61,6 +70,10 @@ pub struct Report {
     pub state: Arc<User>,
     pub p_id: Option<String>,
     pub remarks: Vec<Remark>,
+    /// Whether the user's own affiliation PUBLISH led to it.
+    pub published: bool,
+    /// The clients that it has news of. With none it is for whoever watches any.
+    pub clients: Clients,
 }
 
 /// What stage 2 tells a client and stage 3 has no element for.
@@ -96,19 +109,39 @@ impl Effects {
             .any(|ruling| matches!(ruling.verdict, Verdict::Affiliated | Verdict::Deaffiliated));
         let by = self.changed_by.take().map(Remark::ChangedBy);
         // A mandatory change that changes nothing succeeds quietly (TS 23.280 10.8.5.1.1 step 8).
-        let owed = self.published && !self.made_pending && by.is_none();
-        let pending = self.pending.take().map(|state| Report {
-            state,
-            p_id: p_id.clone(),
-            remarks: by.iter().cloned().collect(),
+        let owed = !self.owed.is_empty() && !self.made_pending && by.is_none();
+        let published = self.published && by.is_none();
+        let pending = self.pending.take().map(|state| {
+            let waits = |client: &&Client| {
+                state.entries(client).any(|(.., entry)| entry.status != Status::Affiliated)
+            };
+            let clients = match self.owed.is_empty() {
+                true => {
+                    state.clients().iter().filter(waits).map(|client| client.id.clone()).collect()
+                }
+                false => self.owed.clone(),
+            };
+            Report {
+                state,
+                p_id: p_id.clone(),
+                remarks: by.iter().cloned().collect(),
+                published,
+                clients,
+            }
         });
-        let decided = self.rulings.iter().any(|ruling| ruling.group.is_some());
-        let outcome = (decided || owed).then(|| {
+        let decided = self.rulings.iter().filter(|ruling| ruling.group.is_some());
+        let outcome = (decided.clone().next().is_some() || owed).then(|| {
             let remarks = by
                 .filter(|_| changed)
                 .into_iter()
                 .chain(self.rulings.iter().filter_map(Ruling::remark));
-            Report { state: state.clone(), p_id, remarks: remarks.collect() }
+            let mut clients = std::mem::take(&mut self.owed);
+            for client in decided.filter_map(|ruling| ruling.client.as_ref()) {
+                if !clients.contains(client) {
+                    clients.push(client.clone());
+                }
+            }
+            Report { state: state.clone(), p_id, remarks: remarks.collect(), published, clients }
         });
         pending.into_iter().chain(outcome)
     }
@@ -136,7 +169,15 @@ impl Ruling {
 impl Report {
     /// The state as it stands, with nothing to remark.
     pub fn of(state: Arc<User>) -> Self {
-        Self { state, p_id: None, remarks: Vec::new() }
+        Self { state, p_id: None, remarks: Vec::new(), published: false, clients: Clients::new() }
+    }
+
+    /// Whether it has anything for a subscriber who sees only some clients (TS 24.379 9.3.2).
+    pub fn concerns(&self, sees: impl Fn(&ClientId) -> bool) -> bool {
+        let is_result = |remark: &Remark| matches!(remark, Remark::ChangeResult { .. });
+        self.clients.is_empty()
+            || self.clients.iter().any(sees)
+            || self.remarks.iter().any(is_result)
     }
 
     /// Stands for both this report and a later one. The newest remarks are kept.

@@ -119,6 +119,9 @@ impl<'a> Procedure<'a> {
             Command::OwnerHolds { group, clients, reason } => {
                 self.owner_holds(&group, &clients, reason)
             }
+            Command::OwnerStatus { group, condition, told } => {
+                self.owner_status(&group, &condition, told)
+            }
             Command::Audit(group) => self.audit(&group),
             Command::Resume => self.resume(),
             Command::LogOff => {

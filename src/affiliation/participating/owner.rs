@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use super::entries::loss;
-use super::state::{Affiliation, Exchange, Status};
-use super::{Procedure, Verdict};
-use crate::affiliation::{Clients, OwnerAnswer, OwnerRequest};
+use super::state::{Affiliation, Awaited, Exchange, Status};
+use super::{ClientMessage, Procedure, Verdict};
+use crate::affiliation::controlling::{Condition, Notice};
+use crate::affiliation::{Clients, Initiator, OwnerAnswer, OwnerRequest};
 use crate::identity::GroupId;
 use crate::policy::Reason;
 
@@ -35,7 +36,15 @@ impl Procedure<'_> {
                 let wanted = clients.iter().filter(|client| {
                     affiliation.entry(client.slot).is_some_and(|entry| entry.is_wanted())
                 });
+                let asks =
+                    affiliation.entries.iter().any(|entry| entry.status != Status::Affiliated);
+                let initiator = match affiliation.awaited.as_deref() {
+                    _ if !asks => Initiator::Server,
+                    Some(Awaited { mandatory: true, by, .. }) => Initiator::Requester(by.clone()),
+                    _ => Initiator::User,
+                };
                 OwnerRequest {
+                    initiator,
                     group: group.clone(),
                     clients: wanted.map(|client| client.id.clone()).collect(),
                     leaving: affiliation.entries.iter().any(|entry| !entry.is_wanted()),
@@ -57,6 +66,7 @@ impl Procedure<'_> {
         let awaited = affiliation.awaited.take();
         if let Some(awaited) = &awaited {
             self.effects.p_id.clone_from(&awaited.p_id);
+            self.effects.published = awaited.published;
             self.effects.changed_by = awaited.mandatory.then(|| awaited.by.clone());
         }
         match answer {
@@ -147,6 +157,23 @@ impl Procedure<'_> {
         }
     }
 
+    /// Takes the status of another server's group. Unless its owner has `told` the user, we do.
+    pub(super) fn owner_status(&mut self, group: &GroupId, new: &Condition, told: bool) {
+        let clients: Clients =
+            self.state.devices(group).into_iter().map(|device| device.id).collect();
+        let Some(affiliation) = self.state.groups.get_mut(group) else { return };
+        let old =
+            std::mem::replace(&mut affiliation.condition, new.abnormal().cloned().map(Box::new));
+        let (ended, began) = (old.map(|old| old.status), new.abnormal().map(|new| new.status));
+        if told || ended == began {
+            return;
+        }
+        let notice = Notice { by: new.modified_by.clone(), began, ended, ..Notice::default() };
+        let message = ClientMessage::GroupStatus(group.clone(), notice.into());
+        self.effects.messages.extend(clients.iter().map(|id| (Some(id.clone()), message.clone())));
+        self.effects.owed = clients;
+    }
+
     /// Keeps what the outcome must say, for the changed groups whose owners will answer later.
     fn note_awaited(&mut self) {
         let changed = |affiliation: &Affiliation| {
@@ -158,6 +185,7 @@ impl Procedure<'_> {
         for (_, affiliation) in remote {
             let awaited = affiliation.awaited.get_or_insert_default();
             awaited.p_id.clone_from(&self.effects.p_id);
+            awaited.published = self.effects.published;
             (awaited.mandatory, awaited.by) =
                 (self.effects.changed_by.is_some(), self.effects.changed_by.clone().flatten());
         }

@@ -49,10 +49,11 @@ impl Procedure<'_> {
         for (id, groups) in sets {
             let slot =
                 self.published_for(&id, &publication, changes.is_empty(), until.is_some())?;
+            self.effects.owed.push(id);
             changes.push((slot, if until.is_some() { groups } else { Vec::new() }));
         }
         self.replace(&changes, until.unwrap_or_default());
-        self.effects.published = true;
+        self.effects.published = publication.by.is_none();
         Ok(Reply::default())
     }
 

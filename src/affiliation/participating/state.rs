@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use crate::affiliation::controlling::Condition;
 use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Device, Devices};
 use crate::identity::{ById, ClientId, GroupId, PublicId, UserId};
@@ -82,6 +83,9 @@ pub(super) struct Affiliation {
     pub exchange: Exchange,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub awaited: Option<Box<Awaited>>,
+    /// Of another server's group, the status that the user was last told, unless it is normal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub condition: Option<Box<Condition>>,
 }
 
 /// What is remembered while an owner on another server has not answered.
@@ -93,6 +97,8 @@ pub(super) struct Awaited {
     /// Whether it is a mandatory change, and whose unless an administrator's.
     pub mandatory: bool,
     pub by: Option<UserId>,
+    /// Whether it is the user's own PUBLISH.
+    pub published: bool,
     pub failures: u32,
     pub retry_at: Timestamp,
 }
@@ -169,6 +175,11 @@ impl User {
         let entries =
             self.groups.get(group).into_iter().flat_map(|affiliation| &affiliation.entries);
         entries.filter_map(|entry| Some((&self.at(entry.slot)?.id, entry.status)))
+    }
+
+    /// What the user was last told of the status of another server's group, unless it is normal.
+    pub fn condition(&self, group: &GroupId) -> Option<&Condition> {
+        self.groups.get(group)?.condition.as_deref()
     }
 
     pub fn has_group(&self, group: &GroupId) -> bool {

@@ -1,5 +1,6 @@
 //! The procedures with an owner that answers late, as one in another system does.
 
+use crate::affiliation::Initiator;
 use std::sync::Arc;
 
 use super::*;
@@ -31,7 +32,7 @@ fn fire() -> GroupId {
 
 fn asks(clients: &[&str], leaving: bool) -> OwnerRequest {
     let clients = clients.iter().map(|client| client.parse().unwrap()).collect();
-    OwnerRequest { group: fire(), clients, leaving }
+    OwnerRequest { group: fire(), clients, leaving, initiator: Initiator::User }
 }
 
 fn holds(clients: &[&str]) -> OwnerAnswer {
@@ -171,7 +172,8 @@ fn owner_learns_of_a_log_off_that_came_while_it_was_asked() {
     let mut alice = Alice::new();
     alice.publish("a", &[fire()]);
     assert_eq!(alice.step(|procedure| _ = procedure.run(Command::LogOff).unwrap()), []);
-    assert_eq!(alice.answer(holds(&["a"])), [asks(&[], false)]);
+    let by_server = OwnerRequest { initiator: Initiator::Server, ..asks(&[], false) };
+    assert_eq!(alice.answer(holds(&["a"])), [by_server]);
     alice.answer(holds(&[]));
     assert!(alice.state.is_empty());
 }

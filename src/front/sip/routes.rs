@@ -86,10 +86,11 @@ pub fn output(
             parts.get::<Notifier>().member_changed(io, group, user)
         }
         Output::Notified(user) => release_late_entry(parts, io, &user),
+        Output::Require(needed, known) => parts.get::<PolicyFetch>().when_known(io, needed, known),
         Output::Message(new) => _ = message(parts, io, *new),
         Output::Propose(new) => {
             let has_subscribed = parts.get::<Notifier>().route_to(io.cx, &new.1.target).is_some();
-            parts.get::<RemoteChanges>().propose(io, new.0, new.1, has_subscribed);
+            RemoteChanges::propose(io, new.0, new.1, has_subscribed);
         }
     }
     None
@@ -100,7 +101,7 @@ pub fn effect(parts: &mut Parts, io: &mut Io<'_>, effect: Effect<Callback<Stored
         Effect::Trace(trace) => _ = io.cx.observer.follow(trace),
         Effect::Done(stored, result) => stored(parts, io, result),
         Effect::Report(user, mut report) => {
-            parts.get::<RemoteChanges>().observe(&user, &mut report);
+            parts.get::<RemoteChanges>().observe(io.cx, &user, &mut report);
             parts.get::<Notifier>().report(io, user, report, None);
         }
         Effect::Bindings(user) => {

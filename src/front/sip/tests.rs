@@ -152,7 +152,12 @@ fn ann() -> UserKey {
 
 fn joining(group: &str) -> OwnerRequest {
     let clients = ["urn:test:1".parse().unwrap()].into();
-    OwnerRequest { group: group.parse().unwrap(), clients, leaving: false }
+    OwnerRequest {
+        group: group.parse().unwrap(),
+        clients,
+        leaving: false,
+        initiator: Default::default(),
+    }
 }
 
 fn owner_answer(outputs: &[Output]) -> &OwnerAnswer {
@@ -349,16 +354,28 @@ fn a_remote_change_needs_its_requesters_right_and_its_targets_profile() {
     for (by, reason) in
         [(Some("sip:bob@mc.test"), Reason::NotAuthorised), (None, Reason::NotInProfile)]
     {
-        let (mut test, mut changes) = (Harness::new(""), RemoteChanges::default());
+        let mut test = Harness::new("");
         let change = Change {
             by: by.map(|by| by.parse().unwrap()),
             client: None,
             affiliate: vec!["sip:fire@mc.test".parse().unwrap()],
             deaffiliate: Vec::new(),
         };
-        let id = changes.open(Service::Mcptt, false, 1, None, test.now).next().unwrap();
-        changes.start(&mut test.io().1, id, ann(), change, false);
-        let target = changes.history().get(id.request).unwrap().targets[0].clone().unwrap();
+        let id = test
+            .parts
+            .get::<RemoteChanges>()
+            .open(Service::Mcptt, false, 1, None, test.now)
+            .next()
+            .unwrap();
+        test.with(|changes: &mut RemoteChanges, io| changes.start(io, id, ann(), change, false));
+        let Some(Output::Require(_, known)) = test.outputs().pop() else {
+            panic!("no policy is asked for")
+        };
+        test.call(known, Ok(()));
+        let target = test.parts.get::<RemoteChanges>().history().get(id.request).unwrap().targets
+            [0]
+        .clone()
+        .unwrap();
         assert_eq!(target.items[0].outcome, Outcome::Refused(reason));
     }
 }

@@ -5,6 +5,7 @@ mod alerts;
 mod churn;
 mod faults;
 mod gateway;
+mod outcomes;
 mod policy;
 mod remote_change;
 mod simulation;

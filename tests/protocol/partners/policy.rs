@@ -8,12 +8,12 @@ use muster::internals::{Fetched, Get};
 
 use super::*;
 
-const CITY: &str = "city@partner.example.net";
-const ROOT: &str = "http://gms.partner.example.net/xcap-root";
+pub const CITY: &str = "city@partner.example.net";
+pub const ROOT: &str = "http://gms.partner.example.net/xcap-root";
 
 /// Two systems, and how often the home one has fetched from the other. Its alice and bob may join
 /// the other's `city`, which has an area.
-fn following() -> (Systems, impl Fn() -> usize) {
+pub fn following() -> (Systems, impl Fn() -> usize) {
     let systems = Systems::with(&format!("xcap_root = '{ROOT}'"), "");
     for (user, in_place_of) in [("alice", "carol"), ("bob", "dave")] {
         systems.home.edit_profile("mcptt", user, &uri("city"), &uri(CITY));
@@ -24,7 +24,7 @@ fn following() -> (Systems, impl Fn() -> usize) {
 }
 
 /// Lets `reader` fetch the documents of `keeper`, and counts how often it does.
-fn read_from(reader: &World, keeper: &World, root: &'static str) -> impl Fn() -> usize + use<> {
+pub fn read_from(reader: &World, keeper: &World, root: &'static str) -> impl Fn() -> usize + use<> {
     let (gms, fetches) = (keeper.run(|node, _| node.gms().clone()), Arc::new(AtomicUsize::new(0)));
     let counted = fetches.clone();
     let fetcher = move |get: &Get| {
@@ -115,7 +115,7 @@ fn gms_that_ignores_xcap_diff_is_read_all_the_same() {
 }
 
 /// A server with both SIP roles and these documents. Its GMS has the lab's, and knows of no owner.
-fn beside_a_gms(documents: &[String]) -> World {
+pub fn beside_a_gms(documents: &[String]) -> World {
     let peer = |role, at| {
         format!("[[peer]]\nrole = '{role}'\nnext_hop = 'udp://{at}:5060'\ntrusted = ['{at}']")
     };

@@ -1,7 +1,8 @@
 //! What a MESSAGE for a client says, and when a later one makes that untrue.
 
+use crate::affiliation::controlling::{GroupStatus, Notice};
 use crate::affiliation::participating::{ClientMessage, Command};
-use crate::engine::{UserKey, Work};
+use crate::engine::{GroupKey, UserKey, Work};
 use crate::front::sip::context::Context;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::{self, DeliveryOutcome, Recipients, UserMessage};
@@ -26,6 +27,13 @@ pub fn client_message(
             wanted.report_metres.get(),
         ),
         ClientMessage::LocationRequest => location::request(service, &Token::random().text()),
+        ClientMessage::GroupStatus(id, notice) => {
+            return UserMessage::new(
+                user,
+                recipients,
+                of_notice(&GroupKey { service, id }, &notice),
+            );
+        }
         ClientMessage::AreaCrossed { group, inside } => {
             let info = Info {
                 associated_group: Some(group.clone()),
@@ -46,6 +54,31 @@ pub fn client_message(
     };
     let other = Some((service.names().location_type, body.as_bytes().into()));
     UserMessage::new(user, recipients, Content { info: None, other })
+}
+
+/// TS 24.379 6.3.3.1.11.
+pub fn of_notice(group: &GroupKey, notice: &Notice) -> Content {
+    let flag = |status| match Some(status) {
+        status if status == notice.began => Some(true),
+        status if status == notice.ended => Some(false),
+        _ => None,
+    };
+    let raised = notice.raised.as_deref();
+    let info = Info {
+        calling_user: notice.by.clone(),
+        calling_group: Some(group.id.clone()),
+        alert: raised.map(|_| true).or(notice.cancelled.as_ref().map(|_| false)),
+        originated_by: notice
+            .cancelled
+            .clone()
+            .filter(|originator| Some(originator) != notice.by.as_ref()),
+        organisation: raised.and_then(|alert| alert.organisation.clone()),
+        emergency: flag(GroupStatus::Emergency),
+        imminent_peril: flag(GroupStatus::InPeril),
+        ..Info::default()
+    };
+    let location = raised.and_then(|alert| alert.location.as_ref());
+    Content::new(info, location.map(|body| (group.service.names().location_type, body.as_bytes())))
 }
 
 pub fn group(content: &Content) -> Option<&GroupId> {

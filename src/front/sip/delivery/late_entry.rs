@@ -6,14 +6,14 @@
 
 use foldhash::HashMap;
 
-use crate::affiliation::controlling::{GroupStatus, Notice};
+use super::content::of_notice;
+use crate::affiliation::controlling::Notice;
 use crate::engine::{GroupKey, UserKey};
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::{Io, Output, Part, Recipients, UserMessage};
 use crate::identity::ClientId;
 use crate::observe::Trace;
 use crate::time::{Deadlines, Timestamp};
-use crate::xml::info::Info;
 
 #[derive(Default)]
 pub struct LateEntry {
@@ -32,7 +32,7 @@ impl LateEntry {
     /// An alert goes to all but its sender, who gets a receipt. A status goes to everybody.
     pub fn announce(&mut self, io: &mut Io<'_>, group: &GroupKey, notice: &Notice) {
         let (of_status, content) =
-            (notice.began.or(notice.ended).is_some(), content(group, notice));
+            (notice.began.or(notice.ended).is_some(), of_notice(group, notice));
         let skipped = notice.by.as_ref().filter(|_| notice.by_message);
         for (id, member) in io.cx.live.members(group) {
             let user = UserKey { service: group.service, id };
@@ -74,7 +74,7 @@ impl LateEntry {
             let interrupted = io.cx.observer.follow(trace);
             notices
                 .iter()
-                .for_each(|notice| tell(io, user, clients.clone(), content(&group, notice)));
+                .for_each(|notice| tell(io, user, clients.clone(), of_notice(&group, notice)));
             io.cx.observer.follow(interrupted);
         }
     }
@@ -99,28 +99,4 @@ impl Part for LateEntry {
 fn tell(io: &mut Io<'_>, user: &UserKey, clients: Vec<ClientId>, content: Content) {
     let message = UserMessage::from_owner(io.cx, user, Recipients::Only(clients), content);
     io.emit(Output::Message(message.into()));
-}
-
-fn content(group: &GroupKey, notice: &Notice) -> Content {
-    let flag = |status| match Some(status) {
-        status if status == notice.began => Some(true),
-        status if status == notice.ended => Some(false),
-        _ => None,
-    };
-    let raised = notice.raised.as_deref();
-    let info = Info {
-        calling_user: notice.by.clone(),
-        calling_group: Some(group.id.clone()),
-        alert: raised.map(|_| true).or(notice.cancelled.as_ref().map(|_| false)),
-        originated_by: notice
-            .cancelled
-            .clone()
-            .filter(|originator| Some(originator) != notice.by.as_ref()),
-        organisation: raised.and_then(|alert| alert.organisation.clone()),
-        emergency: flag(GroupStatus::Emergency),
-        imminent_peril: flag(GroupStatus::InPeril),
-        ..Info::default()
-    };
-    let location = raised.and_then(|alert| alert.location.as_ref());
-    Content::new(info, location.map(|body| (group.service.names().location_type, body.as_bytes())))
 }

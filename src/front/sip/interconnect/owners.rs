@@ -6,7 +6,7 @@ use foldhash::HashMap;
 use super::group_presence;
 use crate::affiliation::controlling::{Condition, GroupStatus};
 use crate::affiliation::participating::Command;
-use crate::affiliation::{Clients, OwnerAnswer, OwnerRequest};
+use crate::affiliation::{Clients, Initiator, OwnerAnswer, OwnerRequest};
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey, Work};
 use crate::front::sip::forward::refusal_in;
@@ -17,7 +17,7 @@ use crate::identity::GroupId;
 use crate::observe::Trace;
 use crate::policy::Reason;
 use crate::sip::{Message, Token};
-use crate::time::{Deadlines, Timestamp};
+use crate::time::{Deadlines, Timers, Timestamp};
 use crate::xml::filter::Filter;
 use crate::xml::info::Info;
 use crate::xml::pidf::{GroupPresence, PresenceWriter};
@@ -26,6 +26,8 @@ use crate::xml::pidf::{GroupPresence, PresenceWriter};
 pub struct Owners {
     by_key: HashMap<Key, Exchange>,
     deadlines: Deadlines<Key>,
+    /// Until when the MESSAGE may come by which an owner tells a user of the status that it notified.
+    untold: Timers<Key>,
 }
 
 type Key = (UserKey, GroupId);
@@ -71,6 +73,11 @@ impl Owners {
             }
         });
         presence.p_id(Some(&p_id.text()));
+        match &request.initiator {
+            Initiator::Requester(by) if extended => presence.changed_by(by.as_ref()),
+            Initiator::Server if extended => _ = presence.xml.open("mu:server-initiated").close(),
+            _ => {}
+        }
         // The owner takes 0 for all the user's clients, so it is sent only when none is left.
         let expires = if request.clients.is_empty() { 0 } else { u32::MAX };
         let publish = outgoing::publish_to(
@@ -162,6 +169,11 @@ impl Owners {
                 .find(|status| presence.status.as_deref() == Some(status.name()));
             let condition =
                 Condition { status: status.unwrap_or_default(), modified_by: presence.modified_by };
+            if io.cx.live.user(&key.0).condition(&key.1).map(|told| told.status)
+                != condition.abnormal().map(|it| it.status)
+            {
+                self.untold.set(io.now + io.cx.t1() * 2, key.clone());
+            }
             io.emit(Output::Condition(GroupKey::new(key.0.service, &key.1), condition));
         }
         let Some(publication) =
@@ -251,11 +263,16 @@ impl Owners {
 
 impl Part for Owners {
     fn next_timeout(&self) -> Option<Timestamp> {
-        self.deadlines.next()
+        self.deadlines.next().into_iter().chain(self.untold.next()).min()
     }
 
     /// A NOTIFY that is late is asked for again: the owner may have lost the subscription.
     fn expire(&mut self, io: &mut Io<'_>) {
+        while let Some((user, group)) = self.untold.pop_due(io.now) {
+            let condition =
+                io.cx.live.condition(&GroupKey::new(user.service, &group)).unwrap_or_default();
+            io.run(Work::User(user, Command::OwnerStatus { group, condition, told: false }));
+        }
         while let Some(key) = self.deadlines.pop_due(io.now) {
             let Some(exchange) = self.by_key.get_mut(&key) else { continue };
             exchange.timer = None;

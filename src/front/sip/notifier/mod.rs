@@ -10,7 +10,6 @@ mod relayed;
 mod status;
 mod subscription;
 
-use crate::identity::Flow;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -34,7 +33,7 @@ use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
 use crate::gms;
 use crate::gms::{PolicyChange, Watch};
-use crate::identity::{Service, UserId};
+use crate::identity::{Flow, Service, UserId};
 use crate::observe::Trace;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Dialog, Message, Name, Target, TerminationReason, Token};
@@ -155,8 +154,10 @@ impl Notifier {
         let report = Arc::new(report);
         for id in self.subscriptions.find(&Subject::Status(user)) {
             let listens = |found: &&mut Subscription| {
+                let sees = |client: &_| !matches!(&found.topic, Topic::Status { filter: Some(it), .. } if !it.admits(client));
                 found.notifier.ending().is_none()
                     && only.is_none_or(|only| found.watcher.id == *only)
+                    && report.concerns(sees)
             };
             if let Some(subscription) = self.subscriptions.get_mut(id).filter(listens) {
                 subscription.outbox.queue(report.clone(), io.cx.observer.trace());

@@ -11,11 +11,11 @@ use crate::front::sip::context::Context;
 use crate::front::sip::topic::Topic;
 use crate::identity::{ClientId, GroupId, UserId};
 use crate::xml::pidf::PresenceWriter;
+use crate::xml::settings;
 use crate::xml::settings::Entity;
-use crate::xml::{Writer, settings};
 
 pub fn render(cx: &Context, subscription: &Subscription, report: &Report) -> String {
-    let Report { state, p_id, remarks } = report;
+    let Report { state, p_id, remarks, .. } = report;
     let Subscription { topic: Topic::Status { user, own, filter }, watcher, .. } = subscription
     else {
         return String::new();
@@ -85,13 +85,13 @@ pub fn render(cx: &Context, subscription: &Subscription, report: &Report) -> Str
     }
     out.p_id(p_id.as_deref().filter(|_| auditor.is_none()));
     if extensions {
-        write_remarks(&mut out.xml, report, &watcher.id, shows_client);
+        write_remarks(&mut out, report, &watcher.id, shows_client);
     }
     out.xml.finish()
 }
 
 fn write_remarks(
-    xml: &mut Writer,
+    out: &mut PresenceWriter,
     Report { state, remarks, .. }: &Report,
     watcher: &UserId,
     shows: impl Fn(&ClientId) -> bool,
@@ -102,17 +102,18 @@ fn write_remarks(
             Remark::Refused { client, group, reason } => ("mu:refused", client, group, reason),
             Remark::Removed { client, group, reason } => ("mu:removed", client, group, reason),
             Remark::ChangedBy(by) => {
-                xml.open("mu:changed-by")
-                    .optional("user", by.as_ref().map(UserId::as_str))
-                    .attribute("mode", "mandatory")
-                    .close();
+                out.changed_by(by.as_ref());
                 continue;
             }
             Remark::ChangeResult { requester, .. } if requester != watcher => continue,
             Remark::ChangeResult { group, outcome, .. } => {
-                let accepted = matches!(outcome, Outcome::Affiliated | Outcome::Deaffiliated);
-                xml.open("mu:change-result").attribute("group", group.as_str());
-                xml.attribute("outcome", if accepted { "accepted" } else { outcome.name() })
+                let accepted = matches!(
+                    outcome,
+                    Outcome::Affiliated | Outcome::Deaffiliated | Outcome::Unchanged
+                );
+                out.xml.open("mu:change-result").attribute("group", group.as_str());
+                out.xml
+                    .attribute("outcome", if accepted { "accepted" } else { outcome.name() })
                     .close();
                 continue;
             }
@@ -125,8 +126,11 @@ fn write_remarks(
         };
         let named = state.clients().iter().any(kept).then_some(client);
         if shows(client) && said.insert((name, group, reason.code(), named)) {
-            xml.open(name).attribute("group", group.as_str()).attribute("reason", reason.code());
-            xml.optional("client", named.map(ClientId::as_str)).close();
+            out.xml
+                .open(name)
+                .attribute("group", group.as_str())
+                .attribute("reason", reason.code());
+            out.xml.optional("client", named.map(ClientId::as_str)).close();
         }
     }
 }

@@ -11,6 +11,7 @@ use crate::front::sip::context::Context;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::topic::{NewSubscription, SubscribeRequest};
 use crate::front::sip::transaction::Transaction;
+use crate::gms::RemoteResource;
 use crate::identity::{ClientId, Flow, PublicId, UserId};
 use crate::policy::Refusal;
 use crate::sip::{Message, Token};
@@ -60,6 +61,8 @@ pub enum Output {
 
     Message(Box<UserMessage>),
     Propose(Box<(Transaction, Proposal)>),
+    /// Goes on once these documents of another GMS are here, or cannot be had.
+    Require(Vec<RemoteResource>, Callback<Result<(), Refusal>>),
 }
 
 /// Work for another thread, which gives the callback that takes its result.

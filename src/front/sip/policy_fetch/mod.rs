@@ -12,7 +12,7 @@ use foldhash::HashMap;
 pub use self::fetch::Fetcher;
 use self::mirror::{Availability, Mirror};
 use super::context::Context;
-use super::part::{Action, Io, Output, Part};
+use super::part::{Action, Callback, Io, Output, Part};
 use super::transaction::{About, Transaction};
 use super::{part, read};
 use crate::affiliation::participating::Command;
@@ -73,6 +73,30 @@ impl PolicyFetch {
             Availability::Unavailable => io.run(work(OwnerAnswer::Unreachable)),
         }
         true
+    }
+
+    /// A partner's group is waited for, but done without if it cannot be had.
+    pub fn when_known(
+        &mut self,
+        io: &mut Io<'_>,
+        needed: Vec<RemoteResource>,
+        known: Callback<Result<(), Refusal>>,
+    ) {
+        let mut outcome = self.require(io, needed.clone());
+        for resource in needed.iter().filter(|it| matches!(it, RemoteResource::Group(_))) {
+            if self.mirror.follow(io, resource) == Availability::Loading && outcome.is_ok() {
+                outcome = Err(Obstacle::Loading(resource.clone()));
+            }
+        }
+        match outcome {
+            Ok(()) => io.call(known, Ok(())),
+            Err(Obstacle::Refused(refusal)) => io.call(known, Err(refusal)),
+            Err(Obstacle::Loading(resource)) => {
+                let again =
+                    part::resume(|this: &mut Self, io, ()| this.when_known(io, needed, known));
+                self.mirror.wait_for(&resource, again);
+            }
+        }
     }
 
     /// Reads an admitted request once the policy that it needs is here.

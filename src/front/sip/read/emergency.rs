@@ -169,10 +169,7 @@ fn from_owner(
     let holders: Vec<_> = holders.map(|(id, _)| id.clone()).collect();
     let status = indications(info).status().filter(|_| !info.is_receipt() && !holders.is_empty());
     let condition = info.calling_group.as_ref().zip(status).map(|(group, status)| {
-        Output::Condition(
-            GroupKey::new(service, group),
-            Condition { status, modified_by: info.calling_user.clone() },
-        )
+        (group.clone(), Condition { status, modified_by: info.calling_user.clone() })
     });
     let recipients = match info.is_receipt() {
         true => info.client.clone().map_or(Recipients::All, Recipients::Sender),
@@ -182,6 +179,10 @@ fn from_owner(
     let content = Content::new(Info { access_token: None, ..info.clone() }, location);
     let mut message = UserMessage::new(&user, recipients, content);
     Ok(Action::proceed(move |io, transaction| {
+        if let Some((group, condition)) = condition {
+            io.emit(Output::Condition(GroupKey::new(service, &group), condition.clone()));
+            io.run(Work::User(user.clone(), Command::OwnerStatus { group, condition, told: true }));
+        }
         message.sent = Some(part::then(move |io, count| match count {
             0 => {
                 let detail = format!("{} has no client that this is for", user.id);
@@ -189,7 +190,7 @@ fn from_owner(
             }
             _ => io.respond(transaction, &Response::new(200)),
         }));
-        condition.into_iter().for_each(|condition| io.emit(condition));
+
         io.emit(Output::Message(message.into()));
     }))
 }

@@ -5,7 +5,7 @@ use std::num::NonZero;
 use super::admitted::{Admitted, Originator};
 use crate::affiliation::controlling::RemoteUserCommand;
 use crate::affiliation::participating::{Command, EntityTag, Publication, Wanted};
-use crate::affiliation::{Device, Devices, controlling, negotiation};
+use crate::affiliation::{Device, Devices, Initiator, controlling, negotiation};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::bodies::Bodies;
@@ -111,6 +111,11 @@ fn to_controlling(
     controlling::admit(policy.as_deref(), user.service, &user.id, originator.partner())?;
 
     let (tag, expires) = (new_tag(), if request.expires()? == Some(0) { 0 } else { u32::MAX });
+    let initiator = match &presence {
+        Some(GroupPresence { server_initiated: true, .. }) => Initiator::Server,
+        Some(GroupPresence { changed_by: Some(by), .. }) => Initiator::Requester(by.clone()),
+        _ => Initiator::User,
+    };
     let (devices, p_id) = match presence {
         None if expires > 0 => {
             let matched = if_match(request)?
@@ -143,7 +148,7 @@ fn to_controlling(
         }
     };
     let server = originator.server.map(|server| server.name.clone()).unwrap_or_default();
-    let command = RemoteUserCommand::Publish { server, group, devices, p_id, tag };
+    let command = RemoteUserCommand::Publish { server, group, devices, p_id, tag, initiator };
     Ok(publish(Work::RemoteUser(originator.user, command), tag, expires))
 }
 

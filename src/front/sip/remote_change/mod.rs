@@ -1,5 +1,6 @@
 //! Changes for other users, from their request to their last outcome (TS 23.280 10.8.5).
 
+mod checks;
 mod history;
 mod remote_target;
 
@@ -9,6 +10,7 @@ use tokio::sync::oneshot;
 use self::history::TargetId;
 pub use self::history::{ChangeHistory, ChangeRequest};
 use self::remote_target::RemoteTarget;
+use super::context::Context;
 use super::outgoing::Content;
 use super::part;
 use super::part::{
@@ -82,13 +84,35 @@ impl RemoteChanges {
         change: Change,
         has_subscribed: bool,
     ) {
-        if let Err(refusal) = self.try_start(io, id, &user, &change, has_subscribed) {
-            self.stored(io, id, &user, &change, Err(refusal));
-        }
+        let negotiated = self.history.get(id.request).is_some_and(|request| request.negotiated);
+        let needed = checks::needed_policy(io.cx, &user, &change, negotiated);
+        let known = part::resume(move |this: &mut Self, io, known: Result<(), Refusal>| {
+            if let Err(refusal) =
+                known.and_then(|()| this.try_start(io, id, &user, &change, has_subscribed))
+            {
+                this.stored(io, id, &user, &change, Err(refusal));
+            }
+        });
+        io.emit(Output::Require(needed, known));
     }
 
-    /// Checks a command that came by MESSAGE, and relays it unchanged or not at all.
+    /// Takes a command that came by MESSAGE.
     pub fn propose(
+        io: &mut Io<'_>,
+        transaction: Transaction,
+        proposal: Proposal,
+        has_subscribed: bool,
+    ) {
+        let needed = checks::needed_policy(io.cx, &proposal.target, &proposal.change, true);
+        let known = part::resume(move |this: &mut Self, io, known| match known {
+            Ok(()) => this.relay(io, transaction, proposal, has_subscribed),
+            Err(refusal) => io.refuse(transaction, &refusal),
+        });
+        io.emit(Output::Require(needed, known));
+    }
+
+    /// Checks a command, and relays it unchanged or not at all.
+    fn relay(
         &mut self,
         io: &mut Io<'_>,
         mut transaction: Transaction,
@@ -100,7 +124,7 @@ impl RemoteChanges {
             let detail = format!("{} has no client that is logged on", user.id);
             return io.refuse(transaction, &Reason::UnknownUser.because(detail));
         }
-        let change = match try_out(io, &user, &change, has_subscribed) {
+        let change = match checks::try_out(io, &user, &change, has_subscribed) {
             Ok(change) => change,
             Err(refusal) => return io.refuse(transaction, &refusal),
         };
@@ -118,9 +142,9 @@ impl RemoteChanges {
     }
 
     /// Adds to a report on a user the ends of the negotiations that it decides.
-    pub fn observe(&mut self, user: &UserKey, report: &mut Report) {
+    pub fn observe(&mut self, cx: &Context, user: &UserKey, report: &mut Report) {
         for id in self.pending.get(user).cloned().unwrap_or_default() {
-            let status = TargetStatus::of(&report.state, &report.remarks);
+            let status = checks::status(cx, user, report);
             report.remarks.extend(self.advance(id, |change| change.observe(&status)));
         }
     }
@@ -177,7 +201,7 @@ impl RemoteChanges {
                 );
             }
             None if negotiated => {
-                let change = try_out(io, user, change, has_subscribed)?;
+                let change = checks::try_out(io, user, change, has_subscribed)?;
                 self.track(io, id, service, change);
                 self.ask_target(io, id, None);
                 return Ok(());
@@ -207,13 +231,8 @@ impl RemoteChanges {
         let change = match result {
             Ok(reply) => {
                 let outcomes = reply.outcomes.into_iter().map(|(_, outcome)| outcome);
-                TargetChange::new(
-                    &user.id,
-                    change,
-                    false,
-                    outcomes,
-                    &TargetStatus::of(&io.cx.live.user(user), &[]),
-                )
+                let status = checks::status(io.cx, user, &Report::of(io.cx.live.user(user)));
+                TargetChange::applied(&user.id, change, outcomes, &status)
             }
             Err(refusal) => {
                 user.decision_for("refused", &refusal).record(&io.cx.observer);
@@ -394,21 +413,4 @@ impl Part for RemoteChanges {
             self.callers.len() + self.pending.len() + self.remote.len() + self.deadlines.entries(),
         )]
     }
-}
-
-/// Checks a proposal as if it were mandatory.
-fn try_out(
-    io: &Io<'_>,
-    user: &UserKey,
-    change: &Change,
-    has_subscribed: bool,
-) -> Result<TargetChange, Refusal> {
-    let state = io.cx.live.user(user);
-    let reply = io.cx.procedures.dry_run(
-        user,
-        negotiation::trial(&state, change, has_subscribed),
-        io.now,
-    )?;
-    let outcomes = reply.outcomes.into_iter().map(|(_, outcome)| outcome);
-    Ok(TargetChange::proposed(&user.id, change, outcomes, &TargetStatus::of(&state, &[])))
 }

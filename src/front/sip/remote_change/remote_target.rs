@@ -83,6 +83,7 @@ impl RemoteTarget {
 pub fn target_status(status: &UserStatus) -> TargetStatus {
     let mut target = TargetStatus {
         clients: status.clients.iter().map(|(id, _)| id.clone()).collect(),
+        published: status.published,
         ..TargetStatus::default()
     };
     for (client, entries) in &status.clients {
@@ -97,9 +98,12 @@ pub fn target_status(status: &UserStatus) -> TargetStatus {
                 .push((client.clone(), status.unwrap_or(Status::Affiliated)));
         }
     }
-    let refusals = status.refused.iter().map(|(group, code)| {
-        (group.clone(), (None, Reason::from_code(code).unwrap_or(Reason::PartnerRefused)))
-    });
-    target.refusals.extend(refusals);
+    let reason = |code: &str| Reason::from_code(code).unwrap_or(Reason::PartnerRefused);
+    target
+        .refusals
+        .extend(status.refused.iter().map(|(id, code)| (id.clone(), (None, reason(code)))));
+    target.removals.extend(status.removed.iter().map(|(id, code)| (id.clone(), reason(code))));
+    // The target's N2 is not known here.
+    target.is_provisional = target.is_leaving_any();
     target
 }
