@@ -23,6 +23,8 @@ pub struct Registrations(RwLock<Tables>);
 struct Tables {
     by_id: HashMap<RegistrationId, Arc<Registration>>,
     by_identity: HashMap<PublicId, SmallVec<[RegistrationId; 1]>>,
+    /// How many are of handsets with no core.
+    direct: usize,
 }
 
 impl Registrations {
@@ -84,12 +86,22 @@ impl Registrations {
         (Sender { identity, reach, registration: Some(new) }, changes)
     }
 
+    /// Such a handset registers before it shows a token, so their number has a limit.
+    pub fn has_room_for(&self, flow: &PublicId) -> bool {
+        let tables = self.0.read();
+        tables.direct < MOST_DIRECT || tables.by_identity.contains_key(flow)
+    }
+
     pub(super) fn get(&self, id: RegistrationId) -> Option<Arc<Registration>> {
         self.0.read().by_id.get(&id).cloned()
     }
 
     pub(super) fn set(&self, id: RegistrationId, new: Option<Arc<Registration>>) {
-        let Tables { by_id, by_identity } = &mut *self.0.write();
+        let Tables { by_id, by_identity, direct } = &mut *self.0.write();
+        let count = |it: Option<&Arc<Registration>>| {
+            usize::from(it.is_some_and(|it| it.identities.iter().any(PublicId::is_of_flow)))
+        };
+        *direct = *direct + count(new.as_ref()) - count(by_id.get(&id));
         for identity in by_id.remove(&id).iter().flat_map(|old| &old.identities) {
             let Some(ids) = by_identity.get_mut(identity) else { continue };
             ids.retain(|other| *other != id);
@@ -111,3 +123,4 @@ impl Registrations {
 
 /// Of one identity. A further one takes the place of the one that would end first.
 const MOST_DEVICES: usize = 64;
+const MOST_DIRECT: usize = 100_000;

@@ -82,6 +82,12 @@ impl Reader {
         self.expires
     }
 
+    /// How many of these seconds a subscription may have: it does not outlive its token.
+    pub fn lasts(&self, seconds: u32, now: Timestamp) -> u32 {
+        let left = self.expires.map(|at| (at - now).as_secs().try_into().unwrap_or(u32::MAX));
+        seconds.min(left.unwrap_or(u32::MAX))
+    }
+
     /// An ID by which to log and count it.
     pub fn id(&self) -> Option<&UserId> {
         self.groups.iter().chain(&self.configuration).map(|(_, id)| id).next()

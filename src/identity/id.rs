@@ -3,10 +3,12 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
+use std::num::NonZero;
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+use super::flow::Flow;
 use super::interned::{Interned, Interner};
 use super::uri::{self, SipUri};
 use crate::text::Excerpt;
@@ -115,7 +117,23 @@ impl PublicId {
     pub fn is_sip(&self) -> bool {
         SipUri::parse(self.as_str()).is_some()
     }
+
+    /// Stands for a handset that comes with no core, and so has no asserted identity. A connection
+    /// has a number as well, since the next one may come from the same port.
+    pub fn of_flow(flow: Flow, connection: Option<NonZero<u64>>) -> Result<Self, IdError> {
+        let address = flow.remote.ip().to_canonical().to_string().replace(':', "_");
+        let (transport, port) = (flow.transport.name(), flow.remote.port());
+        let number = connection.map(|number| format!("-{number:x}")).unwrap_or_default();
+        format!("sip:{transport}-{address}-{port}{number}{FLOW_DOMAIN}").parse()
+    }
+
+    /// Whether [`Self::of_flow`] made it. No header can assert such an identity.
+    pub fn is_of_flow(&self) -> bool {
+        self.key().ends_with(FLOW_DOMAIN)
+    }
 }
+
+const FLOW_DOMAIN: &str = "@direct.invalid";
 
 /// Where there is no identity server, the asserted identity is the MC service ID.
 impl From<PublicId> for UserId {

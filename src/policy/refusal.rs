@@ -190,6 +190,8 @@ reasons! {
         "the group management server did not give the documents that this request needs";
     Overloaded: "overloaded", 503, "RFC 3261 21.5.4",
         "more work is queued than can be answered within limits.queue_ms";
+    TooManyHandsets: "too-many-handsets", 503, "RFC 3261 21.5.4",
+        "100,000 handsets are registered with no core, which is the limit";
     ShuttingDown: "shutting-down", 503, "RFC 3261 21.5.4",
         "the server is shutting down";
 }

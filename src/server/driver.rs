@@ -30,7 +30,7 @@ struct Driver {
 
 pub fn network_options(settings: &Settings, connections: usize, tls: Tls) -> NetworkOptions {
     let Settings { sip, limits, .. } = settings;
-    let (core, peers) = (sip.trusted.clone(), settings.peers());
+    let (core, direct, peers) = (sip.trusted.clone(), sip.direct.clone(), settings.peers());
     NetworkOptions {
         datagram_limit: limits.udp_message_bytes.get(),
         stream_limit: limits.stream_message_bytes.get(),
@@ -38,7 +38,9 @@ pub fn network_options(settings: &Settings, connections: usize, tls: Tls) -> Net
         keepalive: (sip.keepalive_seconds > 0).then(|| seconds(sip.keepalive_seconds)),
         connections,
         trusts: Box::new(move |ip| {
-            core.contains(ip) || peers.all.iter().any(|peer| peer.trusted.contains(ip))
+            core.contains(ip)
+                || direct.contains(ip)
+                || peers.all.iter().any(|peer| peer.trusted.contains(ip))
         }),
         dns_servers: sip.dns_servers.clone(),
         tls,

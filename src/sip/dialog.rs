@@ -37,6 +37,9 @@ pub struct Dialog {
     /// Whether requests go back on `flow`, since the remote target does not lead to the peer.
     #[serde(default, skip_serializing_if = "Not::not")]
     behind_nat: bool,
+    /// Whether requests take `flow` and no other way, whatever the peer says of itself.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    only_on_flow: bool,
     /// Whether our Contact is to be a SIPS URI.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(super) secure: bool,
@@ -80,6 +83,7 @@ impl Dialog {
             flow: None,
             icid: None,
             behind_nat: false,
+            only_on_flow: false,
             secure: false,
         }
     }
@@ -88,6 +92,11 @@ impl Dialog {
     pub fn route_by(&mut self, proxy: &str) {
         (self.routes, self.icid) =
             ([format!("<{proxy}>").into()].into(), Some(charging::new_icid()));
+    }
+
+    /// For a peer that is known by its flow alone.
+    pub fn keep_to(&mut self, flow: Flow) {
+        (self.only_on_flow, self.behind_nat, self.flow) = (true, false, Some(flow));
     }
 
     /// Takes the peer's half from its first request.
@@ -161,6 +170,9 @@ impl Dialog {
     }
 
     pub fn target(&self) -> Target<'_> {
+        if self.only_on_flow {
+            return Target::on_flow(self.flow);
+        }
         if self.behind_nat {
             return Target::peer_of(self.flow);
         }
@@ -178,6 +190,9 @@ impl Dialog {
 
     /// Each request is judged anew, since a NAT may give the peer another address at any time.
     fn reached_by(&mut self, request: &Message, flow: Flow) {
+        if self.only_on_flow {
+            return self.keep_to(flow);
+        }
         let is_direct = self.routes.is_empty();
         let past_nat = is_direct.then(|| nat::flow_past_nat(request, &self.remote_target, flow));
         let past_nat = past_nat.flatten();

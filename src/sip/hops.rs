@@ -118,6 +118,10 @@ impl Locator {
                 }
             }
         }
+        if let Some(flow) = target.flow.filter(|_| target.uri.is_empty() && reusable.is_none()) {
+            hops.prefers_tcp = false;
+            self.add(&mut hops, flow.transport, flow.remote, now);
+        }
         hops.left.extend(reusable.map(|flow| Hop { flow, kind: HopKind::Reused }));
         hops
     }

@@ -1,5 +1,6 @@
 //! A received message (RFC 3261 7): its text, and where each known header stands in it.
 
+use std::num::NonZero;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -23,6 +24,8 @@ pub struct Message {
     fault: Option<Fault>,
     /// The verified certificate of the TLS peer that sent it.
     certificate: Option<Arc<CertificateDer<'static>>>,
+    /// Tells the connection that it came on from any other.
+    connection: Option<NonZero<u64>>,
 }
 
 #[derive(Clone)]
@@ -83,7 +86,16 @@ impl Message {
             }
         }
         let folded = (head.as_bytes() != bytes).then(|| bytes.into());
-        Some(Self { head, folded, start, fields, body: Bytes::new(), fault, certificate: None })
+        Some(Self {
+            head,
+            folded,
+            start,
+            fields,
+            body: Bytes::new(),
+            fault,
+            certificate: None,
+            connection: None,
+        })
     }
 
     pub(super) fn with_body(self, body: Bytes) -> Self {
@@ -94,11 +106,16 @@ impl Message {
         Self { fault: Some(fault), ..self }
     }
 
-    pub(super) fn with_certificate(
+    pub(super) fn on_connection(
         self,
+        number: NonZero<u64>,
         certificate: Option<Arc<CertificateDer<'static>>>,
     ) -> Self {
-        Self { certificate, ..self }
+        Self { certificate, connection: Some(number), ..self }
+    }
+
+    pub fn connection(&self) -> Option<NonZero<u64>> {
+        self.connection
     }
 
     pub fn certificate(&self) -> Option<&CertificateDer<'static>> {

@@ -19,6 +19,11 @@ impl<'a> Target<'a> {
         Self { uri: "sip:0.0.0.0", flow }
     }
 
+    /// This flow and no other: when its connection is closed, the peer cannot be reached.
+    pub fn on_flow(flow: Option<Flow>) -> Self {
+        Self { uri: "", flow }
+    }
+
     /// A peer that has not reached us, and is to be reached from the listener at `local` if given.
     pub fn from_listener(uri: &'a str, local: Option<SocketAddr>) -> Self {
         Self {

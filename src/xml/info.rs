@@ -72,7 +72,7 @@ impl Info {
 
     /// Whether it confirms an alert or a cancellation to its sender.
     pub fn is_receipt(&self) -> bool {
-        self.alert_received.or(self.emergency_received).is_some()
+        [self.alert_received, self.emergency_received].contains(&Some(true))
     }
 
     /// Whether it raises, cancels or acknowledges an alert, an emergency or an imminent peril.

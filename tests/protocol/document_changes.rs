@@ -19,7 +19,12 @@ fn bare(phone: &Phone, paths: &[&str]) -> Request {
 }
 
 fn token(user: &str) -> Part {
+    token_until(user, START + 86_400)
+}
+
+fn token_until(user: &str, expires: u64) -> Part {
     let mut claims = claims(user);
+    claims["exp"] = expires.into();
     let scopes = |of| {
         format!("3gpp:mc:{of}_group_management_service 3gpp:mc:{of}_config_management_service")
     };
@@ -199,7 +204,7 @@ fn refresh_may_replace_the_list_but_not_the_subscriber() {
     alice.received();
     let refresh = || alice.resubscribe(&accepted).set("Event", "xcap-diff").part(list(&[&ems]));
     refresh().part(token("dispatch")).expect(403);
-    refresh().expect(200);
+    refresh().part(token("alice")).expect(200);
     assert_eq!(documents(&alice), [&*ems]);
     rename(&world, "fire");
     rename(&world, "ems");
@@ -234,4 +239,84 @@ fn slow_subscriber_gets_one_report_of_many_edits() {
         alice.notify().attributes("document", "previous-etag"),
         first.attributes("document", "new-etag")
     );
+}
+
+fn refresh(phone: &Phone, accepted: &Sip, parts: &[Part]) -> Request {
+    phone.resubscribe(accepted).set("Event", "xcap-diff").set("Expires", 600).parts(parts)
+}
+
+fn last_state(phone: &Phone) -> String {
+    phone.requests("NOTIFY").pop().unwrap().header("Subscription-State").into()
+}
+
+// TS 24.481 6.3.13.3, RFC 6665 4.2.1.1
+#[test]
+fn subscription_lasts_no_longer_than_its_token() {
+    let world = World::with_tokens("");
+    let (alice, fire) = (world.phone("alice"), group_path("fire"));
+    let accepted = bare(&alice, &[&fire]).part(token_until("alice", START + 100)).expect(200);
+    assert_eq!(accepted.header("Expires"), "100");
+    world.advance(seconds(40));
+    assert_eq!(refresh(&alice, &accepted, &[]).expect(200).header("Expires"), "60");
+    let renewed = refresh(&alice, &accepted, &[token_until("alice", START + 240)]).expect(200);
+    assert_eq!(renewed.header("Expires"), "200");
+    world.restart();
+    world.advance(seconds(150));
+    assert_eq!(refresh(&alice, &accepted, &[]).expect(200).header("Expires"), "50");
+    world.advance(seconds(51));
+    assert_eq!(last_state(&alice), "terminated;reason=timeout");
+}
+
+// RFC 5875 4.4
+#[test]
+fn refresh_names_further_documents_only_with_a_token() {
+    let world = World::with_tokens("");
+    let (alice, [fire, ems]) = (world.phone("alice"), ["fire", "ems"].map(group_path));
+    let accepted = watch(&alice, &[&fire]).expect(200);
+    refresh(&alice, &accepted, &[list(&[&fire])]).expect(200);
+    refresh(&alice, &accepted, &[list(&[&fire, &ems])]).expect(403).warns("needs the access token");
+    assert!(!documents(&alice).contains(&ems));
+    refresh(&alice, &accepted, &[token("alice"), list(&[&fire, &ems])]).expect(200);
+    assert!(documents(&alice).contains(&ems));
+}
+
+// TS 24.379 7.3.5
+#[test]
+fn subscription_ends_when_its_device_logs_off() {
+    for service in SERVICES {
+        let world = World::with_tokens("");
+        let fire = group_path("fire");
+        let other = Phone { identity: uri("5550002"), ..world.phone("alice").on(service) };
+        other.authorise().expect(200);
+        watch(&other, &[&fire]).expect(200);
+        // One is made before the binding, one after it, and one by it.
+        let alice = world.phone("alice");
+        watch(&alice, &[&fire]).expect(200);
+        let authorised = alice.on(service).authorise().expect(200);
+        watch(&alice, &[&fire]).expect(200);
+        bare(&alice, &[&fire]).expect(200);
+        world.restart();
+        documents(&alice);
+        alice.on(service).log_off(&authorised).expect(200);
+        let ended = alice.requests("NOTIFY");
+        let states: Vec<_> = ended.iter().map(|it| it.header("Subscription-State")).collect();
+        assert_eq!(states, ["terminated;reason=rejected"; 3]);
+        other.received();
+        rename(&world, "fire");
+        assert_eq!((documents(&alice), documents(&other)), (vec![], vec![fire]));
+    }
+}
+
+// TS 24.484 6.3.13
+#[test]
+fn contact_names_the_server_that_was_addressed() {
+    let world = World::lab();
+    let alice = world.phone("alice");
+    for name in ["gms", "cms"] {
+        let accepted =
+            bare(&alice, &[&profile_path("mcptt", "alice", 1)]).uri(&uri(name)).expect(200);
+        for message in [accepted, alice.notify()] {
+            assert!(message.header("Contact").starts_with(&format!("<sip:{name}@")), "{message:?}");
+        }
+    }
 }

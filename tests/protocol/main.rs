@@ -9,6 +9,7 @@ mod areas;
 mod authorisation;
 mod conformance;
 mod dialogs;
+mod direct;
 mod document_changes;
 mod durability;
 mod dynamic_data;

@@ -51,7 +51,23 @@ pub enum Command {
     Expire,
 }
 
-/// The origin of a request, as the IMS core asserts it.
+impl Command {
+    /// The device that asks for it, if it is the user's own.
+    pub fn sender(&self) -> Option<&Sender> {
+        match self {
+            Self::Authorise(authorisation) => Some(&authorisation.sender),
+            Self::Settings(publication) => Some(&publication.sender),
+            Self::Publish(publication) if publication.by.is_none() => Some(&publication.sender),
+            Self::Alert(alerting) => Some(&alerting.sender),
+            Self::Register(sender) | Self::Watch { sender, .. } | Self::Locate { sender, .. } => {
+                Some(sender)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// The origin of a request, as the IMS core asserts it or as its flow shows it.
 #[derive(Clone, Debug)]
 pub struct Sender {
     pub identity: PublicId,

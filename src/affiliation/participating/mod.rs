@@ -92,6 +92,8 @@ impl<'a> Procedure<'a> {
     /// After a refusal the procedure is dropped, so that nothing changes.
     pub fn run(&mut self, command: Command) -> Result<Reply, Refusal> {
         let mut reply = Reply::default();
+        // A handset with no core needs its token in either mode.
+        self.context.options.open &= !command.sender().is_some_and(|it| it.identity.is_of_flow());
         match command {
             Command::Authorise(authorisation) => reply = self.authorise(*authorisation)?,
             Command::Register(sender) => self.reregister(&sender),

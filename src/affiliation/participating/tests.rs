@@ -1,11 +1,10 @@
 //! The procedures with an owner that answers late, as one in another system does.
 
-use crate::affiliation::Initiator;
 use std::sync::Arc;
 
 use super::*;
 use crate::affiliation::registration::Reach;
-use crate::affiliation::{OwnerAnswer, OwnerRequest};
+use crate::affiliation::{Initiator, OwnerAnswer, OwnerRequest};
 use crate::identity::{Flow, GroupId, Transport};
 use crate::policy::{GroupPolicy, Reason};
 

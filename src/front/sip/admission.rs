@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use super::capabilities;
 use super::part::Io;
 use super::transaction::Transaction;
-use super::{capabilities, trust};
+use super::trust::Origin;
 use crate::auth::Role;
 use crate::policy::{Reason, Refusal};
 use crate::sip;
@@ -50,7 +51,7 @@ impl Admission {
             return Err(Reason::Standby.into());
         }
         if !peers.all.iter().any(|peer| peer.is_at(request.source())) {
-            trust::require_core(io.cx, request)?;
+            Origin::by_address(io.cx, request)?;
         }
         if self.is_excess(io, request, request.waited, backlog) {
             return Err(Reason::Overloaded.into());

@@ -125,7 +125,7 @@ impl Context {
             asserted_by,
             state: self.live.user(user),
             policies: &**self.gms.policies(),
-            open: self.is_open(),
+            open: self.is_open() && !matches!(asserted_by, AssertedBy::Core(it) if it.is_of_flow()),
         }
     }
 

@@ -4,13 +4,15 @@
 
 use std::sync::Arc;
 
+use super::authority::Authority;
 use super::bodies::Bodies;
 use super::context::Context;
 use super::forward::Forward;
 use super::part::Action;
 use super::psi::Psi;
-use super::topic::{NewSubscription, Package, SubscribeRequest, Topic, Watcher};
+use super::topic::{NewSubscription, Package, SubscribeRequest, Topic};
 use super::transaction::About;
+use super::trust::Origin;
 use super::{forward, outgoing, topic, trust};
 use crate::auth::{Peer, Role};
 use crate::identity::{PublicId, Service, SipUri};
@@ -72,7 +74,7 @@ pub fn read(
         };
         onward.set_body(body.unwrap_or_default());
         let (watcher, topic) =
-            (Watcher::server(partner, identity, service), Topic::Relayed(onward.into()));
+            (Authority::of_server(partner, identity, service), Topic::Relayed(onward.into()));
         return NewSubscription::new(request, granted, watcher, topic, now).map(Action::serve);
     }
 
@@ -109,14 +111,11 @@ fn crossing(
     let Some(partner) = cx.peers.partner_of(request.uri()).or_else(by_body).cloned() else {
         let ours =
             uri.host.eq_ignore_ascii_case(&cx.peers.domain) || SipUri::ip_of(uri.host).is_some();
-        if ours
-            && !arrived_inside
-            && trust::require_core(cx, request).is_err()
-            && !trust::is_from_server(cx, request)
-        {
+        let origin = Origin::of(cx, request);
+        if ours && !arrived_inside && origin.is_err() {
             return Err(Reason::UnknownSystem.into());
         }
-        if arrived_inside || !trust::is_from_server(cx, request) {
+        if arrived_inside || origin != Ok(Origin::Server) {
             return Err(Reason::ServiceNotShared
                 .because("the request is neither for a partner system nor from one"));
         }

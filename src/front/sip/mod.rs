@@ -4,6 +4,7 @@
 //! [`part::Part`] keeps the state of one job. `docs/architecture.md` has a diagram.
 
 mod admission;
+mod authority;
 mod bodies;
 mod capabilities;
 mod context;

@@ -3,7 +3,7 @@
 use super::admission::Admission;
 use super::context::Context;
 use super::delivery::{Delivery, LateEntry};
-use super::interconnect::{Audit, Owners, Rosters};
+use super::interconnect::{Audit, Owners, Receipts, Rosters};
 use super::kind::Kind;
 use super::notifier::Notifier;
 use super::part::{BlockingWork, Callback, Io, Output, Parts, Stored, UserMessage};
@@ -29,6 +29,7 @@ pub fn parts(cx: &Context, now: Timestamp) -> Parts {
         Box::<Subscriber>::default(),
         Box::new(RegEventWatch::resume(cx, now)),
         Box::<Owners>::default(),
+        Box::<Receipts>::default(),
         Box::new(Audit::new(cx, now)),
         Box::new(PolicyFetch::resume(cx, now)),
         Box::new(Rosters::resume(cx, now)),
@@ -87,6 +88,8 @@ pub fn output(
         }
         Output::Notified(user) => release_late_entry(parts, io, &user),
         Output::Require(needed, known) => parts.get::<PolicyFetch>().when_known(io, needed, known),
+        Output::AwaitReceipt(user, group) => parts.get::<Receipts>().expect(io, user, group),
+        Output::AwaitedReceipts(user, then) => io.call(then, parts.get::<Receipts>().groups(&user)),
         Output::Message(new) => _ = message(parts, io, *new),
         Output::Propose(new) => {
             let has_subscribed = parts.get::<Notifier>().route_to(io.cx, &new.1.target).is_some();

@@ -5,6 +5,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use super::admission::Admission;
+use super::authority::Authority;
 use super::context::Context;
 use super::delivery::{Delivery, LateEntry};
 use super::gateway;
@@ -19,7 +20,7 @@ use super::policy_fetch::PolicyFetch;
 use super::registration::Registrar;
 use super::remote_change::RemoteChanges;
 use super::subscriber::Subscriber;
-use super::topic::{NewSubscription, Package, SubscribeRequest, Topic, Watcher};
+use super::topic::{NewSubscription, Package, SubscribeRequest, Topic};
 use super::transaction::{About, Transaction};
 use crate::Config;
 use crate::affiliation::participating::{Change, Command, Outcome, Reply};
@@ -196,7 +197,7 @@ fn admission_takes_only_an_alert_under_overload() {
 
 fn subscribe(test: &mut Harness) -> Callback<part::Stored> {
     let request = test.request(2, "SUBSCRIBE", "Event: poc-settings\r\n");
-    let watcher = Watcher { user: ann(), identity: ann().id.into(), server: None };
+    let watcher = Authority { user: ann(), identity: ann().id.into(), server: None };
     let new = NewSubscription::new(&request, 60, watcher, Topic::Settings, test.now).unwrap();
     test.with(|notifier: &mut Notifier, io| notifier.accept(io, Transaction::new(request), *new));
     let Some(Output::Save(_, stored)) = test.outputs().pop() else { panic!("nothing is stored") };

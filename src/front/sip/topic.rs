@@ -1,15 +1,13 @@
 //! What a subscription is about, whether we serve it or hold it at another server.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
+use super::authority::Authority;
 use super::context::Context;
 use super::outgoing::Content;
 use crate::auth::{Peer, Role};
-use crate::engine::UserKey;
 use crate::gms::Watch;
-use crate::identity::{ClientId, GroupId, PublicId, Service, UserId};
+use crate::identity::{ClientId, GroupId, Service, UserId};
 use crate::policy::{Reason, Refusal};
 use crate::sip;
 use crate::sip::{Incoming, Message, Name, Parameterised};
@@ -78,41 +76,25 @@ pub struct SubscribeRequest {
 /// A subscription that is granted if its watcher turns out to have the right.
 pub struct NewSubscription {
     pub notifier: sip::Notifier,
-    pub watcher: Watcher,
+    pub watcher: Authority,
     pub topic: Topic,
     pub expires: u32,
-}
-
-/// Who subscribes.
-pub struct Watcher {
-    pub user: UserKey,
-    /// What the core or the server asserted.
-    pub identity: PublicId,
-    pub server: Option<Arc<Peer>>,
 }
 
 impl NewSubscription {
     pub fn new(
         request: &Incoming,
         expires: u32,
-        watcher: Watcher,
+        watcher: Authority,
         topic: Topic,
         now: Timestamp,
     ) -> Result<Box<Self>, Refusal> {
         require_accepted(request, &topic)?;
-        let notifier = sip::Notifier::accept(request, request.flow, expires, now)?;
-        Ok(Self { notifier, watcher, topic, expires }.into())
-    }
-}
-
-impl Watcher {
-    /// A server that subscribes in its own name.
-    pub fn server(server: Arc<Peer>, identity: PublicId, service: Service) -> Self {
-        Self {
-            user: UserKey { service, id: identity.clone().into() },
-            identity,
-            server: Some(server),
+        let mut notifier = sip::Notifier::accept(request, request.flow, expires, now)?;
+        if watcher.identity.is_of_flow() {
+            notifier.dialog.keep_to(request.flow);
         }
+        Ok(Self { notifier, watcher, topic, expires }.into())
     }
 }
 

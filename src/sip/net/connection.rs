@@ -66,7 +66,7 @@ impl Connection<'_> {
 
     async fn read(&self, reader: &mut (impl AsyncRead + Unpin)) -> io::Result<()> {
         let Self { options, id, trusted, ref unanswered, .. } = *self;
-        let flow = id.flow;
+        let (flow, number) = (id.flow, rand::random());
         let mut framer = Framer::new(options.stream_limit);
         // An untrusted peer gets its error responses, but is disconnected when it is idle.
         let idle_deadline = || (!trusted).then(|| Instant::now() + options.io_timeout);
@@ -76,7 +76,7 @@ impl Connection<'_> {
                 unanswered.send_modify(|count| *count += 1);
                 self.pool.brought_request(id);
             }
-            let message = message.with_certificate(self.certificate.clone());
+            let message = message.on_connection(number, self.certificate.clone());
             self.inbox.push(Input::Message { message, flow, waited: Duration::ZERO })
         };
         let answered = || async {

@@ -6,6 +6,7 @@ use crate::front::sip::context::Context;
 use crate::front::sip::outgoing;
 use crate::front::sip::part::{Recipients, Route};
 use crate::identity::{ClientId, Flow, SipUri};
+use crate::sip::Target;
 use crate::time::Timestamp;
 
 /// One request, which the core forks to the clients that share its route.
@@ -31,7 +32,8 @@ pub fn branches(
     let state = cx.live.user(user);
     let mut chosen = state.clients().iter().filter(|client| recipients.includes(Some(&client.id)));
     let mut branches = Vec::<Branch>::new();
-    for (client, route) in chosen.clone().filter_map(|client| Some((client, route_to(cx, client)?)))
+    for (client, route) in
+        chosen.clone().filter_map(|client| Some((client, route_to(cx, user, client)?)))
     {
         let by_core =
             client.registration.as_ref().filter(|registration| registration.core.is_some());
@@ -62,9 +64,16 @@ pub fn branches(
     branches
 }
 
-/// By the outbound proxy, else the S-CSCF that registered the client, else as it last came.
-fn route_to(cx: &Context, client: &Client) -> Option<Route> {
+/// A handset with no core is reached on its flow. Any other is reached by the outbound proxy, else
+/// by the S-CSCF that registered it, else as it last came.
+fn route_to(cx: &Context, user: &UserKey, client: &Client) -> Option<Route> {
     let (identity, reach) = (client.identity.clone(), client.reach.as_ref());
+    if identity.is_of_flow() {
+        let contact = client.contact().and_then(|contact| contact.parse().ok());
+        let Target { uri, flow } = Target::on_flow(Some(reach?.flow));
+        let identity = contact.unwrap_or_else(|| user.id.clone().into());
+        return Some(Route { identity, next_hop: uri.into(), is_proxy: false, flow });
+    }
     if let Some(proxy) = &cx.settings.sip.outbound_proxy {
         let next_hop = proxy.0.as_str().into();
         return Some(Route { identity, next_hop, is_proxy: true, flow: None });

@@ -2,10 +2,12 @@
 
 mod audit;
 mod owners;
+mod receipts;
 mod rosters;
 
 pub use self::audit::Audit;
 pub use self::owners::Owners;
+pub use self::receipts::Receipts;
 pub use self::rosters::Rosters;
 use super::context::Context;
 use crate::policy::Refusal;

@@ -23,9 +23,10 @@ use self::index::Subscriptions;
 use self::outbox::Outbox;
 pub use self::subscription::SubscriptionSummary;
 use self::subscription::{Subject, Subscription};
+use super::authority::Authority;
 use super::context::Context;
 use super::part::{Answer, Io, Output, Part, Route, Stored, SubscriptionEvent};
-use super::topic::{NewSubscription, Topic, Watcher};
+use super::topic::{NewSubscription, Topic};
 use super::transaction::Transaction;
 use super::{forward, outgoing, part, retry};
 use crate::affiliation::controlling::MemberReport;
@@ -33,7 +34,7 @@ use crate::affiliation::participating::Report;
 use crate::engine::{GroupKey, UserKey};
 use crate::gms;
 use crate::gms::{PolicyChange, Watch};
-use crate::identity::{Flow, Service, UserId};
+use crate::identity::{Flow, Service, SipUri, UserId};
 use crate::observe::Trace;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Dialog, Message, Name, Target, TerminationReason, Token};
@@ -90,11 +91,13 @@ impl Notifier {
     pub fn accept(&mut self, io: &mut Io<'_>, transaction: Transaction, new: NewSubscription) {
         let NewSubscription {
             notifier,
-            watcher: Watcher { user, identity, server },
+            watcher: Authority { user, identity, server },
             topic,
             expires,
         } = new;
         let server = server.map(|server| server.name.as_str().into());
+        let at_cms = matches!(topic, Topic::Documents(_))
+            && SipUri::parse(transaction.request.uri()).is_some_and(|uri| uri.user == Some("cms"));
         let mut subscription = Box::new(Subscription {
             notifier,
             watcher: user,
@@ -102,6 +105,8 @@ impl Notifier {
             server,
             topic,
             reserved: 0,
+            was_bound: false,
+            at_cms,
             outbox: Outbox::default(),
         });
         if let Err(refusal) = subscription
@@ -193,7 +198,10 @@ impl Notifier {
 
     pub fn bindings_changed(&mut self, io: &mut Io<'_>, user: UserKey) {
         self.changed(io, &Subject::Settings(user.clone()));
-        self.reauthorise(io, &Subject::Watcher(user));
+        // A subscription to documents is of all services.
+        for service in Service::ALL {
+            self.reauthorise(io, &Subject::Watcher(UserKey::new(service, &user.id)));
+        }
     }
 
     /// Reports an edit, and cuts off the watchers whose right it has taken away.
@@ -324,7 +332,7 @@ impl Notifier {
 
     fn check_right(&mut self, io: &mut Io<'_>, id: Token) {
         let Some(Err(refusal)) =
-            self.subscriptions.get(id).map(|subscription| subscription.authorise(io.cx))
+            self.subscriptions.get_mut(id).map(|subscription| subscription.authorise(io.cx))
         else {
             return;
         };

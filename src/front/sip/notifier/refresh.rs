@@ -1,13 +1,15 @@
 //! Reads a SUBSCRIBE within a dialog. A new filter or list replaces the old one (RFC 6665 4.2.1.2).
 
+use foldhash::HashSet;
+
 use super::outbox::Terms;
 use super::subscription::Subscription;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::context::Context;
 use crate::front::sip::topic::{SubscribeRequest, Topic};
+use crate::front::sip::trust::Origin;
 use crate::front::sip::{forward, trust};
-use crate::gms::Watch;
-use crate::identity::Service;
+use crate::gms::{Reader, Watch};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Message, multipart};
 use crate::time::Timestamp;
@@ -21,40 +23,70 @@ pub fn read(
     request: &Incoming,
     now: Timestamp,
 ) -> Result<(Terms, u32), Refusal> {
-    trust::require_dialog_source(cx, request, subscription.server.as_deref())?;
+    let origin = require_source(cx, subscription, request)?;
     let (bodies, mut topic) = (cx.bodies(request)?, subscription.topic.clone());
+    let mut expires = cx.granted_duration(request)?;
     match (&mut topic, bodies.read(filter::MEDIA_TYPE, Filter::read)?) {
         (Topic::Status { filter, .. }, Some(new)) => *filter = Some(new.into()),
         (Topic::Group { filter, .. }, Some(new)) => **filter = new,
         (Topic::Documents(watch), _) => {
-            revise_watch(cx, watch, &bodies, subscription.watcher.service, now)?
+            let info = bodies.info(subscription.watcher.service)?.unwrap_or_default();
+            let token =
+                info.access_token.filter(|_| origin != Origin::Server && !origin.is_open(cx));
+            let reader = token.map(|token| trust::bearer(cx, token, now)).transpose()?;
+            revise_watch(cx, watch, reader, bodies.part(Watch::LIST_TYPE))?;
+            expires = watch.reader().lasts(expires, now);
         }
         (Topic::Relayed(onward), _) if !bodies.is_empty() => {
             revise_onward(cx, onward, request, &bodies)?
         }
         _ => {}
     }
-    let (mut notifier, expires) = (subscription.notifier.clone(), cx.granted_duration(request)?);
+    let mut notifier = subscription.notifier.clone();
     notifier.refresh(request, request.flow, expires, now)?;
     Ok((Terms { notifier, topic }, expires))
+}
+
+/// A refresh comes the way that the subscription came.
+fn require_source(
+    cx: &Context,
+    subscription: &Subscription,
+    request: &Incoming,
+) -> Result<Origin, Refusal> {
+    if !subscription.identity.is_of_flow() {
+        trust::require_dialog_source(cx, request, subscription.server.as_deref())?;
+        return Ok(if subscription.server.is_some() { Origin::Server } else { Origin::Core });
+    }
+    match Origin::by_address(cx, request)? {
+        Origin::Direct(flow) if flow == subscription.identity => Ok(Origin::Direct(flow)),
+        _ => Err(Reason::UnknownDialog
+            .because("the subscription belongs to another flow: authorise and subscribe again")),
+    }
 }
 
 /// A refresh with a list replaces the list, and one with a token the reader (RFC 5875 4.4).
 fn revise_watch(
     cx: &Context,
     watch: &mut Watch,
-    bodies: &Bodies<'_>,
-    service: Service,
-    now: Timestamp,
+    reader: Option<Reader>,
+    list: Option<&[u8]>,
 ) -> Result<(), Refusal> {
-    let token = bodies.info(service)?.and_then(|info| info.access_token).filter(|_| !cx.is_open());
-    let reader = token.map(|token| trust::bearer(cx, token, now)).transpose()?;
     if reader.as_ref().is_some_and(|reader| reader.id() != watch.reader().id()) {
         return Err(Reason::NotAuthorised.because("the access token is not that of the subscriber"));
     }
-    if let Some(list) = bodies.part(Watch::LIST_TYPE) {
-        *watch = Watch::new(&cx.gms, reader.unwrap_or_else(|| watch.reader().clone()), list)?;
+    let lacks_token = reader.is_none() && watch.reader().expires().is_some();
+    let reader = reader.unwrap_or_else(|| watch.reader().clone());
+    let Some(list) = list else {
+        watch.renew(reader);
+        return Ok(());
+    };
+    let new = Watch::new(&cx.gms, reader, list)?;
+    let known: HashSet<_> = watch.resources().collect();
+    if lacks_token && !new.resources().all(|uri| known.contains(uri)) {
+        return Err(Reason::AuthorisationFailed
+            .because("a refresh that names further documents needs the access token"));
     }
+    *watch = new;
     Ok(())
 }
 

@@ -1,19 +1,19 @@
 //! One subscription that we serve.
 
 use std::hash::Hash;
+use std::ops::Not;
 
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use super::outbox::{Outbox, Terms};
 use crate::affiliation::participating::Report;
-use crate::affiliation::rights::AssertedBy;
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
+use crate::front::sip::authority::{self, Authority};
 use crate::front::sip::context::Context;
 use crate::front::sip::topic::Topic;
-use crate::front::sip::trust;
-use crate::identity::{Flow, PublicId, UserId};
+use crate::identity::{Flow, PublicId, Service, UserId};
 use crate::observe::{Decision, Observer};
 use crate::policy::{Reason, Refusal, UserRight};
 use crate::sip;
@@ -34,6 +34,12 @@ pub struct Subscription {
     pub topic: Topic,
     /// No CSeq above this was ever sent, so a restart goes on from here.
     pub reserved: u32,
+    /// Of documents: whether the subscriber has had a binding, with which the subscription ends.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub was_bound: bool,
+    /// Of documents: whether it was addressed to the CMS, and not to the GMS.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub at_cms: bool,
     #[serde(skip)]
     pub outbox: Outbox,
 }
@@ -86,7 +92,7 @@ impl Subscription {
 
     /// Whether a server holds it in its own name, and not for a user.
     pub fn is_servers_own(&self) -> bool {
-        self.server.is_some() && self.identity == self.watcher.id.clone().into()
+        self.server.is_some() && authority::is_own_name(&self.watcher, &self.identity)
     }
 
     pub fn log(&self, observer: &Observer, outcome: &'static str, detail: Option<&str>) {
@@ -100,20 +106,14 @@ impl Subscription {
     }
 
     /// Whether the watcher may see the topic, today.
-    pub fn authorise(&self, cx: &Context) -> Result<(), Refusal> {
+    pub fn authorise(&mut self, cx: &Context) -> Result<(), Refusal> {
         let gone =
             || Reason::NotAuthorised.because("the server that subscribed is no longer configured");
-        let server = self.server.as_ref().map(|name| cx.peers.named(name).ok_or_else(gone));
-        let rights = cx.rights(
-            &self.watcher,
-            match server.transpose()? {
-                Some(server) if self.is_servers_own() => {
-                    AssertedBy::Itself { partner: server.partner_domain() }
-                }
-                Some(server) => trust::asserted_by(server),
-                None => AssertedBy::Core(&self.identity),
-            },
-        );
+        let server =
+            self.server.as_ref().map(|name| cx.peers.named(name).cloned().ok_or_else(gone));
+        let (user, identity) = (self.watcher.clone(), self.identity.clone());
+        let authority = Authority { user, identity, server: server.transpose()? };
+        let rights = authority.rights(cx);
         match &self.topic {
             Topic::Status { user, .. } => rights.may_watch_user(user),
             Topic::Group { group, .. } => rights.may_watch_group(group),
@@ -121,15 +121,28 @@ impl Subscription {
                 rights.require(&[UserRight::WatchOthers])
             }
             // Access to a document is decided for each report.
-            Topic::Documents(_) => Ok(()),
+            Topic::Documents(_) if rights.open || self.server.is_some() => Ok(()),
+            Topic::Documents(_) => self.follow_binding(cx),
             _ => rights.may_subscribe(),
         }
+    }
+
+    /// A client may watch documents by its token before it has a binding, but not after its last.
+    fn follow_binding(&mut self, cx: &Context) -> Result<(), Refusal> {
+        let is_unnamed = authority::is_own_name(&self.watcher, &self.identity);
+        let is_bound = Service::ALL.into_iter().any(|service| {
+            let state = cx.live.user(&UserKey::new(service, &self.watcher.id));
+            state.clients().iter().any(|client| is_unnamed || client.is_bound_to(&self.identity))
+        });
+        self.was_bound |= is_bound;
+        (is_bound || !self.was_bound).then_some(()).ok_or(Reason::LoggedOff.into())
     }
 
     /// The user part of our Contact.
     pub fn notifier_name(&self, cx: &Context) -> &'static str {
         let role = match self.topic {
             _ if cx.is_gateway() => Role::Gateway,
+            Topic::Documents(_) if self.at_cms => return "cms",
             Topic::Documents(_) => Role::Gms,
             Topic::Group { .. } | Topic::Member(_) if self.server.is_some() => Role::Controlling,
             _ => Role::Participating,

@@ -12,7 +12,7 @@ use crate::front::sip::outgoing::Content;
 use crate::front::sip::topic::{NewSubscription, SubscribeRequest};
 use crate::front::sip::transaction::Transaction;
 use crate::gms::RemoteResource;
-use crate::identity::{ClientId, Flow, PublicId, UserId};
+use crate::identity::{ClientId, Flow, GroupId, PublicId, UserId};
 use crate::policy::Refusal;
 use crate::sip::{Message, Token};
 use crate::store::Write;
@@ -61,6 +61,10 @@ pub enum Output {
 
     Message(Box<UserMessage>),
     Propose(Box<(Transaction, Proposal)>),
+    /// A user's alert or cancellation leaves for the owner of this group.
+    AwaitReceipt(UserKey, GroupId),
+    /// Asks for the groups whose owners may still send a user a receipt.
+    AwaitedReceipts(UserKey, Callback<Vec<GroupId>>),
     /// Goes on once these documents of another GMS are here, or cannot be had.
     Require(Vec<RemoteResource>, Callback<Result<(), Refusal>>),
 }

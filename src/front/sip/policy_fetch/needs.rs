@@ -5,7 +5,7 @@ use crate::front::sip::bodies::Bodies;
 use crate::front::sip::context::Context;
 use crate::front::sip::psi::Psi;
 use crate::front::sip::transaction::About;
-use crate::front::sip::trust;
+use crate::front::sip::trust::Origin;
 use crate::gms::RemoteResource;
 use crate::identity::{GroupId, UserId};
 use crate::sip::{Incoming, Method, Name};
@@ -15,9 +15,10 @@ use crate::xml::pidf::UserPresence;
 
 /// The user whose requests it must stay in order with.
 pub fn sender(cx: &Context, method: Method, request: &Incoming) -> Option<UserId> {
-    match trust::is_from_server(cx, request) {
-        true => info_of(cx, request).and_then(|(_, info)| info.calling_user),
-        false => claimed_users(method, request).next(),
+    match Origin::of(cx, request).ok()? {
+        Origin::Server => info_of(cx, request).and_then(|(_, info)| info.calling_user),
+        Origin::Core => claimed_users(method, request).next(),
+        Origin::Direct(identity) => Some(identity.into()),
     }
 }
 
@@ -37,11 +38,8 @@ pub fn with_constituents(cx: &Context, mut resources: Vec<RemoteResource>) -> Ve
 
 /// The policy that a reader looks at.
 pub fn before_reading(cx: &Context, method: Method, request: &Incoming) -> Vec<RemoteResource> {
-    let from_server = trust::is_from_server(cx, request);
-    if !from_server && trust::require_core(cx, request).is_err() {
-        return Vec::new();
-    }
-    let senders = claimed_users(method, request).filter(|_| cx.is_open() && !from_server);
+    let Ok(origin) = Origin::of(cx, request) else { return Vec::new() };
+    let senders = claimed_users(method, request).filter(|_| cx.is_open() && origin == Origin::Core);
     let mut resources: Vec<_> = senders.take(2).map(RemoteResource::Profiles).collect();
     let Some((psi, Info { request_uri: Some(subject), .. })) = info_of(cx, request) else {
         return resources;

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use crate::affiliation::participating::Sender;
 use crate::affiliation::registration::{self, Reach};
-use crate::affiliation::rights::{AssertedBy, Rights};
-use crate::auth::{Peer, Role, Secret};
+use crate::auth::{Role, Secret};
 use crate::engine::UserKey;
+use crate::front::sip::authority::{self, Authority};
 use crate::front::sip::context::Context;
 use crate::front::sip::psi::Psi;
 use crate::front::sip::transaction::About;
 use crate::front::sip::trust;
+use crate::front::sip::trust::Origin;
 use crate::identity::{Flow, GroupId, PublicId, Service, SipUri, UserId};
 use crate::policy::{Policies, Reason, Refusal};
-use crate::sip::{Address, Incoming, Message, Name, Parameterised};
+use crate::sip::{Incoming, Message, Name, Parameterised};
 use crate::time::Timestamp;
 use crate::xml::filter::Filter;
 use crate::xml::info::Info;
@@ -22,69 +23,51 @@ use crate::xml::info::Info;
 pub struct Admitted<'a> {
     pub cx: &'a Context,
     pub request: &'a Incoming,
+    pub origin: &'a Origin,
     pub psi: Psi,
     pub now: Timestamp,
 }
 
-/// The user on whose behalf a request is made.
-pub struct Originator {
-    pub user: UserKey,
-    pub sender: Sender,
-    /// The server that speaks for it, unless the core does.
-    pub server: Option<Arc<Peer>>,
-}
-
-impl Originator {
-    /// The user's system, unless it is ours.
-    pub fn partner(&self) -> Option<&str> {
-        self.server.as_ref()?.partner_domain()
-    }
-
-    pub fn rights<'a>(&'a self, cx: &'a Context) -> Rights<'a> {
-        let by_core = AssertedBy::Core(&self.sender.identity);
-        cx.rights(&self.user, self.server.as_deref().map_or(by_core, trust::asserted_by))
-    }
-
-    /// Whether its request may go on to `server`. What one server sent never goes to a third.
-    pub fn may_reach(&self, server: &Peer) -> Result<(), Refusal> {
-        if self.server.is_some() {
-            return Err(Reason::NotAuthorised.because("that user or group is not this server's"));
-        }
-        server
-            .services
-            .contains(self.user.service)
-            .then_some(())
-            .ok_or(Reason::ServiceNotShared.into())
-    }
-}
-
 impl Admitted<'_> {
     /// `calling-user-id` is believed from a server that speaks for that user, and from nobody else.
-    pub fn originator(
+    pub fn authority(
         self,
         service: Service,
         info: &Info,
         about: &mut About,
-    ) -> Result<Originator, Refusal> {
+    ) -> Result<(Authority, Sender), Refusal> {
         let Self { cx, request, .. } = self;
-        if !trust::is_from_server(cx, request) {
+        if !self.is_from_server() {
             let sender = self.sender(service)?;
             let id = self.user_of(service, &sender, info.request_uri.as_ref(), about)?;
-            return Ok(Originator { user: UserKey { service, id }, sender, server: None });
+            let (user, identity) = (UserKey { service, id }, sender.identity.clone());
+            return Ok((Authority { user, identity, server: None }, sender));
         }
         about.user = info.calling_user.clone();
         let id = info.calling_user.clone().ok_or_else(|| missing(service, "calling-user-id"))?;
         let (server, identity) =
             trust::require_server(cx, request, service, |peer| cx.peers.speaks_for(peer, &id))?;
-        let sender = Sender { identity, reach: self.reach(), registration: None };
-        Ok(Originator { user: UserKey { service, id }, sender, server: Some(server) })
+        let user = UserKey { service, id };
+        if authority::is_own_name(&user, &identity) {
+            return Err(Reason::NotAuthorised.because(format_args!(
+                "{service}-calling-user-id names the server itself, which is no user"
+            )));
+        }
+        let sender = Sender { identity: identity.clone(), reach: self.reach(), registration: None };
+        Ok((Authority { user, identity, server: Some(server) }, sender))
     }
 
-    /// The asserted identity: of several, a bound one, then the served user, then a SIP URI. Open
-    /// mode falls back to the served user, then From.
+    pub fn is_from_server(self) -> bool {
+        *self.origin == Origin::Server
+    }
+
+    pub fn is_open(self) -> bool {
+        self.origin.is_open(self.cx)
+    }
+
+    /// The device that sent a request which only a user can make.
     pub fn sender(self, service: Service) -> Result<Sender, Refusal> {
-        let Self { cx, request, psi, .. } = self;
-        trust::require_core(cx, request)?;
+        let Self { cx, psi, .. } = self;
         if psi != Psi::Documents && !cx.peers.has_role(Role::Participating) {
             return Err(Reason::NotAuthorised
                 .because("this server does not have the participating role, and serves no user"));
@@ -93,39 +76,51 @@ impl Admitted<'_> {
             return Err(Reason::NotAuthorised
                 .because("only a configured server may address the controlling function"));
         }
-        let read = |text| Address::parse(text)?.value.parse::<PublicId>().ok();
-        let asserted =
-            request.list(Name::PAssertedIdentity).filter_map(read).reduce(|best, other| {
-                let rank = |id: &PublicId| {
-                    (
-                        self.is_known(service, id),
-                        served_user(request).as_ref() == Some(id),
-                        id.is_sip(),
-                    )
-                };
-                if rank(&other) > rank(&best) { other } else { best }
-            });
-        let identity = match (asserted, request.header(Name::PAssertedIdentity)) {
-            (Some(identity), _) => identity,
-            (None, Some(_)) => {
-                return Err(Reason::Malformed.because("P-Asserted-Identity is malformed"));
-            }
-            (None, None) => served_user(request)
-                .or_else(|| read(request.header(Name::From)?))
-                .filter(|_| cx.is_open())
-                .ok_or_else(|| {
-                    Reason::UnknownUser.because(
-                        "the request has no P-Asserted-Identity, by which a binding is found",
-                    )
-                })?,
+        let identity = match self.origin {
+            Origin::Core => self.asserted_identity(service)?,
+            Origin::Direct(identity) => identity.clone(),
+            Origin::Server => return Err(only_for_users()),
         };
         let reach = self.reach();
         let registration = cx.live.registrations.of_sender(&identity, &reach);
         Ok(Sender { identity, reach, registration })
     }
 
+    /// Of several, a bound one, then the served user, then a SIP URI. Open mode falls back to the
+    /// served user, then From.
+    pub fn asserted_identity(self, service: Service) -> Result<PublicId, Refusal> {
+        let request = self.request;
+        let asserted = request.asserted().reduce(|best, other| {
+            let rank = |id: &PublicId| {
+                (self.is_known(service, id), served_user(request).as_ref() == Some(id), id.is_sip())
+            };
+            if rank(&other) > rank(&best) { other } else { best }
+        });
+        match (asserted, request.header(Name::PAssertedIdentity)) {
+            (Some(identity), _) => Ok(identity),
+            (None, Some(_)) => Err(Reason::Malformed.because("P-Asserted-Identity is malformed")),
+            (None, None) => served_user(request)
+                .or_else(|| trust::identity(request.address(Name::From)?.value))
+                .filter(|_| self.is_open())
+                .ok_or_else(|| {
+                    Reason::UnknownUser.because(
+                        "the request has no P-Asserted-Identity, by which a binding is found",
+                    )
+                }),
+        }
+    }
+
     fn reach(self) -> Reach {
-        reach(self.request, self.request.address(Name::Contact), self.request.flow)
+        self.reach_of(self.request, self.request.address(Name::Contact))
+    }
+
+    /// The same for a REGISTER that may be enclosed in this request.
+    pub fn reach_of(self, request: &Message, contact: Option<Parameterised<'_>>) -> Reach {
+        let reach = reach(request, contact, self.request.flow);
+        match self.origin {
+            Origin::Direct(_) => Reach { flow: self.request.flow, ..reach },
+            _ => reach,
+        }
     }
 
     /// In open mode a user is its identity: that of the sender's set which has a profile.
@@ -149,7 +144,7 @@ impl Admitted<'_> {
         served: Option<&UserId>,
         about: &mut About,
     ) -> Result<UserId, Refusal> {
-        let user = match self.cx.is_open() {
+        let user = match self.is_open() {
             true => Some(self.open_user(service, sender)),
             false => {
                 let bound = self.cx.live.users_of(service, &sender.identity);
@@ -171,7 +166,7 @@ impl Admitted<'_> {
         token: Option<String>,
     ) -> Result<UserId, Refusal> {
         let Self { cx, now, .. } = self;
-        if cx.is_open() {
+        if self.is_open() {
             return Ok(self.open_user(service, sender));
         }
         let claims = cx.verifier.verify(&Secret::new(token.unwrap_or_default()), now);
@@ -183,7 +178,7 @@ impl Admitted<'_> {
 
     fn is_known(self, service: Service, identity: &PublicId) -> bool {
         let cx = self.cx;
-        match cx.is_open() {
+        match self.is_open() {
             true => cx.gms.policies().profile(service, &identity.clone().into(), None).is_some(),
             false => !cx.live.users_of(service, identity).is_empty(),
         }
@@ -213,16 +208,21 @@ pub fn missing(service: Service, element: &str) -> Refusal {
     Reason::Malformed.because(format_args!("there is no {service}-{element}"))
 }
 
+/// The refusal of a server's request that is of a kind which only a user's device sends.
+pub fn only_for_users() -> Refusal {
+    Reason::NotAuthorised.because("a server cannot register, authorise or locate a user here")
+}
+
 /// Whose originating filter criteria led here (RFC 5502). It never overrules an asserted identity,
 /// since a core that does not use the header passes on one that a phone made up.
 fn served_user(request: &Message) -> Option<PublicId> {
     let served = request.address(Name::PServedUser)?;
     let terminating = served.param("sescase").is_some_and(|case| case.eq_ignore_ascii_case("term"));
-    served.value.parse().ok().filter(|_| !terminating)
+    trust::identity(served.value).filter(|_| !terminating)
 }
 
 /// How the sender of `request`, whose Contact this is, can be reached again.
-pub fn reach(request: &Message, contact: Option<Parameterised<'_>>, flow: Flow) -> Reach {
+fn reach(request: &Message, contact: Option<Parameterised<'_>>, flow: Flow) -> Reach {
     let contact = contact.and_then(|contact| Some((SipUri::parse(contact.value)?, contact)));
     let contact = contact.filter(|(_, contact)| contact.value.len() <= LONGEST_MARK);
     let mark = match &contact {

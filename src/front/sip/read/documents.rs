@@ -3,17 +3,18 @@
 use super::admitted::Admitted;
 use crate::auth::Role;
 use crate::engine::UserKey;
+use crate::front::sip::authority::Authority;
 use crate::front::sip::part::Action;
-use crate::front::sip::topic::{NewSubscription, Topic, Watcher};
+use crate::front::sip::topic::{NewSubscription, Topic};
 use crate::front::sip::transaction::About;
-use crate::front::sip::trust;
+use crate::front::sip::trust::{self, Origin};
 use crate::gms::{Reader, Watch};
-use crate::identity::{PublicId, Service};
+use crate::identity::Service;
 use crate::policy::{Reason, Refusal};
 use crate::xml::info::Info;
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
-    let Admitted { cx, request, psi, now } = admitted;
+    let Admitted { cx, request, psi, now, .. } = admitted;
     if !cx.peers.has_role(Role::Gms) {
         return Err(Reason::UnknownEvent.because("this server does not have the gms role"));
     }
@@ -26,47 +27,43 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     let service = bodies.service(request, psi, about).unwrap_or(Service::Mcptt);
     let info = bodies.info(service)?.unwrap_or_default();
 
-    let server = trust::is_from_server(cx, request)
-        .then(|| trust::require_server(cx, request, service, |_| true))
-        .transpose()?;
-    let (identity, reader) = match &server {
-        Some((peer, identity)) => {
-            let forwarded = info
-                .calling_user
-                .is_some()
-                .then(|| admitted.originator(service, &info, about))
-                .transpose()?;
-            (
-                identity.clone(),
-                forwarded.map_or_else(
-                    || Reader::of(peer),
-                    |originator| Reader::user(originator.user.id),
-                ),
-            )
+    let (watcher, reader) = match (admitted.origin, &info.calling_user) {
+        (Origin::Server, Some(_)) => {
+            let (authority, _) = admitted.authority(service, &info, about)?;
+            let for_user = |server| Reader::for_user_of(server, authority.user.id.clone());
+            let reader = authority.server.as_deref().map(for_user).unwrap_or_default();
+            (authority, reader)
         }
-        None => reader(admitted, service, &info)?,
+        (Origin::Server, None) => {
+            let (server, identity) = trust::require_server(cx, request, service, |_| true)?;
+            let reader = Reader::of(&server);
+            (Authority::of_server(server, identity, service), reader)
+        }
+        _ => client(admitted, service, &info)?,
     };
-    let user =
-        UserKey { service, id: reader.id().cloned().unwrap_or_else(|| identity.clone().into()) };
-    about.user = Some(user.id.clone());
+    about.user = Some(watcher.user.id.clone());
+    let expires = reader.lasts(cx.granted_duration(request)?, now);
     let topic = Topic::Documents(Watch::new(&cx.gms, reader, list)?.into());
-    let watcher = Watcher { user, identity, server: server.map(|(peer, _)| peer) };
-    NewSubscription::new(request, cx.granted_duration(request)?, watcher, topic, now)
-        .map(Action::serve)
+    NewSubscription::new(request, expires, watcher, topic, now).map(Action::serve)
 }
 
 /// A client is known by its token, else by its binding.
-fn reader(
+fn client(
     admitted: Admitted<'_>,
     service: Service,
     info: &Info,
-) -> Result<(PublicId, Reader), Refusal> {
-    let Admitted { cx, request, now, .. } = admitted;
-    trust::require_core(cx, request)?;
-    if let Some(token) = info.access_token.clone().filter(|_| !cx.is_open()) {
+) -> Result<(Authority, Reader), Refusal> {
+    let Admitted { cx, now, .. } = admitted;
+    let authority =
+        |id, identity| Authority { user: UserKey { service, id }, identity, server: None };
+    if let Some(token) = info.access_token.clone().filter(|_| !admitted.is_open()) {
         let reader = trust::bearer(cx, token, now)?;
-        let identity = reader.id().cloned().ok_or(Reason::AuthorisationFailed)?.into();
-        return Ok((identity, reader));
+        let id = reader.id().cloned().ok_or(Reason::AuthorisationFailed)?;
+        let identity = match admitted.origin {
+            Origin::Direct(identity) => identity.clone(),
+            _ => admitted.asserted_identity(service).unwrap_or_else(|_| id.clone().into()),
+        };
+        return Ok((authority(id, identity), reader));
     }
     let identity = admitted.sender(service)?.identity;
     let itself = identity.clone().into();
@@ -75,12 +72,12 @@ fn reader(
         users.rev().find(|user| cx.live.user(&UserKey::new(service, user)).is_bound_to(&identity))
     });
     let user = match bound {
-        _ if cx.is_open() || cx.settings.xcap.administrators.contains(&itself) => itself,
+        _ if admitted.is_open() || cx.settings.xcap.administrators.contains(&itself) => itself,
         Some(user) => user,
         None => {
             return Err(Reason::AuthorisationFailed
                 .because("there is no access token, and the sender has no binding"));
         }
     };
-    Ok((identity, Reader::user(user)))
+    Ok((authority(user.clone(), identity), Reader::user(user)))
 }

@@ -1,24 +1,24 @@
 //! Raising and cancelling alerts, emergencies and imminent perils (TS 24.379 12.1.2, 12.1.3).
 
-use super::admitted::{Admitted, Originator, missing};
-use crate::affiliation::controlling::{
-    Alert, Condition, GroupCommand, GroupStatus, RemoteUserCommand,
-};
+use super::admitted::{Admitted, missing};
+use super::notification;
+use crate::affiliation::controlling::{Alert, GroupCommand, GroupStatus, RemoteUserCommand};
 use crate::affiliation::emergency::{
     Cancellation, Indications, authorise_alert, authorise_cancellation,
 };
-use crate::affiliation::participating::{Alerting, Change, Command, Reply};
+use crate::affiliation::participating::{Alerting, Change, Command, Reply, Sender};
 use crate::affiliation::{Device, controlling};
 use crate::auth::{Peer, Role};
 use crate::engine::{GroupKey, UserKey, Work};
+use crate::front::sip::authority::Authority;
 use crate::front::sip::bodies::{Bodies, LocationReport};
 use crate::front::sip::context::Context;
 use crate::front::sip::forward::Forward;
+use crate::front::sip::outgoing;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::{Action, Io, Output, Recipients, UserMessage};
 use crate::front::sip::transaction::{About, Transaction};
-use crate::front::sip::{outgoing, part, trust};
-use crate::identity::{ClientId, GroupId, Service};
+use crate::identity::{ClientId, Service};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Message, Method, Name, Parameterised, Request, Response};
 use crate::xml::info::Info;
@@ -44,8 +44,14 @@ pub fn read(
 ) -> Result<Action, Refusal> {
     let Admitted { cx, request, .. } = admitted;
     let addressee = info.request_uri.clone().ok_or_else(|| missing(service, "request-uri"))?;
-    if (info.is_receipt() || info.calling_group.is_some()) && trust::is_from_server(cx, request) {
-        return from_owner(admitted, UserKey { service, id: addressee }, bodies, info, about);
+    if (info.is_receipt() || info.calling_group.is_some()) && admitted.is_from_server() {
+        return notification::read(
+            admitted,
+            UserKey { service, id: addressee },
+            bodies,
+            info,
+            about,
+        );
     }
     let group = GroupKey { service, id: addressee.into() };
     about.group = Some(group.id.clone());
@@ -55,7 +61,7 @@ pub fn read(
             "the location of an alert may have {MAX_LOCATION} bytes at most"
         )));
     }
-    let originator = admitted.originator(service, info, about)?;
+    let (authority, sender) = admitted.authority(service, info, about)?;
     if !asks_for_service(request, service) {
         return Err(Reason::NoAcceptContact.into());
     }
@@ -65,22 +71,22 @@ pub fn read(
             "a MESSAGE can raise only an alert: a call sets an emergency or an imminent peril",
         ));
     }
-    originator.rights(cx).require(&[])?;
-    about.answer = Some(info_of(indications(info).refused()).into());
+    authority.rights(cx).require(&[])?;
+    about.answer = Some(info_of(Indications::from(info).refused()).into());
     let ours = cx.peers.owner_of(&group.id).is_none();
-    if ours || originator.server.is_some() {
+    if ours || authority.server.is_some() {
         let policy = cx.group_policy(&group.id).filter(|_| ours);
         controlling::admit_alert(
             policy.as_deref(),
             service,
-            &originator.user.id,
-            originator.partner(),
+            &authority.user.id,
+            authority.partner(),
             raising,
         )?;
     }
     match raising {
-        true => raise(cx, group, originator, info, location),
-        false => cancel(cx, group, originator, info, about),
+        true => raise(cx, group, (authority, sender), info, location),
+        false => cancel(cx, group, authority, info, about),
     }
 }
 
@@ -88,13 +94,13 @@ pub fn read(
 fn raise(
     cx: &Context,
     group: GroupKey,
-    originator: Originator,
+    (authority, sender): (Authority, Sender),
     info: &Info,
     location: Option<LocationReport<'_>>,
 ) -> Result<Action, Refusal> {
     let organisation =
-        authorise_alert(&originator.rights(cx), &group.id)?.or(info.organisation.clone());
-    let (Originator { user, sender, server }, client) = (originator, info.client.clone());
+        authorise_alert(&authority.rights(cx), &group.id)?.or(info.organisation.clone());
+    let (Authority { user, server, .. }, client) = (authority, info.client.clone());
     let body = location.map(|(body, _)| String::from_utf8_lossy(body).into());
     let alert = Alert { user: user.id.clone(), organisation, location: body };
     let work = match server {
@@ -124,14 +130,14 @@ fn raise(
 fn cancel(
     cx: &Context,
     group: GroupKey,
-    originator: Originator,
+    authority: Authority,
     info: &Info,
     about: &mut About,
 ) -> Result<Action, Refusal> {
-    let raised_by = info.originated_by.as_ref().unwrap_or(&originator.user.id);
+    let raised_by = info.originated_by.as_ref().unwrap_or(&authority.user.id);
     let in_force = cx.live.condition(&group).unwrap_or_default().status;
     let Cancellation { stands, command, refusal } =
-        authorise_cancellation(&originator.rights(cx), indications(info), raised_by, in_force);
+        authorise_cancellation(&authority.rights(cx), info.into(), raised_by, in_force);
     about.answer = Some(info_of(stands).into());
     let receipt = Info {
         alert_received: stands.alert.is_some().then_some(true),
@@ -139,60 +145,9 @@ fn cancel(
         originated_by: info.originated_by.clone(),
         ..info_of(stands)
     };
-    let (user, client) = (originator.user, info.client.clone());
+    let (user, client) = (authority.user, info.client.clone());
     let emergency = Emergency { group, user, client, command: command?, receipt, refusal };
     Ok(Action::proceed(|io, transaction| emergency.submit(io, transaction, Reply::default())))
-}
-
-/// A notification or a receipt from the owner of a group on another server, for one of our users.
-fn from_owner(
-    admitted: Admitted<'_>,
-    user: UserKey,
-    bodies: &Bodies<'_>,
-    info: &Info,
-    about: &mut About,
-) -> Result<Action, Refusal> {
-    let (Admitted { cx, request, .. }, service) = (admitted, user.service);
-    (about.user, about.group) = (Some(user.id.clone()), info.calling_group.clone());
-    let state = cx.live.user(&user);
-    // A receipt need not name its group, but it can only be about one of its sender's.
-    let owns = |group: &GroupId| {
-        trust::require_server(cx, request, service, |peer| cx.peers.speaks_about(peer, group))
-    };
-    match &info.calling_group {
-        Some(group) => drop(owns(group)?),
-        None => {
-            drop(state.groups().find_map(|group| owns(group).ok()).ok_or(Reason::NotAffiliated)?)
-        }
-    }
-    let holders = info.calling_group.iter().flat_map(|group| state.holders(group));
-    let holders: Vec<_> = holders.map(|(id, _)| id.clone()).collect();
-    let status = indications(info).status().filter(|_| !info.is_receipt() && !holders.is_empty());
-    let condition = info.calling_group.as_ref().zip(status).map(|(group, status)| {
-        (group.clone(), Condition { status, modified_by: info.calling_user.clone() })
-    });
-    let recipients = match info.is_receipt() {
-        true => info.client.clone().map_or(Recipients::All, Recipients::Sender),
-        false => Recipients::Only(holders),
-    };
-    let location = bodies.location(service)?.map(|(body, _)| (service.names().location_type, body));
-    let content = Content::new(Info { access_token: None, ..info.clone() }, location);
-    let mut message = UserMessage::new(&user, recipients, content);
-    Ok(Action::proceed(move |io, transaction| {
-        if let Some((group, condition)) = condition {
-            io.emit(Output::Condition(GroupKey::new(service, &group), condition.clone()));
-            io.run(Work::User(user.clone(), Command::OwnerStatus { group, condition, told: true }));
-        }
-        message.sent = Some(part::then(move |io, count| match count {
-            0 => {
-                let detail = format!("{} has no client that this is for", user.id);
-                io.refuse(transaction, &Reason::UnknownUser.because(detail))
-            }
-            _ => io.respond(transaction, &Response::new(200)),
-        }));
-
-        io.emit(Output::Message(message.into()));
-    }))
 }
 
 impl Emergency {
@@ -217,6 +172,7 @@ impl Emergency {
             };
             Work::User(self.user.clone(), Command::Retract(change.into()))
         });
+        io.emit(Output::AwaitReceipt(self.user.clone(), self.group.id.clone()));
         let request = self.onward(io.cx, owner);
         Forward { server: Some(owner.clone()), request, undo, refusal: self.refusal }
             .send(io, transaction);
@@ -261,10 +217,6 @@ impl Emergency {
         let request = outgoing::request_to(cx, owner, Method::Message, roles, group.service);
         Content::new(info, other).attach_to_message(request, group.service)
     }
-}
-
-fn indications(&Info { alert, emergency, imminent_peril, .. }: &Info) -> Indications {
-    Indications { alert, emergency, imminent_peril }
 }
 
 fn info_of(Indications { alert, emergency, imminent_peril }: Indications) -> Info {

@@ -63,18 +63,18 @@ fn negotiate(
     let CommandList { affiliate, deaffiliate } =
         bodies.read(media_type, |root| CommandList::read(root, most))?.unwrap_or_default();
     let target = info.request_uri.clone().ok_or_else(|| missing(service, "request-uri"))?;
-    let originator = admitted.originator(service, info, about)?;
-    originator.rights(cx).require(negotiation::rights(true))?;
+    let (authority, _) = admitted.authority(service, info, about)?;
+    authority.rights(cx).require(negotiation::rights(true))?;
     if let Some(server) = cx.peers.server_of(&target) {
-        originator.may_reach(server)?;
-        let info = Info::on_behalf_of(Some(&originator.user.id), target);
+        authority.may_reach(server)?;
+        let info = Info::on_behalf_of(Some(&authority.user.id), target);
         let roles = (Role::Participating, Role::Participating);
         let onward = outgoing::request_to(cx, server, Method::Message, roles, service);
         let onward =
             Content::new(info, Some((media_type, command))).attach_to_message(onward, service);
         return Ok(Forward::action(Some(server.clone()), onward));
     }
-    let change = Change { by: Some(originator.user.id), client: None, affiliate, deaffiliate };
+    let change = Change { by: Some(authority.user.id), client: None, affiliate, deaffiliate };
     let proposal =
         Proposal { target: UserKey { service, id: target }, change, command: command.into() };
     Ok(Action::proceed(|io, transaction| io.emit(Output::Propose((transaction, proposal).into()))))

@@ -4,6 +4,7 @@ mod admitted;
 mod documents;
 mod emergency;
 mod message;
+mod notification;
 mod publish;
 mod register;
 mod settings;
@@ -15,6 +16,7 @@ use super::part::Action;
 use super::psi::Psi;
 use super::topic;
 use super::transaction::About;
+use super::trust::Origin;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Method};
 use crate::time::Timestamp;
@@ -43,5 +45,6 @@ pub fn read(
         (Method::Subscribe, "presence" | "poc-settings") => subscribe::read,
         _ => return Err(Reason::UnknownEvent.into()),
     };
-    reader(Admitted { cx, request, psi, now }, about)
+    let origin = &Origin::of(cx, request)?;
+    reader(Admitted { cx, request, origin, psi, now }, about)
 }

@@ -2,18 +2,19 @@
 
 use std::num::NonZero;
 
-use super::admitted::{Admitted, Originator};
+use super::admitted::Admitted;
 use crate::affiliation::controlling::RemoteUserCommand;
 use crate::affiliation::participating::{Command, EntityTag, Publication, Wanted};
 use crate::affiliation::{Device, Devices, Initiator, controlling, negotiation};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
+use crate::front::sip::authority::Authority;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::forward::Forward;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::Action;
 use crate::front::sip::transaction::About;
-use crate::front::sip::{outgoing, transaction, trust};
+use crate::front::sip::{outgoing, transaction};
 use crate::identity::GroupId;
 use crate::observe::Decision;
 use crate::policy::{Reason, Refusal};
@@ -30,17 +31,16 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     let mut info = bodies.info(service)?.unwrap_or_default();
     let if_match = if_match(request)?;
     // A refresh or a removal has no body, so its tag says whom it is about (RFC 3903 4.3).
-    if let Some(tag) =
-        if_match.filter(|_| info.calling_user.is_none() && trust::is_from_server(cx, request))
+    if let Some(tag) = if_match.filter(|_| info.calling_user.is_none() && admitted.is_from_server())
     {
         let found = cx.live.publication(tag).filter(|(user, _)| user.service == service);
         let (user, group) = found.ok_or(Reason::UnknownEntityTag)?;
         (info.calling_user, info.request_uri) = (Some(user.id), Some(group.into()));
     }
-    let originator = admitted.originator(service, &info, about)?;
-    let served = info.request_uri.unwrap_or_else(|| originator.user.id.clone());
-    if originator.server.is_some() && admitted.means_group(&served.clone().into(), None) {
-        return to_controlling(admitted, &bodies, originator, served.into(), about);
+    let (authority, sender) = admitted.authority(service, &info, about)?;
+    let served = info.request_uri.unwrap_or_else(|| authority.user.id.clone());
+    if authority.server.is_some() && admitted.means_group(&served.clone().into(), None) {
+        return to_controlling(admitted, &bodies, authority, served.into(), about);
     }
     let most = cx.settings.limits.groups_per_publish.get();
     let presence = bodies.read(pidf::MEDIA_TYPE, |root| UserPresence::read(root, most))?;
@@ -49,16 +49,16 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         return Err(Reason::Malformed.because("the PIDF has no tuple, and so names no client"));
     }
 
-    let by = (served != originator.user.id || originator.server.is_some())
-        .then(|| originator.user.id.clone());
+    let by = (served != authority.user.id || authority.server.is_some())
+        .then(|| authority.user.id.clone());
     if by.is_some() {
-        originator.rights(cx).require(negotiation::rights(false))?;
+        authority.rights(cx).require(negotiation::rights(false))?;
     }
     // TS 24.379 9.2.2.2.9: our info body, and the rest as it came.
     if let Some(server) = cx.peers.server_of(&served) {
-        originator.may_reach(server)?;
+        authority.may_reach(server)?;
         let info =
-            Info { client: info.client, ..Info::on_behalf_of(Some(&originator.user.id), served) };
+            Info { client: info.client, ..Info::on_behalf_of(Some(&authority.user.id), served) };
         let presence = bodies.part(pidf::MEDIA_TYPE).map(|body| (pidf::MEDIA_TYPE, body));
         let roles = (Role::Participating, Role::Participating);
         let onward = outgoing::request_to(cx, server, Method::Publish, roles, service);
@@ -80,7 +80,7 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     });
     let tag = new_tag();
     let publication = Publication {
-        sender: originator.sender,
+        sender,
         by,
         expires,
         if_match,
@@ -98,17 +98,17 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
 fn to_controlling(
     admitted: Admitted<'_>,
     bodies: &Bodies<'_>,
-    originator: Originator,
+    authority: Authority,
     group: GroupId,
     about: &mut About,
 ) -> Result<Action, Refusal> {
-    let (Admitted { cx, request, .. }, user) = (admitted, &originator.user);
+    let (Admitted { cx, request, .. }, user) = (admitted, &authority.user);
     about.group = Some(group.clone());
     let most = cx.settings.limits.clients_per_user.get();
     let presence = bodies.read(pidf::MEDIA_TYPE, |root| GroupPresence::read(root, most))?;
     admitted.require_forever()?;
     let policy = cx.group_policy(&group).filter(|_| cx.peers.owner_of(&group).is_none());
-    controlling::admit(policy.as_deref(), user.service, &user.id, originator.partner())?;
+    controlling::admit(policy.as_deref(), user.service, &user.id, authority.partner())?;
 
     let (tag, expires) = (new_tag(), if request.expires()? == Some(0) { 0 } else { u32::MAX });
     let initiator = match &presence {
@@ -121,7 +121,7 @@ fn to_controlling(
             let matched = if_match(request)?
                 .ok_or_else(|| Reason::Malformed.because("there is no PIDF body"))?;
             let refresh = RemoteUserCommand::Refresh { group, matched, tag };
-            return Ok(publish(Work::RemoteUser(originator.user, refresh), tag, expires));
+            return Ok(publish(Work::RemoteUser(authority.user, refresh), tag, expires));
         }
         None => (Devices::new(), None),
         Some(presence)
@@ -147,9 +147,9 @@ fn to_controlling(
             (devices.collect(), presence.p_id)
         }
     };
-    let server = originator.server.map(|server| server.name.clone()).unwrap_or_default();
+    let server = authority.server.map(|server| server.name.clone()).unwrap_or_default();
     let command = RemoteUserCommand::Publish { server, group, devices, p_id, tag, initiator };
-    Ok(publish(Work::RemoteUser(originator.user, command), tag, expires))
+    Ok(publish(Work::RemoteUser(authority.user, command), tag, expires))
 }
 
 /// Runs the command of a PUBLISH, and answers when it is stored.

@@ -2,7 +2,7 @@
 
 use indexmap::IndexSet;
 
-use super::admitted::{Admitted, reach};
+use super::admitted::{Admitted, only_for_users};
 use crate::affiliation::participating::{Authorisation, Command, Sender};
 use crate::affiliation::registration::{Reach, Registration};
 use crate::engine::{UserKey, Work};
@@ -10,28 +10,36 @@ use crate::front::sip::bodies::Bodies;
 use crate::front::sip::part::Action;
 use crate::front::sip::transaction::About;
 use crate::front::sip::trust;
+use crate::front::sip::trust::Origin;
 use crate::identity::{PublicId, Service, SipUri};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Address, Fault, Message, Name, Parameterised, delta_seconds};
 use crate::time::seconds;
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
-    let Admitted { cx, request, now, .. } = admitted;
-    trust::require_core(cx, request)?;
-    let identity_in = |name| request.address(name)?.value.parse::<PublicId>().ok();
-    let identity = identity_in(Name::To).ok_or(Fault::Malformed(Name::To))?;
+    let Admitted { cx, request, origin, now, .. } = admitted;
+    let identity_in = |name| trust::identity(request.address(name)?.value);
+    let identity = match origin {
+        Origin::Core => identity_in(Name::To).ok_or(Fault::Malformed(Name::To))?,
+        Origin::Direct(identity) => identity.clone(),
+        Origin::Server => return Err(only_for_users()),
+    };
     about.user = Some(identity.clone().into());
-    let (inner, response) = enclosed(&cx.bodies(request)?)?;
+    let is_direct = identity.is_of_flow();
+    let (inner, response) = if is_direct { (None, None) } else { enclosed(&cx.bodies(request)?)? };
     let bodies = cx.bodies(inner.as_ref().unwrap_or(request))?;
 
     // A third party's REGISTER is from the S-CSCF, and its Contact is the S-CSCF's too.
-    let third_party = inner.is_some() || identity_in(Name::From).as_ref() != Some(&identity);
+    let third_party =
+        !is_direct && (inner.is_some() || identity_in(Name::From).as_ref() != Some(&identity));
     let own = inner.as_ref().or((!third_party).then_some(&**request));
     let granted = match third_party {
         true => lifetime(request, request.address(Name::Contact).as_ref())?,
         false => lifetime(request, contact(request).as_ref())?,
     };
-    let expires = granted.unwrap_or(DEFAULT_EXPIRES);
+    // With no core we are the registrar, and a flow that is given up must not stay bound for long.
+    let longest = if is_direct { DEFAULT_EXPIRES } else { u32::MAX };
+    let expires = granted.unwrap_or(DEFAULT_EXPIRES).min(longest);
     // The core may give the time that the user's other devices have left.
     let asked = own.and_then(|own| lifetime(own, contact(own).as_ref()).ok()?);
     let ends = expires == 0 || asked == Some(0);
@@ -55,10 +63,13 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         tagged: None,
         since: now,
     };
-    let reach = match own.map(|own| reach(own, contact(own), request.flow)) {
+    let reach = match own.map(|own| admitted.reach_of(own, contact(own))) {
         Some(reach) => Reach { direct: reach.direct && !third_party, ..reach },
         None => Reach { flow: request.flow, contact: None, direct: false, mark: None },
     };
+    if is_direct && !ends && !cx.live.registrations.has_room_for(&identity) {
+        return Err(Reason::TooManyHandsets.into());
+    }
     let (sender, changes) = cx.live.registrations.update(identity, reach, registration);
     let mut work =
         Vec::from_iter(changes.into_iter().map(|(id, new)| Work::Registration(id, Some(new))));
@@ -90,7 +101,7 @@ fn authorisations(
     for service in Service::ALL {
         about.service = Some(service);
         let Some(info) = bodies.info(service)? else { continue };
-        if info.access_token.is_none() && !(admitted.cx.is_open() && info.client.is_some()) {
+        if info.access_token.is_none() && !(admitted.is_open() && info.client.is_some()) {
             continue;
         }
         let id = admitted.authorised_user(service, &sender, info.access_token)?;
@@ -143,7 +154,7 @@ fn associated_identities<'a>(
     let values = messages.flat_map(|message| message.list(Name::PAssociatedUri));
     let lists = values.map(|value| value.rsplit('<').next().unwrap_or(value));
     let uris = lists.flat_map(|list| list.split('>').next().unwrap_or(list).split(", "));
-    let identities: IndexSet<PublicId> = uris.filter_map(|uri| uri.trim().parse().ok()).collect();
+    let identities: IndexSet<PublicId> = uris.filter_map(trust::identity).collect();
     if identities.len() > MOST_IDENTITIES {
         return Err(Reason::Malformed.because(format_args!(
             "P-Associated-URI may list {MOST_IDENTITIES} identities at most"

@@ -12,7 +12,7 @@ use crate::xml::settings;
 use crate::xml::settings::Entity;
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
-    let Admitted { cx, request, psi, now } = admitted;
+    let Admitted { cx, request, psi, now, .. } = admitted;
     let bodies = cx.bodies(request)?;
     bodies.require_known(&[settings::MEDIA_TYPE])?;
     let service = bodies.service(request, psi, about)?;
@@ -36,8 +36,8 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         profile_index,
     });
 
-    let authorises =
-        settings.is_some() && (info.access_token.is_some() || cx.is_open() && if_match.is_none());
+    let authorises = settings.is_some()
+        && (info.access_token.is_some() || admitted.is_open() && if_match.is_none());
     let (user, command) = if authorises {
         let user = admitted.authorised_user(service, &sender, info.access_token)?;
         // Some clients put a random value in the entity's ID, so it is the last resort.

@@ -1,14 +1,15 @@
 //! SUBSCRIBE with `Event: presence` or `poc-settings`: what it is about (TS 24.379 7.3.6,
 //! 9.2.2.2.4, 9.2.2.2.16, 9.2.2.3.4, 9.2.2.3.9).
 
-use super::admitted::{Admitted, Originator, missing};
+use super::admitted::{Admitted, missing};
 use crate::affiliation::controlling;
 use crate::affiliation::participating::Command;
 use crate::auth::{Peer, Role};
 use crate::engine::{UserKey, Work};
+use crate::front::sip::authority::Authority;
 use crate::front::sip::context::Context;
 use crate::front::sip::part::{Action, Output};
-use crate::front::sip::topic::{NewSubscription, SubscribeRequest, Topic, Watcher};
+use crate::front::sip::topic::{NewSubscription, SubscribeRequest, Topic};
 use crate::front::sip::transaction::About;
 use crate::front::sip::{topic, trust};
 use crate::identity::{GroupId, Service};
@@ -18,7 +19,7 @@ use crate::xml::filter::Filter;
 use crate::xml::info::Info;
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
-    let Admitted { cx, request, psi, now } = admitted;
+    let Admitted { cx, request, psi, now, .. } = admitted;
     let bodies = cx.bodies(request)?;
     bodies.require_known(&[filter::MEDIA_TYPE])?;
     let service = bodies.service(request, psi, about)?;
@@ -34,7 +35,7 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         .filter(|group| admitted.means_group(group, filter.as_ref()));
     about.group = group.clone();
     let expires = cx.granted_duration(request)?;
-    if trust::is_from_server(cx, request) && info.calling_user.is_none() {
+    if admitted.is_from_server() && info.calling_user.is_none() {
         let (watcher, topic) = from_server(admitted, service, &info, group, filter)?;
         return NewSubscription::new(request, expires, watcher, topic, now).map(Action::serve);
     }
@@ -42,9 +43,9 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     // A group is nobody's served user, so the sender must be found by its binding.
     let addressed =
         Info { request_uri: info.request_uri.clone().filter(|_| group.is_none()), ..info.clone() };
-    let originator = admitted.originator(service, &addressed, about)?;
+    let (authority, sender) = admitted.authority(service, &addressed, about)?;
     let (watcher, subject) =
-        (&originator.user.id, info.request_uri.as_ref().unwrap_or(&originator.user.id));
+        (&authority.user.id, info.request_uri.as_ref().unwrap_or(&authority.user.id));
     let client = info
         .client
         .or_else(|| filter.as_ref().filter(|_| subject == watcher)?.tuples.first().cloned());
@@ -62,7 +63,7 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         }
         // A user or a group of another server (TS 24.379 9.2.2.2.10, 9.2.2.2.16).
         (_, Some((server, role)), _) => {
-            originator.may_reach(server)?;
+            authority.may_reach(server)?;
             let (info, filter) = (
                 Info::on_behalf_of(Some(watcher), subject.clone()),
                 bodies.part(filter::MEDIA_TYPE),
@@ -78,14 +79,13 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
             let expires = if expires == 0 { 0 } else { u32::MAX };
             Topic::Relayed(SubscribeRequest { expires, ..onward }.into())
         }
-        (_, None, Some(group)) => group_topic(cx, &originator, group, filter)?,
+        (_, None, Some(group)) => group_topic(cx, &authority, group, filter)?,
         (_, None, None) => {
             Topic::Status { user: subject.clone(), own: None, filter: filter.map(Box::new) }
         }
     };
-    let Originator { user, sender, server } = originator;
-    let watcher = Watcher { user: user.clone(), identity: sender.identity.clone(), server };
-    let mut new = NewSubscription::new(request, expires, watcher, topic, now)?;
+    let user = authority.user.clone();
+    let mut new = NewSubscription::new(request, expires, authority, topic, now)?;
     if new.watcher.server.is_some() {
         return Ok(Action::serve(new));
     }
@@ -104,16 +104,16 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
 /// With the per-user filter, a member's own server follows that member (TS 24.379 9.2.2.3.4).
 fn group_topic(
     cx: &Context,
-    originator: &Originator,
+    authority: &Authority,
     group: GroupId,
     filter: Option<Filter>,
 ) -> Result<Topic, Refusal> {
-    let (UserKey { service, id: user }, filter) = (&originator.user, filter.unwrap_or_default());
-    if originator.server.is_none() || !filter.is_only(user) {
+    let (UserKey { service, id: user }, filter) = (&authority.user, filter.unwrap_or_default());
+    if authority.server.is_none() || !filter.is_only(user) {
         return Ok(Topic::Group { group, filter: filter.into() });
     }
     let policy = cx.group_policy(&group);
-    controlling::admit(policy.as_deref(), *service, user, originator.partner())?;
+    controlling::admit(policy.as_deref(), *service, user, authority.partner())?;
     Ok(Topic::Member(group))
 }
 
@@ -124,7 +124,7 @@ fn from_server(
     info: &Info,
     group: Option<GroupId>,
     filter: Option<Filter>,
-) -> Result<(Watcher, Topic), Refusal> {
+) -> Result<(Authority, Topic), Refusal> {
     let subject = info.request_uri.clone().ok_or_else(|| missing(service, "request-uri"))?;
     let entitled = |peer: &Peer| match group {
         Some(_) => peer.role.is_some(),
@@ -139,5 +139,5 @@ fn from_server(
         }
         None => Topic::Status { user: subject, own: None, filter: filter.map(Box::new) },
     };
-    Ok((Watcher::server(server, identity, service), topic))
+    Ok((Authority::of_server(server, identity, service), topic))
 }
