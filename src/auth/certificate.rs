@@ -9,7 +9,7 @@ use x509_parser::prelude::{FromDer, GeneralName, X509Certificate};
 use crate::identity::SipUri;
 
 /// An HTTPS client's certificate that `tls.ca` signed, as an extension of each of its requests.
-#[derive(Clone, PartialEq)]
+#[derive(Clone)]
 pub struct ClientCertificate(pub Arc<CertificateDer<'static>>);
 
 /// Whether a certificate names this domain, or this IP address. Who signed it is not checked.

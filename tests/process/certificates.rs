@@ -9,6 +9,9 @@ use rcgen::{CertificateParams, Issuer, KeyPair, SanType};
 use crate::support::sip::{Message, Peer};
 use crate::support::{ADMIN_TOKEN, Server, Setup, assert_has, http, tls};
 
+const FIRE: &str =
+    "/xcap-root/org.openmobilealliance.groups/global/byGroupID/sip:fire@mc.example.org";
+
 /// A directory whose `server` and `client` certificates have this one name, signed by `certs/ca`.
 fn issue(setup: &Setup, name: &str) -> PathBuf {
     let mut ca = CertificateParams::default();
@@ -37,7 +40,7 @@ fn connect(server: &Server, own: &Path) -> Peer {
 // RFC 5922 7.1, 7.2
 #[test]
 fn partner_proves_its_domain_by_a_whole_name_that_our_ca_signed() {
-    let setup = Setup::lab().with_tls().set("sip.trusted", ());
+    let setup = Setup::lab().with_tls().set("sip.trusted", ()).set("xcap.trusted", ());
     let server = setup.append("[[partner]]\ndomain = 'south.example.net'").start();
     let other = Setup::lab().with_tls();
     for (issuer, name, is_known) in [
@@ -47,7 +50,13 @@ fn partner_proves_its_domain_by_a_whole_name_that_our_ca_signed() {
         (&server.setup, "sip:sam@south.example.net", false),
         (&other, "south.example.net", false),
     ] {
-        let mut peer = connect(&server, &issue(issuer, name));
+        let own = issue(issuer, name);
+        let stream = tls::connect(server.address("https"), &server.setup.path("certs"), Some(&own));
+        let asserted = "X-3GPP-Asserted-Identity: sip:gms@south.example.net";
+        let read = http::request_on(stream, "GET", FIRE, asserted, "");
+        assert_eq!(read.status(), if is_known { 200 } else { 403 }, "{name}: {read:?}");
+
+        let mut peer = connect(&server, &own);
         let request = peer.request("PUBLISH", "sam", "").with("Event", "presence");
         let request = request.with("P-Asserted-Identity", "<sip:mcptt-pf@south.example.net>");
         let answer = peer.ask(&request);
