@@ -8,11 +8,13 @@ mod client;
 mod conformance;
 mod files;
 mod generate;
+mod html_form;
 mod ifc;
 mod init;
 mod names;
 mod password;
 mod serve;
+mod sign_in;
 mod token;
 
 use std::io::Write;

@@ -155,6 +155,29 @@ fn each_refusal_is_a_decision_and_no_secret_is_logged() {
     }
 }
 
+// TS 24.482 6.2.1
+#[test]
+fn own_client_signs_in_or_says_why_not() {
+    let server = with_idms(Setup::lab().with_tls());
+    server.setup.run("certs --dir other").success();
+    let client = |issuer: &str, password: &str, more: &str| {
+        let sign_in = format!("--sign-in {} --sign-in-password {password}", server.url(issuer));
+        server.client("udp", &format!("--user alice {sign_in} {more} affiliate fire"))
+    };
+    client("https", PASSWORD, "").success();
+    assert_eq!(server.groups_of("alice"), ["fire"]);
+    for (issuer, password, more, cause) in [
+        ("https", "wrong", "", "access_denied: the user name or the password is wrong"),
+        ("https", PASSWORD, "--ca other/ca.pem", "invalid peer certificate"),
+        ("https", PASSWORD, "--ca lost.pem", "give its CA with --ca"),
+        ("https", PASSWORD, "--oauth-client other", "--oauth-client"),
+        ("http", PASSWORD, "", "calls itself https://"),
+    ] {
+        assert_has(&client(issuer, password, more).failure(), cause);
+    }
+    assert_eq!(client("https", PASSWORD, "--token x").code, Some(2));
+}
+
 // RFC 6749 10.10
 #[test]
 fn attempt_after_a_wrong_password_is_held_back() {

@@ -12,6 +12,7 @@ use super::registration::ImsSubscriber;
 use crate::auth::Secret;
 use crate::cli::files;
 use crate::cli::names::Domain;
+use crate::cli::sign_in::SignIn;
 use crate::identity::{ClientId, Service, SipUri, Transport, UserId};
 
 #[derive(clap::Args)]
@@ -68,6 +69,8 @@ pub struct Options {
     #[arg(short, long, global = true)]
     pub verbose: bool,
     #[command(flatten)]
+    sign_in: SignIn,
+    #[command(flatten)]
     pub ims: ImsOptions,
 }
 
@@ -121,9 +124,11 @@ impl Options {
         self.client_id.clone().map_or_else(derived, Ok).map_err(|error| error.to_string())
     }
 
-    pub fn token(&self, user: &UserId) -> Result<Option<Secret>, String> {
+    pub async fn token(&self, user: &UserId) -> Result<Option<Secret>, String> {
+        let issued = self.sign_in.token(&self.user, self.service, &self.ca).await?;
         let filed = self.token_file.as_deref().map(files::read).transpose()?;
-        let Some(token) = filed.as_deref().or(self.token.as_deref()).map(str::trim) else {
+        let given = filed.as_deref().or(self.token.as_deref());
+        let Some(token) = issued.as_ref().map(Secret::expose).or(given).map(str::trim) else {
             return Ok(None);
         };
         // Such a token is spelt the same in XML, where the mask must find it.

@@ -46,7 +46,7 @@ impl Session {
     pub async fn open(options: &Options) -> Fallible<Self> {
         let Options { domain, service, .. } = options;
         let user: UserId = domain.complete(&options.user)?;
-        let token = options.token(&user)?;
+        let token = options.token(&user).await?;
         let client = options.client_id(&user)?;
         let identity = domain.complete(options.identity.as_ref().unwrap_or(&options.user))?;
         let psi = domain.complete(options.psi.as_ref().unwrap_or(&format!("{service}-pf")))?;

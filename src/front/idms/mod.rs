@@ -28,9 +28,10 @@ use tokio::sync::Semaphore;
 
 use self::authentication::{AuthenticationRequest, Redirect};
 pub use self::endpoint::Endpoint;
-use self::grant::challenge;
+pub use self::grant::challenge;
+pub use self::parameters::FORM;
 use self::parameters::Parameters;
-pub use self::provider::Provider;
+pub use self::provider::{ACR, Provider};
 use self::refusal::{Reason, Refusal};
 pub use self::signer::Signer;
 use self::throttle::Throttle;

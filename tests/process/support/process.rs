@@ -142,6 +142,12 @@ impl Capture {
     }
 
     #[track_caller]
+    pub fn wait_for_count(&self, expected: &str, count: usize) {
+        let has = |text: &str| text.matches(expected).count() >= count;
+        assert!(has(&self.until(has)), "the output ended");
+    }
+
+    #[track_caller]
     fn until(&self, enough: impl Fn(&str) -> bool) -> String {
         let (state, changed) = &*self.0;
         let waiting = |(text, ended): &mut (String, bool)| !*ended && !enough(text);
