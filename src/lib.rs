@@ -17,6 +17,7 @@ mod auth;
 mod cli;
 mod config;
 mod engine;
+mod findings;
 mod front;
 mod gms;
 mod identity;
@@ -43,12 +44,15 @@ pub mod internals {
     pub use crate::front::sip::Node;
     pub use crate::front::xcap::{Fetched, Get};
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
-    pub use crate::observe::Observer;
+    pub use crate::observe::{AgentSummary, FindingQuery, FindingRecord, Observer};
     pub use crate::server::assemble;
     pub use crate::sip::{Dial, Input, Listener, Message, Output, Transmit};
     pub use crate::store::{Memory, Store, StoreError, Write};
     pub use crate::time::Timestamp;
 
+    pub mod findings {
+        pub use crate::findings::*;
+    }
     pub mod gms {
         pub use crate::gms::*;
     }

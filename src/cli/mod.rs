@@ -11,6 +11,7 @@ mod generate;
 mod html_form;
 mod ifc;
 mod init;
+mod lint;
 mod names;
 mod password;
 mod serve;
@@ -59,6 +60,8 @@ enum Command {
     Ifc(ifc::Ifc),
     /// Test a server with the SIPp scenarios, and give a verdict for each clause
     Conformance(conformance::Conformance),
+    /// Check saved messages, documents and captures against their specifications
+    Lint(lint::Lint),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Load a server, check every answer, and report rate, latency, CPU and memory
@@ -89,6 +92,7 @@ pub fn main() -> ExitCode {
         Command::Generate(command) => command.run(),
         Command::Ifc(command) => command.run(),
         Command::Conformance(command) => command.run(),
+        Command::Lint(command) => return command.run(),
         Command::Completions { shell } => completions(shell),
         Command::Bench(command) => command.run(),
     };

@@ -4,6 +4,7 @@ pub mod admin;
 mod handle;
 pub mod http;
 pub mod idms;
+pub mod inspect;
 pub mod sip;
 pub mod xcap;
 

@@ -22,6 +22,7 @@ pub struct Metrics {
     requests_sent: Tally,
     xcap_requests: Tally,
     decisions: Tally,
+    findings: Tally,
     retransmissions: Family<Labels<1>, Counter>,
     request_duration: Histogram,
     commit_duration: Histogram,
@@ -77,6 +78,10 @@ impl Metrics {
         out
     }
 
+    pub(super) fn found(&self, code: &'static str, severity: &'static str) {
+        self.findings.count([code, severity]);
+    }
+
     pub(super) fn decided(&self, outcome: &'static str, reason: Option<&'static str>) {
         self.decisions.count([outcome, reason.unwrap_or("none")]);
     }
@@ -96,6 +101,11 @@ impl Default for Metrics {
         let requests_sent = tally("requests_sent", "SIP requests of ours that ended", by_status);
         let xcap_requests = tally("xcap_requests", "XCAP requests answered", by_status);
         let decisions = tally("decisions", "Grants, refusals and removals", ["outcome", "reason"]);
+        let findings = tally(
+            "findings",
+            "Departures from a specification in what was received",
+            ["code", "severity"],
+        );
         let mut histogram = |name, help| {
             let histogram = Histogram::new(SECONDS);
             r.register(name, help, histogram.clone());
@@ -106,6 +116,7 @@ impl Default for Metrics {
             requests_sent,
             xcap_requests,
             decisions,
+            findings,
             request_duration: histogram(
                 "request_duration_seconds",
                 "From a SIP request's arrival to its final response",

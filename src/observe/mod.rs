@@ -1,9 +1,10 @@
-//! What an operator sees: decisions, recent messages, metrics, the log and captures.
+//! What an operator sees: decisions, findings, recent messages, metrics, the log and captures.
 //!
 //! Recording copies bytes and counts. Searching, formatting and masking are left to the reader.
 
 pub mod capture;
 mod decision;
+mod findings;
 mod health;
 pub mod log;
 mod mask;
@@ -18,16 +19,18 @@ use std::time::{Duration, SystemTime};
 use parking_lot::Mutex;
 
 pub use self::decision::{Decided, Decision};
+pub use self::findings::{AgentSummary, FindingQuery, FindingRecord, Sighting};
 pub use self::mask::mask;
 pub use self::metrics::Metrics;
 use self::ring::Ring;
 pub use self::traffic::{Direction, Event, MessageMeta, Receipt, Trace};
 
-/// The records of one server. Only the node's thread writes them; any thread may read.
+/// The records of one server. Any thread may read them, and only the node's writes those of SIP.
 pub struct Observer {
     pub metrics: Metrics,
     decisions: Mutex<Ring<decision::Entry>>,
     traffic: Mutex<Ring<Event>>,
+    findings: Mutex<findings::FindingTable>,
     health: health::HealthTable,
     tap: OnceLock<capture::Tap>,
     /// The trace that the node is working for, and the last that was begun.
@@ -38,10 +41,10 @@ pub struct Observer {
 impl Observer {
     /// Keeps so many bytes of the latest decisions, and of the latest messages.
     pub fn new(decision_bytes: usize, message_bytes: usize) -> Self {
-        let (metrics, health, tap, trace, traces) = Default::default();
+        let (metrics, findings, health, tap, trace, traces) = Default::default();
         let (decisions, traffic) =
             (Ring::new(decision_bytes).into(), Ring::new(message_bytes).into());
-        Self { metrics, decisions, traffic, health, tap, trace, traces }
+        Self { metrics, decisions, traffic, findings, health, tap, trace, traces }
     }
 }
 

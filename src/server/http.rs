@@ -23,9 +23,10 @@ use tokio::time::timeout;
 use tokio_rustls::TlsStream;
 
 use crate::auth::{ClientCertificate, Verifier};
-use crate::config::Limits;
+use crate::config::{Limits, Settings};
 use crate::front::http::OverTls;
 use crate::front::idms;
+use crate::front::inspect::XcapInspector;
 use crate::observe::Observer;
 use crate::sip::net::{ConnectionLimit, Permit, Priority, Tls, accept};
 use crate::store::Lease;
@@ -153,6 +154,15 @@ pub fn routed(router: Router) -> Handler {
             let Ok(response) = response.await;
             response
         }
+    })
+}
+
+/// Checks the requests to an XCAP handler, if findings are on.
+pub fn inspected(inner: Handler, settings: &Arc<Settings>, observer: &Arc<Observer>) -> Handler {
+    let Some(inspector) = XcapInspector::new(settings, observer) else { return inner };
+    handler(move |request, peer| {
+        let inner = inner.clone();
+        inspector.clone().handle(request, move |request| inner(request, peer))
     })
 }
 

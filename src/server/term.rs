@@ -159,7 +159,8 @@ impl Stage {
             let text = format!("{}\n", Refusal::from(Reason::Standby).detail());
             (StatusCode::SERVICE_UNAVAILABLE, text).into_response()
         };
-        let mut xcap = http::awaiting_keys(xcap, verifier.clone());
+        let xcap = http::awaiting_keys(xcap, verifier.clone());
+        let mut xcap = http::inspected(xcap, &self.settings, observer);
         if let Some(provider) = self.idms.clone() {
             let front =
                 idms::Front::new(provider, node.gms().clone(), handle.clone(), observer.clone());

@@ -151,6 +151,11 @@ impl User {
         self.clients.iter().any(|client| client.is_bound_to(identity))
     }
 
+    /// Whether one of the user's affiliation publications has this tag.
+    pub fn has_tag(&self, tag: EntityTag) -> bool {
+        self.clients.iter().any(|client| [client.tag, client.imposed_tag].contains(&Some(tag)))
+    }
+
     pub fn is_empty(&self) -> bool {
         self.clients.is_empty() && self.groups.is_empty() && self.unnamed.is_none()
     }

@@ -199,10 +199,14 @@ impl Session {
         Ok(())
     }
 
-    /// The info body that shows the access token.
+    /// The info body that shows the access token. Without one it names the user (TS 24.379 7.2.3).
     fn authorisation(&self) -> Info {
-        let access_token = self.token.as_ref().map(|token| token.expose().into());
-        Info { access_token, request_uri: None, ..self.info() }
+        match &self.token {
+            Some(token) => {
+                Info { access_token: Some(token.expose().into()), request_uri: None, ..self.info() }
+            }
+            None => self.info(),
+        }
     }
 
     async fn publish_settings(&mut self, info: &Info, expires: u32) -> Fallible<()> {

@@ -20,17 +20,7 @@ pub struct Lab {
 impl Lab {
     /// Tells `keys` where it is. It verifies tokens unless they say otherwise.
     pub fn start(keys: &mut Keys, dir: &Path) -> Result<Self, Box<dyn Error>> {
-        let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
-        files::create(&dir.join("idms.key"), &pair.serialize_pem())?;
-        files::create(&dir.join("idms.pem"), &pair.public_key_pem())?;
-        let bearers =
-            keys.all().filter_map(|(key, _)| key.strip_suffix("_token").map(String::from));
-        for bearer in bearers.collect::<Vec<_>>() {
-            if keys.get(&bearer).starts_with("sip:") {
-                let token = Token::for_user(keys.get(&bearer), &dir.join("idms.key"))?;
-                keys.suggest(&format!("{bearer}_token"), token);
-            }
-        }
+        make_tokens(keys, dir)?;
         keys.suggest("tokens", "yes");
         let mode = if keys.get("tokens") == "yes" { "token" } else { "open" };
         let source: std::net::IpAddr =
@@ -61,4 +51,19 @@ impl Lab {
         }
         Ok(Self { _server: server, _runtime: runtime })
     }
+}
+
+/// Gives each user who has no token one that is signed by a new key in `dir`.
+pub fn make_tokens(keys: &mut Keys, dir: &Path) -> Result<(), Box<dyn Error>> {
+    let pair = rcgen::KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)?;
+    files::create(&dir.join("idms.key"), &pair.serialize_pem())?;
+    files::create(&dir.join("idms.pem"), &pair.public_key_pem())?;
+    let bearers = keys.all().filter_map(|(key, _)| key.strip_suffix("_token").map(String::from));
+    for bearer in bearers.collect::<Vec<_>>() {
+        if keys.get(&bearer).starts_with("sip:") {
+            let token = Token::for_user(keys.get(&bearer), &dir.join("idms.key"))?;
+            keys.suggest(&format!("{bearer}_token"), token);
+        }
+    }
+    Ok(())
 }

@@ -119,6 +119,10 @@ impl Conformance {
             return Err("the passwords are for an IMS core; name its P-CSCF with --target".into());
         }
         let lab = (!keys.is_given("target")).then(|| Lab::start(keys, dir)).transpose()?;
+        // A server that verifies no token is still sent ones of the right form.
+        if lab.is_none() && keys.get("tokens") == "no" {
+            lab::make_tokens(keys, dir)?;
+        }
         let target = Target::parse(keys.get("target"))?;
         if target.address.is_ipv6() || !target.address.ip().is_loopback() {
             let source = crate::sip::net::source_for(target.address);

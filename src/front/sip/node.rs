@@ -19,6 +19,7 @@ use crate::affiliation::participating::{Change, ClientMessage};
 use crate::auth::Verifier;
 use crate::config::Settings;
 use crate::engine::{Live, UserKey, Work};
+use crate::front::inspect::SipInspector;
 use crate::front::xcap::relay::InnerRoot;
 use crate::gms::Gms;
 use crate::identity::{Service, UserId};
@@ -36,6 +37,8 @@ pub struct Node {
     cx: Context,
     endpoint: Endpoint<Callback<Answer>>,
     admission: Admission,
+    /// `None` while findings are off.
+    inspector: Option<SipInspector>,
     kind: Kind,
     parts: Parts,
     outputs: Vec<(Trace, Output)>,
@@ -60,7 +63,9 @@ impl Node {
         let (endpoint, kind) = (cx.endpoint(), Kind::restore(&cx, store, now)?);
         let (admission, outputs, background) = Default::default();
         let parts = routes::parts(&cx, now);
-        let mut node = Self { cx, endpoint, admission, kind, parts, outputs, background };
+        let inspector = SipInspector::new(&cx.settings, &cx.observer, &cx.live);
+        let mut node =
+            Self { cx, endpoint, admission, inspector, kind, parts, outputs, background };
         node.settle(now);
         node.parts.get::<Notifier>().restore(store, now)?;
         Ok(node)
@@ -69,6 +74,7 @@ impl Node {
     pub fn handle(&mut self, input: sip::Input, now: Timestamp) {
         let (mut io, _, kind, admission) = self.split(now);
         if !admission.shed(&mut io, &input, kind.backlog(now)) {
+            self.inspector.iter_mut().for_each(|inspector| inspector.received(&input, now));
             self.endpoint.handle(input, now);
             self.settle(now);
         }
@@ -161,7 +167,9 @@ impl Node {
     }
 
     pub fn poll_output(&mut self) -> Option<sip::Output> {
-        self.endpoint.poll_output()
+        let output = self.endpoint.poll_output()?;
+        self.inspector.iter_mut().for_each(|inspector| inspector.sent(&output));
+        Some(output)
     }
 
     /// The next batch to store. There is no other until [`Self::committed`].
@@ -260,16 +268,22 @@ impl Node {
     /// Acts on all that the parts, the engine and the endpoint have to say, in that order. So a
     /// request never sees a state whose reports are still to come.
     fn settle(&mut self, now: Timestamp) {
+        self.inspector.iter_mut().for_each(|inspector| inspector.advance(now));
         loop {
             self.flush(now);
-            let (mut io, parts, kind, admission) = self.split(now);
+            let Self { cx, endpoint, outputs, parts, kind, admission, inspector, .. } = self;
+            let mut io = Io { cx, now, endpoint, outputs };
             if let Some(output) = kind.poll_output() {
                 routes::effect(parts, &mut io, output);
                 continue;
             }
             match io.endpoint.poll_event() {
                 Some(sip::Event::Request(request)) => {
-                    match admission.admit(&io, &request, kind.backlog(now)) {
+                    let mut admitted = admission.admit(&io, &request, kind.backlog(now));
+                    if let Some(inspector) = inspector {
+                        admitted = inspector.request(&request, admitted, now);
+                    }
+                    match admitted {
                         Ok(method) => routes::request(kind, parts, &mut io, method, request),
                         Err(refusal) => {
                             admission.refuse(&mut io, Transaction::new(request), &refusal)

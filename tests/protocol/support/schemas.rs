@@ -3,6 +3,9 @@
 use std::path::Path;
 use std::sync::LazyLock;
 
+use muster::internals::Message;
+use muster::internals::findings::sip::{self, Arrival};
+use muster::internals::findings::{Code, Finding};
 use uppsala::XsdValidator;
 
 use super::{NOTHING, Sip};
@@ -13,6 +16,19 @@ pub fn check(message: &Sip) {
     for line in message.head().split("\r\n") {
         assert!(!line.contains(|c: char| c < ' ' && c != '\t'), "{message:?}");
     }
+    let parsed = Message::parse(message.text.as_bytes());
+    let findings = sip::check(&parsed.unwrap(), Arrival::default()).findings;
+    // These are repeated as the peer wrote them, and some tests damage them.
+    let is_copied = |finding: &Finding| match finding.code {
+        Code::HeaderMalformed if finding.place == "Contact" => {
+            message.header("CSeq").ends_with("REGISTER")
+        }
+        Code::HeaderMalformed => ["From", "To", "Call-ID", "Route"].contains(&&*finding.place),
+        Code::StartLine => message.method() == "NOTIFY",
+        Code::TagMissing => message.header("To").contains(";tag"),
+        _ => false,
+    };
+    assert_eq!(findings.iter().find(|it| it.is_error() && !is_copied(it)), None, "{message:?}");
     for (kind, text) in message.parts().into_iter().filter(|(kind, _)| kind.ends_with("+xml")) {
         assert_eq!(faults(kind, text), NOTHING, "{message:?}");
     }

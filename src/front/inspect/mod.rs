@@ -1,0 +1,38 @@
+//! Shows what the server receives to the checks of [`crate::findings`], and records what they find.
+
+mod sip;
+mod xcap;
+
+pub use self::sip::SipInspector;
+pub use self::xcap::XcapInspector;
+use crate::config::Settings;
+use crate::findings::{Finding, Subject};
+use crate::observe::{Observer, Sighting, Trace};
+
+fn is_on(settings: &Settings) -> bool {
+    settings.conformance.findings || settings.conformance.strict
+}
+
+fn record(observer: &Observer, subject: &Subject, trace: Trace, finding: &Finding) {
+    Sighting {
+        code: finding.code.name(),
+        severity: finding.code.severity().name(),
+        clause: finding.clause,
+        place: &finding.place,
+        detail: &finding.detail(),
+        user: subject.sender(),
+        identity: subject.identity.as_ref(),
+        user_agent: subject.user_agent.as_deref(),
+        call_id: subject.call_id.as_deref(),
+        cseq: subject.cseq.as_deref(),
+        in_response: subject.is_response,
+        trace,
+    }
+    .record(observer);
+}
+
+/// The cause of a refusal in strict mode.
+fn cause(finding: &Finding) -> String {
+    let Finding { code, clause, place, .. } = finding;
+    format!("strict mode: {} ({clause}) at {place}: {}", code.name(), finding.detail())
+}
