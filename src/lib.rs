@@ -41,7 +41,7 @@ pub mod internals {
     pub use crate::auth::Verifier;
     pub use crate::cli::main;
     pub use crate::engine::{GroupKey, UserKey, Work};
-    pub use crate::front::sip::Node;
+    pub use crate::front::sip::{FaultRule, Node};
     pub use crate::front::xcap::{Fetched, Get};
     pub use crate::identity::{Flow, GroupId, Service, Transport, UserId};
     pub use crate::observe::{AgentSummary, FindingQuery, FindingRecord, Observer};

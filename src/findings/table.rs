@@ -1,6 +1,7 @@
 //! Every finding. The log, the metrics, strict mode and `docs/findings.md` are fed from this table.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, utoipa::ToSchema)]
+#[schema(rename_all = "lowercase")]
 pub enum Severity {
     /// It breaks a confirmed "shall" or a published schema.
     Error,
@@ -13,6 +14,15 @@ impl Severity {
             Self::Error => "error",
             Self::Warning => "warning",
         }
+    }
+}
+
+impl std::str::FromStr for Severity {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let found = [Self::Error, Self::Warning].into_iter().find(|it| it.name() == name);
+        found.ok_or("expected error or warning")
     }
 }
 

@@ -208,6 +208,12 @@ impl<T> ClientTransactions<T> {
                 dial,
                 transaction: Some(id),
             }));
+            if transaction.request.start.is_sent_twice {
+                self.observer.sent(flow, &bytes, Trace::default());
+                let copy =
+                    Transmit { flow, bytes: bytes.clone(), dial: Dial::Never, transaction: None };
+                self.outputs.push_back(Output::Transmit(copy));
+            }
             let timer_f = now + self.t1 * 64;
             self.timers.set(if flow.transport.is_reliable() { timer_f } else { now + self.t1 }, id);
             transaction.attempt =

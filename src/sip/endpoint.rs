@@ -131,6 +131,11 @@ impl<T> Endpoint<T> {
         self.complete(request, response, None);
     }
 
+    /// Forgets a request as if it had been lost, so that its retransmission is a new one.
+    pub fn discard(&mut self, request: Incoming) {
+        self.server.discard(&request);
+    }
+
     /// Answers a new request in place of handling it, and says whether it was one. Both are counted
     /// and captured, but do not displace the recent messages.
     pub fn reject_statelessly(

@@ -21,6 +21,9 @@ pub struct Notifier {
     pub expires: Timestamp,
     #[serde(skip)]
     ending: Option<TerminationReason>,
+    /// The seconds after which the last NOTIFY says to try again.
+    #[serde(skip)]
+    pub retry_after: Option<u16>,
     #[serde(skip)]
     in_flight: bool,
 }
@@ -33,6 +36,34 @@ pub enum TerminationReason {
     NoResource,
     /// The subscriber should subscribe again at once.
     Deactivated,
+    Probation,
+    GiveUp,
+    Invariant,
+}
+
+impl TerminationReason {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Timeout => "timeout",
+            Self::Rejected => "rejected",
+            Self::NoResource => "noresource",
+            Self::Deactivated => "deactivated",
+            Self::Probation => "probation",
+            Self::GiveUp => "giveup",
+            Self::Invariant => "invariant",
+        }
+    }
+}
+
+impl std::str::FromStr for TerminationReason {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        use TerminationReason::*;
+        let all = [Deactivated, Probation, Rejected, Timeout, GiveUp, NoResource, Invariant];
+        let found = all.into_iter().find(|reason| reason.name() == name);
+        found.ok_or_else(|| format!("expected one of {}", all.map(Self::name).join(", ")))
+    }
 }
 
 impl Notifier {
@@ -44,8 +75,14 @@ impl Notifier {
         now: Timestamp,
     ) -> Result<Self, Fault> {
         let dialog = Dialog::accept(request, flow)?;
-        let mut notifier =
-            Self { dialog, event: event_of(request), expires: now, ending: None, in_flight: false };
+        let mut notifier = Self {
+            dialog,
+            event: event_of(request),
+            expires: now,
+            ending: None,
+            retry_after: None,
+            in_flight: false,
+        };
         notifier.extend(granted, now);
         Ok(notifier)
     }
@@ -82,6 +119,10 @@ impl Notifier {
         self.ending
     }
 
+    pub fn package(&self) -> &str {
+        self.event.split(';').next().unwrap_or_default()
+    }
+
     pub fn in_flight(&self) -> bool {
         self.in_flight
     }
@@ -95,16 +136,16 @@ impl Notifier {
             .header(Name::Contact, contact)
             .header(Name::Event, &self.event);
         let mut number = itoa::Buffer::new();
-        let state = match self.ending.filter(|_| last) {
-            Some(TerminationReason::Timeout) => ["terminated;reason=", "timeout"],
-            Some(TerminationReason::Rejected) => ["terminated;reason=", "rejected"],
-            Some(TerminationReason::NoResource) => ["terminated;reason=", "noresource"],
-            Some(TerminationReason::Deactivated) => ["terminated;reason=", "deactivated"],
-            None => {
-                ["active;expires=", number.format((self.expires - now).as_millis().div_ceil(1000))]
+        let state: &[&str] = match (self.ending.filter(|_| last), self.retry_after) {
+            (Some(reason), None) => &["terminated;reason=", reason.name()],
+            (Some(reason), Some(wait)) => {
+                &["terminated;reason=", reason.name(), ";retry-after=", number.format(wait)]
+            }
+            (None, _) => {
+                &["active;expires=", number.format((self.expires - now).as_millis().div_ceil(1000))]
             }
         };
-        request.header_joined(Name::SubscriptionState, &state)
+        request.header_joined(Name::SubscriptionState, state)
     }
 
     /// Takes the outcome of a NOTIFY, and says whether the subscription survives it (RFC 6665 4.2.2).

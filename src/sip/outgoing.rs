@@ -20,6 +20,7 @@ pub struct RequestLine {
     pub uri: String,
     pub max_forwards: u32,
     pub icid: Option<Box<str>>,
+    pub is_sent_twice: bool,
 }
 
 #[derive(Clone)]
@@ -78,7 +79,13 @@ impl Request {
         let mut clean = String::new();
         push_clean(&mut clean, uri);
         Self {
-            start: RequestLine { method, uri: clean, max_forwards: 70, icid: None },
+            start: RequestLine {
+                method,
+                uri: clean,
+                max_forwards: 70,
+                icid: None,
+                is_sent_twice: false,
+            },
             headers: String::with_capacity(384),
             body: Vec::new(),
         }
@@ -105,6 +112,12 @@ impl Request {
     /// For a request that is made of another, so that a loop ends (RFC 7332 3).
     pub fn max_forwards(mut self, hops: u32) -> Self {
         self.start.max_forwards = hops;
+        self
+    }
+
+    /// Has it sent again at once, as if the network had duplicated it.
+    pub fn twice(mut self) -> Self {
+        self.start.is_sent_twice = true;
         self
     }
 
@@ -151,10 +164,13 @@ pub(super) fn reason_phrase(status: u16) -> &'static str {
         100 => "Trying",
         202 => "Accepted",
         400 => "Bad Request",
+        401 => "Unauthorized",
         403 => "Forbidden",
         404 => "Not Found",
         405 => "Method Not Allowed",
         406 => "Not Acceptable",
+        407 => "Proxy Authentication Required",
+        408 => "Request Timeout",
         412 => "Conditional Request Failed",
         413 => "Request Entity Too Large",
         415 => "Unsupported Media Type",

@@ -29,6 +29,8 @@ pub struct Incoming {
     pub flow: Flow,
     /// How long it was queued before it was read.
     pub waited: Duration,
+    /// A mark for the endpoint's user: its response is to wait for what else it causes.
+    pub is_answered_late: bool,
     pub(super) receipt: Receipt,
     key: Key,
 }
@@ -108,7 +110,8 @@ impl ServerTransactions {
         let message = Arc::new(message);
         self.pending
             .insert(key, Pending { message: message.clone(), flow, trying_at: Some(trying_at) });
-        Some(Received::New(Incoming { message, flow, waited, receipt: Receipt::default(), key }))
+        let (is_answered_late, receipt) = Default::default();
+        Some(Received::New(Incoming { message, flow, waited, is_answered_late, receipt, key }))
     }
 
     /// The answer to a request that begins no transaction, unless it is of one already.
@@ -137,6 +140,13 @@ impl ServerTransactions {
         )
     }
 
+    pub fn discard(&mut self, request: &Incoming) {
+        self.pending.remove(&request.key);
+        if self.pending.is_empty() {
+            self.trying_due = None;
+        }
+    }
+
     /// Completes a transaction. With `now`, the response is kept for retransmissions until Timer J.
     pub fn respond(
         &mut self,
@@ -144,11 +154,8 @@ impl ServerTransactions {
         response: &Response,
         now: Option<Timestamp>,
     ) -> Option<Transmit> {
+        self.discard(&request);
         let Incoming { message, flow, key, .. } = request;
-        self.pending.remove(&key);
-        if self.pending.is_empty() {
-            self.trying_due = None;
-        }
         let via = message.top_via()?;
         let bytes = render(&message, &via, flow.remote, Some(tag(response, key)), response);
         let Some(now) = now else {

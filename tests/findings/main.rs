@@ -1,4 +1,4 @@
-//! Findings, strict mode and `muster lint`.
+//! Findings, strict mode, faults on request and `muster lint`.
 
 #[path = "../protocol/support/mod.rs"]
 mod support;
@@ -6,6 +6,7 @@ mod support;
 mod captures;
 mod conduct;
 mod documents;
+mod faults;
 mod files;
 mod harness;
 mod manual;

@@ -179,3 +179,30 @@ fn administrator_edits_members_reads_documents_and_cancels_an_alert() {
     browser.sees("//td[.='The profile lists no group.']");
     assert_eq!(browser.errors(), "[]");
 }
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn developer_reads_findings_and_sees_that_a_fault_is_set() {
+    let setup = Setup::lab().set("conformance.findings", true).set("conformance.faults", true);
+    let server = setup.start();
+    let mut alice = Peer::of(&server, "udp");
+    alice.ask(&alice.publication("alice", &["fire"]).with("User-Agent", "<u>Radio")).expect(200);
+
+    let browser = signed_in(&server);
+    browser.click("//nav/a[.='Findings']");
+    browser.sees(&(row("list", "<u>Radio") + "[contains(., 'service-header-missing × 1')]"));
+    browser.screenshot("findings");
+    browser.click(&(row("list", "Send the service's ICSI") + "/td[1]"));
+    browser.sees("//dialog//button[contains(., 'PUBLISH')][contains(., 'findings')]");
+    browser.sees("//*[@class='finding'][contains(., 'service-header-missing')]");
+    browser.screenshot("finding-ladder");
+    browser.click("//dialog//button[@class='close']");
+
+    server.admin("POST", "/api/v1/faults", r#"{"method": "PUBLISH", "respond": 503}"#).expect(201);
+    browser.click("//*[@id='alarms']/a[contains(., '1 set')]");
+    browser.sees(&row("list", "respond 503"));
+    browser.screenshot("faults");
+    confirm(&browser, "//button[.='Clear all']");
+    browser.sees("//body[not(//*[@id='alarms']/a)]//td[.='No fault is set.']");
+    assert_eq!(browser.errors(), "[]");
+}

@@ -11,6 +11,7 @@ mod conformance;
 mod console;
 mod crashes;
 mod dispatch;
+mod findings;
 mod handset;
 mod http;
 mod issuer;

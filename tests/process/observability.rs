@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use crate::support::sip::Peer;
-use crate::support::{ADMIN_TOKEN, Server, Setup, assert_has, http, id, muster};
+use crate::support::{Server, Setup, assert_has, http, id};
 
 fn get(server: &Server, path: &str) -> Value {
     server.admin("GET", &format!("/api/v1/{path}"), "").expect(200).json()
@@ -278,110 +278,5 @@ fn openapi_description_is_whole_and_its_routes_answer() {
             let bare = http::request(server.address("admin"), &method.to_uppercase(), &url, "", "");
             assert_eq!(bare.status() == 401, operation["security"].is_null(), "{url}");
         }
-    }
-}
-
-/// The lines of the log that tell of a finding with this severity.
-fn logged_findings(server: &mut Server, severity: &str) -> Vec<String> {
-    let (log, wanted) = (server.stop("TERM").stderr, format!("severity=\"{severity}"));
-    log.lines().filter(|line| line.contains(&wanted)).map(String::from).collect()
-}
-
-#[test]
-fn own_client_gives_no_finding() {
-    for (mode, kind, service) in
-        [("token", "udp", "mcptt"), ("token", "tcp", "mcvideo"), ("open", "udp", "mcdata")]
-    {
-        let setup = Setup::lab().with_tokens().set("auth.mode", mode);
-        let mut server = setup.set("conformance.strict", true).start();
-        for (user, action) in [
-            ("alice", "logon"),
-            ("alice", "affiliate fire ems"),
-            ("alice", "locate 48.85,2.35"),
-            ("alice", "alert fire --at 48.85,2.35"),
-            ("alice", "cancel alert fire"),
-            ("dispatch", "group fire"),
-            ("dispatch", "deaffiliate ems --for alice"),
-            ("alice", "deaffiliate --all"),
-            ("alice", "logoff"),
-        ] {
-            let token = (mode == "token").then(|| server.setup.token(&format!("-u {user}")));
-            let token = token.map_or(String::new(), |token| format!("--token {token}"));
-            server
-                .client(kind, &format!("--user {user} --service {service} {token} {action}"))
-                .success();
-        }
-        assert_eq!(logged_findings(&mut server, ""), [""; 0]);
-    }
-}
-
-#[test]
-#[ignore = "needs sipp"]
-fn own_scenarios_give_no_error_unless_that_is_their_purpose() {
-    let faulty = [
-        "refuse-alert-no-accept-contact.xml",
-        "refuse-bad-token-register.xml",
-        "refuse-bad-token.xml",
-        "refuse-command-malformed.xml",
-        "refuse-group-data-malformed-filter.xml",
-        "refuse-group-data-short-expires.xml",
-        "refuse-malformed-location.xml",
-        "refuse-malformed-xml.xml",
-        "refuse-not-acceptable.xml",
-        "refuse-short-expires.xml",
-        "refuse-unsupported-body.xml",
-    ];
-    let setup = Setup::lab().set("sip.trusted", ["127.0.0.1/32", "127.0.3.1/32"]);
-    let mut server = setup.set("conformance.findings", true).start();
-    let files = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/sipp-scenarios")).unwrap();
-    let names = files.map(|file| file.unwrap().file_name().into_string().unwrap());
-    let settings = format!(
-        "target={} source=127.0.3.1 admin=yes admin_url=http://{} admin_token={ADMIN_TOKEN} \
-         xcap=yes xcap_root={}/xcap-root",
-        server.url("udp"),
-        server.address("admin"),
-        server.url("http")
-    );
-    let run = muster(&server.setup.path(""))
-        .arg("conformance")
-        .args(settings.split(' ').flat_map(|setting| ["--set", setting]))
-        .args(names.filter(|name| name.ends_with(".xml") && !faulty.contains(&&**name)))
-        .output()
-        .unwrap();
-    assert!(run.status.success(), "{run:?}");
-    assert_eq!(logged_findings(&mut server, "error"), [""; 0]);
-}
-
-// RFC 4825 8.2.5, TS 24.481 7.2.10.2
-#[test]
-fn xcap_is_checked_and_strict_mode_changes_nothing() {
-    for (is_strict, misspelt) in [(false, 200), (true, 404)] {
-        let setup = Setup::lab().set("conformance.findings", true);
-        let mut server = setup.set("conformance.strict", is_strict).start();
-        let xcap = |method, tree: &str, body: &str| {
-            let path =
-                format!("/xcap-root/org.openmobilealliance.groups/global/{tree}/{}", id("ems"));
-            let headers = format!(
-                "X-3GPP-Asserted-Identity: \"{}\"\nUser-Agent: Editor\n\
-                 Content-Type: application/vnd.oma.poc.groups+xml",
-                id("admin")
-            );
-            http::request(server.address("http"), method, &path, &headers, body)
-        };
-        xcap("GET", "byGroup", "").expect(misspelt);
-        let before = xcap("GET", "byGroupID", "").expect(200).body;
-        let twice = before.replace("sip:bob@", "sip:alice@");
-        assert_has(&xcap("PUT", "byGroupID", &twice).expect(409).body, "<constraint-failure");
-        assert_eq!(xcap("GET", "byGroupID", "").body, before);
-        let large = before.replace("<list>", &format!("{}<list>", " ".repeat(100_000)));
-        xcap("PUT", "byGroupID", &large).expect(200);
-        assert_eq!(xcap("GET", "byGroupID", "").body, large);
-
-        let errors = logged_findings(&mut server, "error");
-        assert_has(
-            &errors[0],
-            "finding code=\"by-group-misspelt\" severity=\"error\" user=\"sip:admin@",
-        );
-        assert_has(&errors[1], "user_agent=\"Editor\" place=\"body, line ");
     }
 }

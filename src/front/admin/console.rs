@@ -32,6 +32,7 @@ const FILES: &[(&str, &str, &str)] = &[
     file!("console.css", "text/css; charset=utf-8"),
     file!("icon.svg", "image/svg+xml"),
     file!("api.js", SCRIPT),
+    file!("conformance.js", SCRIPT),
     file!("decisions.js", SCRIPT),
     file!("documents.js", SCRIPT),
     file!("dom.js", SCRIPT),

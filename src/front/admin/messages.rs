@@ -11,8 +11,10 @@ use utoipa::{IntoParams, ToSchema};
 use super::listing::{Listed, Listing, Params, search_blocking, unless_empty};
 use super::target::Page;
 use super::{Admin, Problem};
-use crate::observe::{self, Direction, Event, MessageMeta, Observer, Trace};
-use crate::sip::Message;
+use crate::observe::{
+    self, Direction, Event, FindingQuery, FindingRecord, MessageMeta, Observer, Trace,
+};
+use crate::sip::{Message, Name};
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -41,6 +43,8 @@ pub struct MessageView {
     text: String,
     /// Whether the message was too large to be kept whole.
     truncated: bool,
+    /// What is wrong with it, if findings are on.
+    findings: Vec<FindingRecord>,
 }
 
 /// A request, its repeats and its responses have this in common.
@@ -88,7 +92,7 @@ fn find(observer: &Observer, subject: &Subject, page: Page) -> Listing<MessageVi
     let traced = messages.iter().filter(|(meta, ..)| is_traced(&meta.trace));
     let transactions: HashSet<_> = traced.map(|(.., of)| of).collect();
     let found = messages.iter().filter(|(.., of)| is_named(of) || transactions.contains(of));
-    page.of(found, |(meta, bytes, _)| view(meta, bytes))
+    page.of(found, |(meta, bytes, _)| view(observer, meta, bytes))
 }
 
 impl Transaction {
@@ -102,7 +106,7 @@ impl Transaction {
     }
 }
 
-fn view(meta: &MessageMeta, bytes: &[u8]) -> MessageView {
+fn view(observer: &Observer, meta: &MessageMeta, bytes: &[u8]) -> MessageView {
     let mut masked = bytes.to_vec();
     observe::mask(&mut masked);
     let message = Message::parse(&masked);
@@ -122,5 +126,23 @@ fn view(meta: &MessageMeta, bytes: &[u8]) -> MessageView {
         status: message.and_then(Message::status),
         text: String::from_utf8_lossy(&masked).into(),
         truncated: bytes.len() < meta.length,
+        findings: message.map(|message| findings(observer, meta, message)).unwrap_or_default(),
     }
+}
+
+/// Those of a received request have its trace. The others are known by their CSeq.
+fn findings(observer: &Observer, meta: &MessageMeta, message: &Message) -> Vec<FindingRecord> {
+    let call_id = Some(message.call_id()).filter(|id| !id.is_empty());
+    let mut found =
+        observer.findings(FindingQuery { call_id, each_message: true, ..FindingQuery::default() });
+    found.retain(|it| match it.trace {
+        Some(trace) => meta.direction == Direction::Received && meta.trace == Trace::from(trace),
+        None => {
+            it.call_id.as_deref() == call_id
+                && it.cseq.as_deref() == message.header(Name::CSeq)
+                && it.in_response == message.status().is_some()
+        }
+    });
+    found.reverse();
+    found
 }

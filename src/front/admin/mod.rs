@@ -7,6 +7,8 @@ mod decisions;
 mod diagnosis;
 mod directory;
 mod documents;
+mod faults;
+mod findings;
 mod groups;
 mod listing;
 mod membership;
@@ -71,6 +73,9 @@ pub fn router(admin: Admin) -> Router {
         .routes(routes!(changes::read))
         .routes(routes!(decisions::list))
         .routes(routes!(messages::list))
+        .routes(routes!(findings::list))
+        .routes(routes!(findings::user_agents))
+        .routes(routes!(faults::list, faults::add, faults::clear))
         .routes(routes!(subscriptions::list))
         .routes(routes!(overview::partners))
         .routes(routes!(overview::overview))

@@ -14,6 +14,7 @@ use super::listing::{Listed, Listing, Params, Search};
 use super::target::Page;
 use super::{Admin, Problem};
 use crate::auth::{Peer, Role};
+use crate::front::inspect;
 use crate::identity::Service;
 use crate::observe::{Metrics, Observer};
 
@@ -30,6 +31,10 @@ pub struct Overview {
     queue_depth: usize,
     /// How many other servers failed our last request.
     partners_failing: usize,
+    /// Whether received messages are checked.
+    findings: bool,
+    /// How many faults are set.
+    faults: usize,
     /// The first 20 of our groups that have an emergency, an imminent peril or an alert.
     alarms: Vec<Alarm>,
     alarms_total: usize,
@@ -63,9 +68,15 @@ pub struct PartnerView {
 #[utoipa::path(get, path = "/api/v1/overview", responses((status = OK, body = Overview)))]
 pub async fn overview(State(admin): State<Arc<Admin>>) -> Result<Json<Overview>, Problem> {
     let figures = admin.node.ask(|node, now, answer| {
-        _ = answer.send(Ok((node.subscription_count(), node.queue_depth(now), node.readiness())))
+        let faults = node.faults().len();
+        _ = answer.send(Ok((
+            node.subscription_count(),
+            node.queue_depth(now),
+            faults,
+            node.readiness(),
+        )))
     });
-    let (subscriptions, queue_depth, readiness) = figures.await?;
+    let (subscriptions, queue_depth, faults, readiness) = figures.await?;
     let mut alarmed = admin.live.groups_with_state();
     alarmed.retain(|key| admin.is_alarmed(key));
     let alarms = Page { offset: 0, limit: 20 }.of_sorted(alarmed, Ord::cmp, |key| Alarm {
@@ -81,6 +92,8 @@ pub async fn overview(State(admin): State<Arc<Admin>>) -> Result<Json<Overview>,
         subscriptions,
         queue_depth,
         partners_failing: admin.peers.all.iter().filter(is_failing).count(),
+        findings: inspect::is_on(&admin.settings),
+        faults,
         alarms: alarms.items,
         alarms_total: alarms.total,
     }))

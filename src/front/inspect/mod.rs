@@ -6,11 +6,28 @@ mod xcap;
 pub use self::sip::SipInspector;
 pub use self::xcap::XcapInspector;
 use crate::config::Settings;
+use crate::engine::Live;
 use crate::findings::{Finding, Subject};
+use crate::identity::{Flow, PublicId, Service, UserId};
 use crate::observe::{Observer, Sighting, Trace};
+use crate::sip::Message;
 
-fn is_on(settings: &Settings) -> bool {
+pub fn is_on(settings: &Settings) -> bool {
     settings.conformance.findings || settings.conformance.strict
+}
+
+/// The user behind a message: the one that it names, else the one bound to its flow or identity.
+pub fn user_of(live: &Live, subject: &Subject, source: Option<(&Message, Flow)>) -> Option<UserId> {
+    let bound = |identity: PublicId| {
+        Service::ALL
+            .into_iter()
+            .find_map(|service| live.users_of(service, &identity).last().cloned())
+    };
+    let by_flow =
+        |(message, flow): (&Message, _)| bound(PublicId::of_flow(flow, message.connection()).ok()?);
+    (subject.user.clone())
+        .or_else(|| source.and_then(by_flow))
+        .or_else(|| bound(subject.identity.clone()?.into()))
 }
 
 fn record(observer: &Observer, subject: &Subject, trace: Trace, finding: &Finding) {

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{cause, is_on, record};
+use super::{cause, is_on, record, user_of};
 use crate::affiliation::participating::EntityTag;
 use crate::auth::{Peers, Role};
 use crate::config::Settings;
 use crate::engine::{Live, UserKey};
 use crate::findings::sip::{self, Arrival, Inspection};
-use crate::findings::{Code, Conduct, Finding, Subject, Tracker};
-use crate::identity::{Flow, Service};
+use crate::findings::{Code, Conduct, Finding, Findings, Subject, Tracker};
+use crate::identity::Flow;
 use crate::observe::{Direction, Observer, Trace};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Input, Message, Method, Name, Output};
@@ -60,13 +60,12 @@ impl SipInspector {
         self.advance(now);
         let mut inspection = sip::check(request, arrival(request.flow, now));
         self.check_unknown_tag(request, &mut inspection);
-        let Inspection { mut subject, mut findings, .. } = inspection;
+        let Inspection { subject, mut findings, .. } = inspection;
         self.tracker.see(request, now, Direction::Received);
         while let Some(Conduct { finding, .. }) = self.tracker.poll() {
             findings.add(finding.code, finding.place, finding.fault);
         }
-        self.name_user(&mut subject);
-        findings.iter().for_each(|it| record(&self.observer, &subject, self.observer.trace(), it));
+        self.record_all(subject, &findings, (request, request.flow), self.observer.trace());
         match findings.first_error().filter(|_| self.settings.conformance.strict) {
             Some(error) => admitted.and(Err(refusal(error))),
             None => admitted,
@@ -79,9 +78,8 @@ impl SipInspector {
         self.advance(now);
         if message.status().is_some() && self.tracker.awaits(message) {
             self.tracker.see(message, now, Direction::Received);
-            let Inspection { mut subject, findings, .. } = sip::check(message, arrival(*flow, now));
-            self.name_user(&mut subject);
-            findings.iter().for_each(|it| record(&self.observer, &subject, Trace::default(), it));
+            let Inspection { subject, findings, .. } = sip::check(message, arrival(*flow, now));
+            self.record_all(subject, &findings, (message, *flow), Trace::default());
             self.record_conduct();
         }
     }
@@ -108,7 +106,7 @@ impl SipInspector {
             let is_unanswered =
                 matches!(finding.code, Code::NotifyUnanswered | Code::RequestUnanswered);
             if is_unanswered == (origin == Direction::Sent) {
-                self.name_user(&mut subject);
+                subject.user = user_of(&self.live, &subject, None);
                 record(&self.observer, &subject, Trace::default(), &finding);
             }
         }
@@ -128,12 +126,16 @@ impl SipInspector {
         Some(())
     }
 
-    /// Finds the MC service ID that the sender's identity is bound to.
-    fn name_user(&self, subject: &mut Subject) {
-        if let (None, Some(identity)) = (&subject.user, &subject.identity) {
-            let bound =
-                |service| self.live.users_of(service, &identity.clone().into()).last().cloned();
-            subject.user = Service::ALL.into_iter().find_map(bound);
+    fn record_all(
+        &self,
+        mut subject: Subject,
+        findings: &Findings,
+        source: (&Message, Flow),
+        trace: Trace,
+    ) {
+        for finding in findings.iter() {
+            subject.user = user_of(&self.live, &subject, Some(source));
+            record(&self.observer, &subject, trace, finding);
         }
     }
 }

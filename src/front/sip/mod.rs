@@ -9,6 +9,7 @@ mod bodies;
 mod capabilities;
 mod context;
 mod delivery;
+mod faults;
 mod forward;
 mod gateway;
 mod interconnect;
@@ -33,6 +34,7 @@ mod transaction;
 mod trust;
 
 pub use self::bodies::Bodies;
+pub use self::faults::FaultRule;
 pub use self::node::{Node, Task};
 pub use self::notifier::SubscriptionSummary;
 pub use self::outgoing::with_accept_contact;

@@ -8,6 +8,7 @@ use tokio::sync::oneshot;
 
 use super::admission::Admission;
 use super::context::Context;
+use super::faults::{FaultRule, Faults, InjectedFault};
 use super::kind::Kind;
 use super::notifier::{Notifier, SubscriptionSummary};
 use super::part::{Answer, BlockingWork, Callback, Io, Output, Parts, Stored};
@@ -139,6 +140,23 @@ impl Node {
         let message =
             delivery::client_message(&self.cx, user, None, ClientMessage::LocationRequest);
         self.step(now, |parts, io| routes::message(parts, io, message))
+    }
+
+    /// Fails if too many are set.
+    pub fn add_fault(&mut self, fault: InjectedFault, now: Timestamp) -> Result<(), String> {
+        self.cx.observer.follow(self.cx.observer.trace_or_new());
+        self.step(now, |parts, io| {
+            let standing = parts.get::<Notifier>().standing();
+            parts.get::<Faults>().add(io, fault, &standing)
+        })
+    }
+
+    pub fn faults(&self) -> Vec<FaultRule> {
+        self.parts.find().map(Faults::rules).unwrap_or_default()
+    }
+
+    pub fn clear_faults(&mut self) {
+        self.parts.get::<Faults>().clear();
     }
 
     pub fn expire(&mut self, now: Timestamp) {
@@ -284,7 +302,7 @@ impl Node {
                         admitted = inspector.request(&request, admitted, now);
                     }
                     match admitted {
-                        Ok(method) => routes::request(kind, parts, &mut io, method, request),
+                        Ok(method) => routes::admitted(kind, parts, &mut io, method, request),
                         Err(refusal) => {
                             admission.refuse(&mut io, Transaction::new(request), &refusal)
                         }

@@ -3,6 +3,7 @@
 use super::admission::Admission;
 use super::context::Context;
 use super::delivery::{Delivery, LateEntry};
+use super::faults::Faults;
 use super::interconnect::{Audit, Owners, Receipts, Rosters};
 use super::kind::Kind;
 use super::notifier::Notifier;
@@ -40,7 +41,16 @@ pub fn parts(cx: &Context, now: Timestamp) -> Parts {
     ])
 }
 
-pub fn request(kind: &Kind, parts: &mut Parts, io: &mut Io<'_>, method: Method, request: Incoming) {
+/// A fault that is set comes before all else.
+pub fn admitted(kind: &Kind, parts: &mut Parts, io: &mut Io<'_>, method: Method, new: Incoming) {
+    let new = match io.cx.settings.conformance.faults {
+        true => parts.get::<Faults>().request(io, method, new),
+        false => Some(new),
+    };
+    new.into_iter().for_each(|new| request(kind, parts, io, method, new));
+}
+
+fn request(kind: &Kind, parts: &mut Parts, io: &mut Io<'_>, method: Method, request: Incoming) {
     match method {
         // A request other than INVITE runs to its end whether cancelled or not (RFC 3261 9.2).
         Method::Cancel => io.respond(Transaction::new(request), &Response::new(200)),
@@ -87,6 +97,12 @@ pub fn output(
             parts.get::<Notifier>().member_changed(io, group, user)
         }
         Output::Notified(user) => release_late_entry(parts, io, &user),
+        Output::Request(method, held) => request(kind, parts, io, method, *held),
+        Output::LateResponse(late) => parts.get::<Faults>().response(io, late.0, late.1),
+        Output::Notify(new) => parts.get::<Faults>().notify(io, &new.0, new.1),
+        Output::Terminate(id, reason, retry_after) => {
+            parts.get::<Notifier>().terminate(io, id, reason, retry_after)
+        }
         Output::Require(needed, known) => parts.get::<PolicyFetch>().when_known(io, needed, known),
         Output::AwaitReceipt(user, group) => parts.get::<Receipts>().expect(io, user, group),
         Output::AwaitedReceipts(user, then) => io.call(then, parts.get::<Receipts>().groups(&user)),

@@ -15,7 +15,12 @@
 /** @typedef {{group: string, name: ?string, affiliated: boolean, reason: ?string, detail: string,
  *    checks: Check[], decision: ?Decision}} Standing */
 /** @typedef {{time: string, direction: string, transport: string, local: string, remote: string,
- *    call_id: string, method: string, status: ?number, text: string, truncated: boolean}} Message */
+ *    call_id: string, method: string, status: ?number, text: string, truncated: boolean,
+ *    findings: Finding[]}} Message */
+/** @typedef {{time: string, code: string, severity: string, clause: string, place: string, detail: string,
+ *    user: ?string, user_agent: ?string, count: number, call_id: ?string, trace: ?number}} Finding */
+/** @typedef {{user_agent: ?string, errors: number, warnings: number, codes: Record<string, number>}} Agent */
+/** @typedef {{method: string, user: ?string, event: ?string, times: number}} Fault Its action is the rest. */
 /** @typedef {{service: string, watcher: string, topic: string, target: string, source: ?string,
  *    call_id: string, expires: string, last_result: ?number, last_result_time: ?string,
  *    in_flight: boolean}} Subscription */
@@ -23,7 +28,7 @@
  *    answered: number, failed: number, last_answer: ?number, last_answer_time: ?string,
  *    last_failure: ?string, last_failure_time: ?string}} Partner */
 /** @typedef {{domain: string, version: string, fault: ?string, affiliations: number,
- *    subscriptions: number, queue_depth: number, partners_failing: number,
+ *    subscriptions: number, queue_depth: number, partners_failing: number, findings: boolean, faults: number,
  *    alarms: {service: string, group: Group}[], alarms_total: number}} Overview */
 /** @template T @typedef {{items: T[], total: number}} Listing */
 /** @typedef {Record<string, string | number | null | undefined>} Query */

@@ -11,7 +11,7 @@ import { table } from './table.js';
 /** @type {Record<string, string>} */
 const TONES = {
   affiliated: 'good', refused: 'bad', removed: 'warn', ignored: 'warn', rejected: 'warn',
-  'timed-out': 'warn', 'message-failed': 'bad', 'alert-raised': 'alarm', 'status-set': 'alarm',
+  'timed-out': 'warn', injected: 'info', 'message-failed': 'bad', 'alert-raised': 'alarm', 'status-set': 'alarm',
 };
 
 const shared = {

@@ -46,7 +46,7 @@ function diagram(messages) {
     const repeated = messages.slice(0, at).some((earlier) => earlier.text === message.text);
     const label = status ? message.text.split(/\r?\n/, 1)[0].replace(/^\S+ /, '') : method;
     const arrow = h('span', `arrow ${rightwards ? 'right' : 'left'} ${status ? 'response' : ''}`,
-      h('span', (status ?? 0) >= 300 ? 'bad' : '', label, repeated && h('small', 'warn', ' again')));
+      h('span', (status ?? 0) >= 300 ? 'bad' : '', label, repeated && h('small', 'warn', ' again'), marks(message)));
     const offset = Date.parse(message.time) - Date.parse(messages[0].time);
     return h('button', {
       className: `rung dialog-${dialogs.indexOf(message.call_id) % 4}`,
@@ -60,9 +60,11 @@ function diagram(messages) {
   /** @param {number} at */
   function show(at) {
     rungs.forEach((rung, other) => rung.classList.toggle('current', other === at));
-    const { direction, transport, remote, time, truncated } = messages[at];
+    const { direction, transport, remote, time, truncated, findings } = messages[at];
     const way = `${direction === 'sent' ? 'Sent to' : 'Received from'} ${transport}://${remote}`;
     fill(text, h('p', 'dim', way, ' at ', ui.time(time, true), truncated && ', and cut short here'),
+      ...findings.map((it) => h('div', 'finding', ui.severity(it), ' ', it.detail,
+        h('div', 'faint', `${it.place} · ${it.clause}`))),
       coloured(messages[at].text));
   }
 
@@ -73,6 +75,12 @@ function diagram(messages) {
   steps.style.setProperty('--halves', String(2 * lanes.length));
   show(0);
   return h('div', 'panes', steps, text);
+}
+
+/** How many findings a message has. @param {Message} message */
+function marks({ findings }) {
+  const tone = findings.some((it) => it.severity === 'error') ? 'bad' : 'warn';
+  return findings.length > 0 && ui.badge(`${findings.length} finding${findings.length > 1 ? 's' : ''}`, tone);
 }
 
 /** Puts an element on a row of half lanes. @param {HTMLElement} element @param {number} from @param {number} span */

@@ -1,6 +1,7 @@
 // Signs in, follows the address, and keeps what is shown up to date.
 
 import { Problem, get, token } from './api.js';
+import { faults, findings } from './conformance.js';
 import { decisions } from './decisions.js';
 import { byId, fill, h, whenChanged } from './dom.js';
 import { groups, state, tone } from './groups.js';
@@ -9,7 +10,7 @@ import * as ui from './parts.js';
 import { users } from './users.js';
 
 /** @type {Map<string, ui.Section>} */
-const SECTIONS = new Map(Object.entries({ groups, users, decisions, subscriptions, partners }));
+const SECTIONS = new Map(Object.entries({ groups, users, decisions, findings, subscriptions, partners, faults }));
 const REFRESH_MS = 2000;
 
 /** @type {{key: string, list?: ui.View, detail?: ui.View, timer: number}} */
@@ -22,7 +23,7 @@ function navigate() {
   /** @param {string} title @param {string} href @param {boolean} isCurrent */
   const tab = (title, href, isCurrent) => h('a', { href, className: isCurrent ? 'current' : '' }, title);
   fill(byId('sections'), ...[...SECTIONS].map(([name, other]) =>
-    tab(other.title, ui.href({ section: name }), other === section)));
+    (!other.isUnlisted || other === section) && tab(other.title, ui.href({ section: name }), other === section)));
   fill(byId('services'), ...Object.entries(ui.SERVICES).map(([service, title]) =>
     tab(title, ui.href({ service, id: route.id }), service === route.service)));
   byId('services').hidden = !section.detail;
@@ -40,7 +41,7 @@ function navigate() {
 /** @type {(overview: import('./api.js').Overview) => void} */
 const drawOverview = whenChanged((overview) => {
   const { domain, alarms, alarms_total: total, partners_failing: failing } = overview;
-  ui.system.domain = domain;
+  Object.assign(ui.system, { domain, findings: overview.findings });
   document.title = `${total ? `(${total}) ` : ''}Muster · ${domain}`;
   fill(byId('domain'), domain);
   /** @param {string} title In the plural. @param {number} value @param {string} [className] */
@@ -51,7 +52,9 @@ const drawOverview = whenChanged((overview) => {
     figure('affiliations', overview.affiliations),
     figure('subscriptions', overview.subscriptions),
     figure('queued', overview.queue_depth));
-  fill(byId('alarms'), ...alarms.map(({ service, group }) =>
+  const faulty = overview.faults > 0 && h('a', { className: 'peril', href: ui.href({ section: 'faults' }) },
+    ui.badge('Faults', 'peril'), h('b', '', `${overview.faults} set`));
+  fill(byId('alarms'), faulty, ...alarms.map(({ service, group }) =>
     h('a', { className: tone(group), href: ui.href({ section: 'groups', service, id: group.id }) },
       state(group), h('b', '', group.name || ui.short(group.id)), h('span', 'dim', ui.SERVICES[service]))),
   total > alarms.length && `and ${ui.count(total - alarms.length)} more`);

@@ -5,13 +5,13 @@ import { h, notify } from './dom.js';
 
 /** @typedef {{section: string, service: string, id: string}} Route */
 /** @typedef {import('./dom.js').View} View */
-/** @typedef {{title: string, list: (route: Route) => View, detail?: (route: Route) => View}} Section */
+/** @typedef {{title: string, isUnlisted?: boolean, list: (route: Route) => View, detail?: (route: Route) => View}} Section */
 
 /** @type {Record<string, string>} */
 export const SERVICES = { mcptt: 'MCPTT', mcvideo: 'MCVideo', mcdata: 'MCData' };
 
 /** Known once the server has answered. */
-export const system = { domain: '' };
+export const system = { domain: '', findings: true };
 
 /** @returns {Route} */
 export function currentRoute() {
@@ -58,6 +58,10 @@ export const none = () => h('span', 'faint', '–');
 
 /** @param {string} text @param {string} [tone] */
 export const badge = (text, tone = '') => h('span', `badge ${tone}`, text);
+
+/** A finding's code, in the colour of its severity. @param {import('./api.js').Finding} finding */
+export const severity = (finding) =>
+  Object.assign(badge(finding.code, finding.severity === 'error' ? 'bad' : 'warn'), { title: finding.severity });
 
 /** @param {number} value */
 export const count = (value) => value.toLocaleString('en');

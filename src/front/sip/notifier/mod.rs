@@ -25,7 +25,7 @@ pub use self::subscription::SubscriptionSummary;
 use self::subscription::{Subject, Subscription};
 use super::authority::Authority;
 use super::context::Context;
-use super::part::{Answer, Io, Output, Part, Route, Stored, SubscriptionEvent};
+use super::part::{Answer, Io, Notify, Output, Part, Route, Served, Stored, SubscriptionEvent};
 use super::topic::{NewSubscription, Topic};
 use super::transaction::Transaction;
 use super::{forward, outgoing, part, retry};
@@ -65,6 +65,25 @@ impl Notifier {
     pub fn summaries(&self, numbers: Range<usize>) -> Vec<SubscriptionSummary> {
         let all = self.subscriptions.all();
         numbers.map_while(|at| all.get_index(at)).map(|(_, found)| found.summary()).collect()
+    }
+
+    /// Those that are not ending.
+    pub fn standing(&self) -> Vec<Served> {
+        self.subscriptions.all().values().map(|it| it.served()).filter(|it| !it.is_ending).collect()
+    }
+
+    /// Ends a subscription because a fault says so.
+    pub fn terminate(
+        &mut self,
+        io: &mut Io<'_>,
+        id: Token,
+        reason: TerminationReason,
+        retry_after: Option<u16>,
+    ) {
+        if let Some(subscription) = self.subscriptions.get_mut(id) {
+            subscription.notifier.retry_after = retry_after;
+        }
+        self.end(io, id, reason, "an injected fault ended it");
     }
 
     /// In open mode, a user who has only subscribed has no client yet, but can be reached.
@@ -424,24 +443,19 @@ impl Notifier {
         let (watcher, trace) = (watcher.clone(), outbox.trace);
         // After its last NOTIFY a subscription is kept only by that request, in case it fails.
         let ended = (last && notifier.ending().is_some()).then(|| self.forget(io, id)).flatten();
-        let Some(Subscription { notifier, server, .. }) =
-            ended.as_deref().or(self.subscriptions.get(id))
-        else {
-            return;
-        };
-        let (server, Target { uri, flow }) = (server.clone(), notifier.dialog.target());
-        let uri = CompactString::from(uri);
+        let Some(subscription) = ended.as_deref().or(self.subscriptions.get(id)) else { return };
+        let Target { uri, flow } = subscription.notifier.dialog.target();
+        let (server, next_hop) = (subscription.server.clone(), CompactString::from(uri));
+        let served = cx.settings.conformance.faults.then(|| subscription.served());
         let answered = part::resume(move |this: &mut Self, io, answer| {
             this.notify_answered(io, id, (ended, flow), &answer)
         });
+        let notify = Notify { request, server, next_hop, flow, answered };
         let interrupted = cx.observer.follow(trace);
-        io.endpoint.send_to(
-            server.as_deref(),
-            request,
-            Target { uri: &uri, flow },
-            answered,
-            io.now,
-        );
+        match served {
+            Some(served) => io.emit(Output::Notify((served, notify).into())),
+            None => notify.send(io),
+        }
         cx.observer.follow(interrupted);
         io.emit(Output::Notified(watcher));
     }

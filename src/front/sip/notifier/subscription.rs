@@ -12,6 +12,7 @@ use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey};
 use crate::front::sip::authority::{self, Authority};
 use crate::front::sip::context::Context;
+use crate::front::sip::part::Served;
 use crate::front::sip::topic::Topic;
 use crate::identity::{Flow, PublicId, Service, UserId};
 use crate::observe::{Decision, Observer};
@@ -190,6 +191,16 @@ impl Subscription {
             expires: notifier.expires,
             in_flight: notifier.in_flight(),
             answered: outbox.answered.map(|(time, status)| (time, status.get())),
+        }
+    }
+
+    pub fn served(&self) -> Served {
+        Served {
+            id: self.id(),
+            watcher: self.watcher.clone(),
+            event: self.notifier.package().into(),
+            call_id: self.notifier.dialog.call_id.as_str().into(),
+            is_ending: self.notifier.ending().is_some(),
         }
     }
 

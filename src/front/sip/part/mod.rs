@@ -9,8 +9,8 @@ use std::any::Any;
 use std::sync::Arc;
 
 pub use self::output::{
-    Action, BlockingWork, DeliveryOutcome, EventHandler, Output, Proposal, Recipients, Route,
-    SubscriptionEvent, UserMessage,
+    Action, BlockingWork, DeliveryOutcome, EventHandler, Notify, Output, Proposal, Recipients,
+    Route, Served, SubscriptionEvent, UserMessage,
 };
 use super::context::Context;
 use super::topic::SubscribeRequest;
@@ -136,7 +136,10 @@ impl Io<'_> {
     }
 
     pub fn respond(&mut self, transaction: Transaction, response: &Response) {
-        self.endpoint.respond(transaction.request, response, self.now);
+        match transaction.request.is_answered_late {
+            true => self.emit(Output::LateResponse((transaction.request, response.clone()).into())),
+            false => self.endpoint.respond(transaction.request, response, self.now),
+        }
     }
 
     pub fn refuse(&mut self, transaction: Transaction, refusal: &Refusal) {

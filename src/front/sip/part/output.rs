@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Callback, Io, Parts, Stored};
+use compact_str::CompactString;
+
+use super::{Answer, Callback, Io, Parts, Stored};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::participating::{Change, Reply, Report};
 use crate::auth::{Peer, Role};
@@ -14,7 +16,7 @@ use crate::front::sip::transaction::Transaction;
 use crate::gms::RemoteResource;
 use crate::identity::{ClientId, Flow, GroupId, PublicId, UserId};
 use crate::policy::Refusal;
-use crate::sip::{Message, Token};
+use crate::sip::{Incoming, Message, Method, Request, Response, Target, TerminationReason, Token};
 use crate::store::Write;
 
 /// What a request comes to once it is read.
@@ -67,6 +69,15 @@ pub enum Output {
     AwaitedReceipts(UserKey, Callback<Vec<GroupId>>),
     /// Goes on once these documents of another GMS are here, or cannot be had.
     Require(Vec<RemoteResource>, Callback<Result<(), Refusal>>),
+
+    /// A request that a fault has held is now to be carried out.
+    Request(Method, Box<Incoming>),
+    /// A response that a fault is to hold.
+    LateResponse(Box<(Incoming, Response)>),
+    /// While faults are on, each NOTIFY leaves this way.
+    Notify(Box<(Served, Notify)>),
+    /// Ends a subscription that we serve, and may say after how many seconds to try again.
+    Terminate(Token, TerminationReason, Option<u16>),
 }
 
 /// Work for another thread, which gives the callback that takes its result.
@@ -81,6 +92,25 @@ pub enum SubscriptionEvent {
     Notified(Arc<Message>),
     /// It is over, by this response or NOTIFY if by any.
     Ended(Option<Arc<Message>>),
+}
+
+/// What a fault knows a subscription by.
+pub struct Served {
+    pub id: Token,
+    pub watcher: UserKey,
+    pub event: CompactString,
+    pub call_id: CompactString,
+    pub is_ending: bool,
+}
+
+/// A NOTIFY that is ready to leave.
+pub struct Notify {
+    pub request: Request,
+    /// The subscriber, if it is a server.
+    pub server: Option<Box<str>>,
+    pub next_hop: CompactString,
+    pub flow: Option<Flow>,
+    pub answered: Callback<Answer>,
 }
 
 /// A MESSAGE for a user.
@@ -146,6 +176,14 @@ impl Action {
 
     pub fn serve(subscription: Box<NewSubscription>) -> Self {
         Self::proceed(|io, transaction| io.emit(Output::Serve((transaction, subscription).into())))
+    }
+}
+
+impl Notify {
+    pub fn send(self, io: &mut Io<'_>) {
+        let Self { request, server, next_hop, flow, answered } = self;
+        let target = Target { uri: &next_hop, flow };
+        io.endpoint.send_to(server.as_deref(), request, target, answered, io.now);
     }
 }
 
