@@ -1,7 +1,8 @@
-//! The affiliation procedures (TS 23.280 10.8, TS 24.379 7.3 and 9.2.2).
+//! The procedures of affiliation and of functional aliases (TS 23.280 10.8, TS 24.379 7.3, 9.2.2
+//! and 9A).
 //!
-//! [`participating`] keeps state per user, and [`controlling`] per group. They do no I/O and read
-//! no clock, and they know of each other only the messages below.
+//! [`participating`] keeps state per user, and [`controlling`] per group and alias. They do no I/O and
+//! read no clock, and they know of each other only the messages below.
 
 pub mod controlling;
 pub mod emergency;
@@ -15,17 +16,21 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
-use crate::identity::{ClientId, GroupId, UserId};
+use crate::identity::{ClientId, GroupId, IdKind, UserId};
 use crate::policy::Reason;
 
-/// Tells a group's owner which clients of one user want the group (TS 24.379 9.2.2.2.6).
+/// Tells a group's owner which clients of one user want the group (TS 24.379 9.2.2.2.6). An
+/// alias is asked for in the same way, with the user as its own one client (9A.2.2.2.6).
 #[derive(Clone, Debug, PartialEq)]
 pub struct OwnerRequest {
+    pub kind: IdKind,
     pub group: GroupId,
     pub clients: Clients,
     /// Whether a client asks to leave, which the owner may forbid. One that logs off does not ask.
     pub leaving: bool,
     pub initiator: Initiator,
+    /// Whether a holder of the alias is to make room if need be.
+    pub take_over: bool,
 }
 
 /// Who has caused an [`OwnerRequest`].

@@ -4,8 +4,8 @@
 use std::sync::Arc;
 
 use super::participating::User;
-use crate::identity::{GroupId, PublicId, Service, UserId};
-use crate::policy::{GroupRight, Policies, Profile, Reason, Refusal, UserRight};
+use crate::identity::{AliasId, GroupId, IdKind, PublicId, Service, UserId};
+use crate::policy::{AliasPolicy, GroupRight, Policies, Profile, Reason, Refusal, UserRight};
 
 /// The rights of one user, as its request came.
 pub struct Rights<'a> {
@@ -92,16 +92,50 @@ impl<'a> Rights<'a> {
         }
     }
 
-    /// TS 24.379 9.2.2.2.4.
-    pub fn may_watch_user(&self, target: &UserId) -> Result<(), Refusal> {
+    /// TS 24.379 9.2.2.2.4 and 9A.2.2.2.4.
+    pub fn may_watch_user(&self, kind: IdKind, target: &UserId) -> Result<(), Refusal> {
         if target == self.user {
             return self.may_subscribe();
         }
-        self.require(&[UserRight::WatchOthers])?;
+        self.may_watch_others(kind)?;
         let known = matches!(self.asserted_by, AssertedBy::Itself { .. })
             || self.policies.profile(self.service, target, None).is_some();
         known.then_some(()).ok_or_else(|| {
             Reason::UnknownUser.because(format_args!("{target} has no user profile"))
+        })
+    }
+
+    pub fn may_watch_others(&self, kind: IdKind) -> Result<(), Refusal> {
+        self.require(&[match kind {
+            IdKind::Group => UserRight::WatchOthers,
+            IdKind::Alias => UserRight::QueryAliases,
+        }])
+    }
+
+    /// TS 24.379 9A.2.2.3.7 leaves it to local policy who may ask for an alias's holders: those who
+    /// may hold it, and those who may see the aliases of others. `policy` is at hand only at its owner.
+    pub fn may_watch_holders(
+        &self,
+        alias: &AliasId,
+        policy: Option<&AliasPolicy>,
+    ) -> Result<(), Refusal> {
+        self.may_subscribe()?;
+        let profile = self.profile().filter(|profile| profile.enabled);
+        let may_hold = match (policy, self.asserted_by) {
+            (_, AssertedBy::Itself { partner: None }) => true,
+            (Some(policy), AssertedBy::Itself { partner }) => {
+                policy.users.iter().any(|user| user.domain() == partner)
+            }
+            (_, AssertedBy::Core(_)) if profile.is_none() => false,
+            (Some(policy), _) => policy.users.contains(self.user),
+            (None, _) => profile.as_ref().is_some_and(|profile| profile.aliases.contains(alias)),
+        };
+        let may_query = profile.is_some_and(|profile| profile.grants(UserRight::QueryAliases));
+        (may_hold || may_query).then_some(()).ok_or_else(|| {
+            Reason::NotAuthorised.because(format_args!(
+                "the holders of {alias} are shown to those who may hold it, or have {}",
+                UserRight::QueryAliases.element()
+            ))
         })
     }
 
@@ -127,5 +161,9 @@ impl<'a> Rights<'a> {
     }
 }
 
-const OVER_OTHERS: [UserRight; 3] =
-    [UserRight::WatchOthers, UserRight::ChangeOthers, UserRight::RecommendToOthers];
+const OVER_OTHERS: [UserRight; 4] = [
+    UserRight::QueryAliases,
+    UserRight::WatchOthers,
+    UserRight::ChangeOthers,
+    UserRight::RecommendToOthers,
+];

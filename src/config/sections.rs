@@ -231,6 +231,7 @@ section!(Limits {
     multipart_depth: NonZero<usize> = positive!(3),
     groups_per_publish: NonZero<usize> = positive!(1000),
     clients_per_user: NonZero<usize> = positive!(16),
+    aliases_per_user: NonZero<usize> = positive!(32),
     subscriptions_per_user: NonZero<usize> = positive!(1000),
     incomplete_message_seconds: NonZero<u32> = positive!(30),
     /// Absent: T1.

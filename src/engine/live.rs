@@ -1,56 +1,22 @@
 //! The state that is stored and so may be shown. Only the engine writes it; any thread may read.
 
-use std::hash::Hash;
 use std::sync::Arc;
 
 use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexSet;
-use serde::{Deserialize, Serialize};
 
 use super::bindings::{Bindings, Users};
+use super::key::{GroupKey, Key, UserKey};
+use super::live_aliases::LiveAliases;
+use super::records::Records;
 use super::registrations::Registrations;
-use crate::affiliation::controlling::{Condition, GroupState, Member, RemoteUser, Roster};
+use crate::affiliation::controlling::{
+    Condition, GroupState, KnownAliases, Member, RemoteUser, Roster,
+};
 use crate::affiliation::participating::{EntityTag, Sender, User};
 use crate::gms::AffiliationStatus;
-use crate::identity::{GroupId, PublicId, Service, UserId};
-use crate::observe::Decision;
-use crate::policy::Refusal;
-
-/// A user or a group in one service.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Key<I> {
-    pub service: Service,
-    pub id: I,
-}
-
-pub type UserKey = Key<UserId>;
-pub type GroupKey = Key<GroupId>;
-
-impl<I: Clone> Key<I> {
-    pub fn new(service: Service, id: &I) -> Self {
-        Self { service, id: id.clone() }
-    }
-}
-
-impl UserKey {
-    /// A decision about this user.
-    pub fn decision(&self, outcome: &'static str, clause: &'static str) -> Decision<'_> {
-        Decision {
-            outcome,
-            clause,
-            service: Some(self.service),
-            user: Some(&self.id),
-            ..Decision::default()
-        }
-    }
-
-    /// The decision that this user's request has this outcome, for this reason.
-    pub fn decision_for<'a>(&'a self, outcome: &'static str, refusal: &'a Refusal) -> Decision<'a> {
-        let (reason, detail) = (Some(refusal.reason.code()), Some(refusal.detail()));
-        Decision { reason, detail, ..self.decision(outcome, refusal.reason.clause()) }
-    }
-}
+use crate::identity::{AliasId, GroupId, PublicId, Service, UserId};
 
 #[derive(Default)]
 pub struct Live {
@@ -62,6 +28,7 @@ pub struct Live {
     remote_conditions: DashMap<GroupKey, Condition, RandomState>,
     pub(super) bindings: Bindings,
     pub registrations: Registrations,
+    pub aliases: LiveAliases,
     /// Those of other servers, which may refresh or remove one by its tag alone.
     publications: DashMap<EntityTag, (UserKey, GroupId), RandomState>,
 }
@@ -199,8 +166,9 @@ impl Live {
         }
     }
 
-    pub fn census(&self) -> [(&'static str, usize); 8] {
+    pub fn census(&self) -> [(&'static str, usize); 9] {
         [
+            ("aliases", self.aliases.entries()),
             ("registrations", self.registrations.entries()),
             ("conditions", self.remote_conditions.len()),
             ("bindings", self.bindings.entries()),
@@ -213,35 +181,23 @@ impl Live {
     }
 }
 
+impl KnownAliases for Live {
+    fn is_active(&self, service: Service, user: &UserId, alias: &AliasId) -> bool {
+        self.aliases.active(&UserKey::new(service, user)).iter().any(|(id, _)| id == alias)
+    }
+
+    fn bound_members(&self, service: Service, group: &GroupId, alias: &AliasId) -> Vec<UserId> {
+        let group = GroupKey::new(service, group);
+        let mut users = self.aliases.staying(&group, alias);
+        self.with_roster(&group, |roster| users.retain(|user| roster.member(user).is_some()));
+        users
+    }
+}
+
 impl AffiliationStatus for Live {
     fn affiliated(&self, service: Service, group: &GroupId) -> Vec<UserId> {
         self.with_roster(&GroupKey::new(service, group), |roster| {
             roster.members().map(|(user, _)| user.clone()).collect()
         })
-    }
-}
-
-/// Whatever is not kept is blank.
-struct Records<K, V> {
-    kept: DashMap<K, Arc<V>, RandomState>,
-    blank: Arc<V>,
-}
-
-impl<K: Clone + Eq + Hash, V> Records<K, V> {
-    fn get(&self, key: &K) -> Arc<V> {
-        self.kept.get(key).map_or_else(|| self.blank.clone(), |value| value.clone())
-    }
-
-    fn set(&self, key: &K, value: Option<&Arc<V>>) {
-        match value {
-            Some(value) => _ = self.kept.insert(key.clone(), value.clone()),
-            None => _ = self.kept.remove(key),
-        }
-    }
-}
-
-impl<K: Eq + Hash, V: Default> Default for Records<K, V> {
-    fn default() -> Self {
-        Self { kept: DashMap::default(), blank: Arc::default() }
     }
 }

@@ -3,11 +3,16 @@
 //!
 //! The engine does no I/O: it hands out batches to commit and is told how they went.
 
+mod alias_bindings;
 mod bindings;
 mod groups;
+mod holders;
 mod journal;
+mod key;
 mod live;
+mod live_aliases;
 mod procedures;
+mod records;
 mod registrations;
 mod remote_users;
 mod users;
@@ -20,16 +25,20 @@ use std::time::Duration;
 use compact_str::CompactString;
 use foldhash::HashMap;
 pub use journal::Journal;
-pub use live::{GroupKey, Key, Live, UserKey};
+pub use key::{AliasKey, GroupKey, Key, UserKey};
+pub use live::Live;
 pub use procedures::Procedures;
 pub use work::{Job, Output, Work};
 
 use self::groups::GroupChange;
+use self::holders::HoldersChange;
 use self::procedures::UserChange;
 use self::registrations::RegistrationId;
 use self::remote_users::RemoteUserChange;
 use self::work::RecordKey;
-use crate::affiliation::controlling::{Condition, GroupCommand, RemoteUserCommand};
+use crate::affiliation::controlling::{
+    BindingCommand, Condition, GroupCommand, HolderCommand, RemoteUserCommand,
+};
 use crate::affiliation::participating::{Command, Reply};
 use crate::affiliation::registration::Registration;
 use crate::gms::{PolicyCache, PolicyChange};
@@ -60,6 +69,8 @@ enum Staged {
     User(Box<UserChange>),
     Group(GroupChange),
     RemoteUser(RemoteUserChange),
+    Holders(HoldersChange),
+    AliasBindings(alias_bindings::Record),
     Registration(RegistrationId),
     Record,
 }
@@ -97,8 +108,11 @@ impl<T> Engine<T> {
             self.set_registration(id, Some(registration));
             Ok(())
         })?;
+        self.restore_holders(store)?;
+        self.restore_alias_bindings(store, now)?;
         self.restore_remote_users(store, now)?;
         self.restore_users(store, now)?;
+        self.resume_holders(now);
         self.restore_groups(store, now)
     }
 
@@ -146,6 +160,8 @@ impl<T> Engine<T> {
             PolicyChange::Profile(service, user) => {
                 self.own_work(Work::User(UserKey::new(*service, user), Command::Review), now)
             }
+            PolicyChange::Alias(service, alias) => self
+                .own_work(Work::Alias(AliasKey::new(*service, alias), HolderCommand::Review), now),
             PolicyChange::Group(group) => {
                 Service::ALL.into_iter().for_each(|service| self.review_group(service, group, now))
             }
@@ -196,7 +212,7 @@ impl<T> Engine<T> {
             match record_key {
                 RecordKey::User(key) => self.own_work(Work::User(key, Command::Expire), now),
                 RecordKey::Group(key) => self.own_work(Work::Group(key, GroupCommand::Expire), now),
-                RecordKey::RemoteUser(_) => {}
+                RecordKey::RemoteUser(_) | RecordKey::Alias(_) | RecordKey::AliasBindings(_) => {}
                 RecordKey::Registration(id) => self.own_work(Work::Registration(id, None), now),
             }
         }
@@ -215,9 +231,22 @@ impl<T> Engine<T> {
             }
             self.own_work(Work::User(user, Command::Review), now);
         }
+        for id in self.live.aliases.bound_to(&key) {
+            self.own_work(
+                Work::AliasBindings(UserKey { service, id }, BindingCommand::Review),
+                now,
+            );
+        }
         if policy.is_none() {
             self.own_work(Work::Group(key, GroupCommand::Forget), now);
         }
+    }
+
+    /// Notes which of the groups that a user has bound an alias to it is about to be out of.
+    fn note_leaving(&self, user: &UserKey, is_out: impl Fn(&GroupId) -> bool) {
+        let bindings = self.live.aliases.bindings(user);
+        let groups = bindings.iter().map(|(group, _)| group).filter(|group| is_out(group));
+        self.live.aliases.set_leaving(user, groups.cloned().collect());
     }
 
     fn run(&mut self, Job { work, reply_to, call_id }: Job<T>, trace: Trace, now: Timestamp) {
@@ -232,6 +261,8 @@ impl<T> Engine<T> {
             Work::User(key, command) => self.run_user(key, command, origin, now),
             Work::Group(key, command) => self.run_group(key, command, origin, now),
             Work::RemoteUser(key, command) => self.run_remote_user(key, command, origin, now),
+            Work::Alias(key, command) => self.run_holders(key, command, origin, now),
+            Work::AliasBindings(key, command) => self.run_alias_bindings(key, command, origin, now),
             Work::Registration(id, new) => {
                 let new = new
                     .or_else(|| self.live.registrations.get(id))
@@ -283,6 +314,8 @@ impl<T> Engine<T> {
             Staged::User(change) => self.settle_user(*change, origin, now),
             Staged::Group(change) => self.settle_group(change, origin),
             Staged::RemoteUser(change) => self.settle_remote_user(change, origin, now),
+            Staged::Holders(change) => self.settle_holders(change, origin, now),
+            Staged::AliasBindings(record) => self.settle_alias_bindings(record, origin),
             Staged::Registration(_) | Staged::Record => {
                 self.answer(origin.reply_to, Ok(Reply::default()))
             }
@@ -292,7 +325,11 @@ impl<T> Engine<T> {
 
     fn abandon(&mut self, staged: Staged, origin: Origin<T>, now: Timestamp) {
         match &staged {
-            Staged::User(change) => self.withdraw(&change.key, &change.announced),
+            Staged::User(change) => {
+                self.withdraw(&change.key, &change.announced);
+                self.note_leaving(&change.key, |_| false)
+            }
+            Staged::RemoteUser(change) => self.note_leaving(&change.key, |_| false),
             Staged::Registration(id) => {
                 self.retries.push_back((now + RETRY_TIME, Work::Registration(*id, None)))
             }
@@ -338,6 +375,8 @@ impl Staged {
             Self::User(change) => Some(RecordKey::User(change.key.clone())),
             Self::Group(change) => Some(change.record_key()),
             Self::RemoteUser(change) => Some(change.record_key()),
+            Self::Holders(change) => Some(RecordKey::Alias(change.key.clone())),
+            Self::AliasBindings(record) => Some(RecordKey::AliasBindings(record.user.clone())),
             Self::Registration(_) | Self::Record => None,
         }
     }

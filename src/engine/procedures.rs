@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::live::{Live, UserKey};
+use super::key::UserKey;
+use super::live::Live;
+use crate::affiliation::controlling::RemoteUserContext;
 use crate::affiliation::participating::{
     Command, Context, Effects, Options, Procedure, Reply, User,
 };
@@ -47,6 +49,17 @@ impl Procedures {
         Ok(self.decide(key, command, now)?.reply)
     }
 
+    /// What the owner's procedures for one user may read.
+    pub(super) fn owner_context<'a>(
+        &'a self,
+        key: &'a UserKey,
+        now: Timestamp,
+    ) -> RemoteUserContext<'a> {
+        let partner = self.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
+        let (policies, aliases) = (&*self.policies, &*self.live);
+        RemoteUserContext { service: key.service, user: &key.id, partner, policies, aliases, now }
+    }
+
     /// Runs the procedure. A local owner answers within it, so that one row holds the outcome.
     pub(super) fn decide(
         &self,
@@ -82,6 +95,7 @@ impl Procedures {
                     service,
                     user,
                     self.policies.group(&group).as_deref(),
+                    &*self.live,
                 );
                 procedure.owner_answered(&group, &answer);
             }

@@ -6,16 +6,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, UserKey, Work};
 use crate::affiliation::Initiator;
-use crate::affiliation::controlling::{
-    MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext,
-};
+use crate::affiliation::controlling::{MemberReport, RemoteUser, RemoteUserCommand};
 use crate::affiliation::participating::{Outcome, Reply, Ruling, Verdict};
 use crate::identity::GroupId;
 use crate::store::{self, Kind, Store, StoreError, Write};
 use crate::time::Timestamp;
 
 pub(super) struct RemoteUserChange {
-    key: UserKey,
+    pub key: UserKey,
     new: Arc<RemoteUser>,
     reports: Vec<MemberReport>,
     reply: Reply,
@@ -60,15 +58,7 @@ impl<T> Engine<T> {
         now: Timestamp,
     ) {
         let generation = self.policies.generation();
-        let partner =
-            self.procedures.peers.partner_of(key.id.key()).map(|partner| partner.domain.as_str());
-        let context = RemoteUserContext {
-            service: key.service,
-            user: &key.id,
-            partner,
-            policies: &*self.policies,
-            now,
-        };
+        let context = self.procedures.owner_context(&key, now);
         let old = self.live.remote_user(&key);
         let mut new = RemoteUser::clone(&old);
         let asked = match &command {
@@ -85,6 +75,7 @@ impl<T> Engine<T> {
         };
         let reply =
             Reply { outcomes: asked.into_iter().map(outcome).collect(), ..Reply::default() };
+        self.note_leaving(&key, |group| new.devices(group).is_empty());
         let record = Record { user: key.clone(), state: new.into() };
         let staged = Staged::RemoteUser(RemoteUserChange {
             key,
@@ -107,6 +98,7 @@ impl<T> Engine<T> {
         now: Timestamp,
     ) {
         let RemoteUserChange { key, new, reports, reply, generation } = change;
+        self.note_leaving(&key, |_| false);
         let old = self.live.remote_user(&key);
         self.live.set_remote_user(&key, &new);
         let (call_id, changed) = (origin.call_id, old != new);

@@ -65,6 +65,9 @@ impl<T> Engine<T> {
                 return self.answer(origin.reply_to, Err(refusal));
             }
         };
+        if change.old.aliases().is_some() {
+            self.note_leaving(&key, |group| change.new.devices(group).is_empty());
+        }
         let record = Record { user: key, state: change.new.clone() };
         let write = (!Arc::ptr_eq(&change.old, &change.new)).then_some(move || {
             let row = format!("{} {}", record.user.service, record.user.id.key());
@@ -83,6 +86,16 @@ impl<T> Engine<T> {
         self.answer(origin.reply_to, Ok(reply));
         self.outputs
             .extend(effects.reports(&new).map(|report| Output::Report(key.clone(), report)));
+        if let Some(aliases) = &effects.aliases {
+            for ruling in &aliases.rulings {
+                record(&self.observer, &key, ruling, None, origin.call_id.as_deref());
+            }
+            let report = aliases.report(&new, self.procedures.options.notify_pending);
+            self.outputs.extend(report.map(|report| Output::Report(key.clone(), report)));
+        }
+        if old.aliases().is_some() {
+            self.note_leaving(&key, |_| false);
+        }
         if changed {
             self.install(&key, &old, &new, now);
         }
@@ -94,6 +107,12 @@ impl<T> Engine<T> {
                 .into_iter()
                 .map(|(client, message)| Output::Message(key.clone(), client, message)),
         );
+        for request in effects.aliases.into_iter().flat_map(|aliases| aliases.requests) {
+            match self.procedures.peers.owner_of(&request.group) {
+                Some(_) => self.outputs.push_back(Output::Ask(key.clone(), request)),
+                None => self.ask_own_alias(&key, request, now),
+            }
+        }
         // An edit that came while this waited did not find the user on the group's roster.
         if changed && generation != self.policies.generation() {
             self.own_work(Work::User(key, Command::Review), now);
@@ -124,6 +143,9 @@ impl<T> Engine<T> {
                 self.live.bindings.add(key.service, &key.id, identity);
             }
             self.outputs.push_back(Output::Bindings(key.clone()));
+        }
+        if old.aliases().or(new.aliases()).is_some() {
+            self.install_activations(key, old, new);
         }
         let gone = old.groups().filter(|group| !new.has_group(group));
         for group in new.groups().chain(gone) {
@@ -159,6 +181,8 @@ pub(super) fn record(
         Verdict::LoggedOff(cause) => ("logged-off", None, Some(cause), "TS 24.379 7.3.5"),
         Verdict::Affiliated => ("affiliated", None, cause, "TS 23.280 10.8.3.1"),
         Verdict::Deaffiliated => ("deaffiliated", None, cause, "TS 23.280 10.8.4.2"),
+        Verdict::Activated => ("alias-activated", None, cause, "TS 24.379 9A.2.2.3.3"),
+        Verdict::Deactivated => ("alias-deactivated", None, cause, "TS 24.379 9A.2.2.3.3"),
         Verdict::Refused(reason) => because("refused", reason),
         Verdict::Removed(reason) => because("removed", reason),
         Verdict::Ignored(reason) => because("ignored", reason),

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use compact_str::CompactString;
 
 use super::registrations::RegistrationId;
-use super::{GroupKey, UserKey};
+use super::{AliasKey, GroupKey, UserKey};
 use crate::affiliation::OwnerRequest;
-use crate::affiliation::controlling::{GroupCommand, MemberReport, Notice, RemoteUserCommand};
+use crate::affiliation::controlling::{
+    BindingCommand, GroupCommand, HolderCommand, MemberReport, Notice, RemoteUserCommand,
+};
 use crate::affiliation::participating::{ClientMessage, Command, Reply, Report};
 use crate::affiliation::registration::Registration;
 use crate::identity::{ClientId, UserId};
@@ -26,6 +28,8 @@ pub enum Work {
     Group(GroupKey, GroupCommand),
     /// For a user whom another server serves.
     RemoteUser(UserKey, RemoteUserCommand),
+    Alias(AliasKey, HolderCommand),
+    AliasBindings(UserKey, BindingCommand),
     /// Sets a registration, or with none stores it as it stands.
     Registration(RegistrationId, Option<Arc<Registration>>),
 }
@@ -36,6 +40,8 @@ pub(super) enum RecordKey {
     User(UserKey),
     Group(GroupKey),
     RemoteUser(UserKey),
+    Alias(AliasKey),
+    AliasBindings(UserKey),
     Registration(RegistrationId),
 }
 
@@ -56,6 +62,8 @@ pub enum Output<T> {
     Member(UserKey, MemberReport),
     /// A group's roster or state changed.
     Group(GroupKey),
+    /// An alias's holders may have changed.
+    Holders(AliasKey),
     /// For all that are affiliated to a group.
     Announce(GroupKey, Notice),
     /// These clients are new to a group that may have an emergency or alerts that they missed.
@@ -76,6 +84,8 @@ impl Work {
             Self::User(key, _) => RecordKey::User(key.clone()),
             Self::Group(key, _) => RecordKey::Group(key.clone()),
             Self::RemoteUser(key, _) => RecordKey::RemoteUser(key.clone()),
+            Self::Alias(key, _) => RecordKey::Alias(key.clone()),
+            Self::AliasBindings(key, _) => RecordKey::AliasBindings(key.clone()),
             Self::Registration(id, _) => RecordKey::Registration(*id),
         }
     }

@@ -7,13 +7,14 @@ use dashmap::DashMap;
 use foldhash::fast::RandomState;
 use smallvec::SmallVec;
 
-use crate::identity::{GroupId, Service, UserId};
-use crate::policy::{GroupPolicy, Policies, Profile};
+use crate::identity::{AliasId, GroupId, Service, UserId};
+use crate::policy::{AliasPolicy, GroupPolicy, Policies, Profile};
 
 #[derive(Default)]
 pub struct PolicyCache {
     groups: DashMap<GroupId, Arc<GroupPolicy>, RandomState>,
     profiles: DashMap<(Service, UserId), Profiles, RandomState>,
+    aliases: DashMap<(Service, AliasId), Arc<AliasPolicy>, RandomState>,
     generation: AtomicU64,
 }
 
@@ -25,6 +26,7 @@ type Profiles = SmallVec<[Arc<Profile>; 1]>;
 pub enum PolicyChange {
     Group(GroupId),
     Profile(Service, UserId),
+    Alias(Service, AliasId),
 }
 
 impl PolicyCache {
@@ -56,6 +58,19 @@ impl PolicyCache {
         self.advance();
     }
 
+    /// With `None` the alias is no longer defined.
+    pub fn set_alias(&self, service: Service, id: &AliasId, policy: Option<Arc<AliasPolicy>>) {
+        match policy {
+            Some(policy) => _ = self.aliases.insert((service, id.clone()), policy),
+            None => _ = self.aliases.remove(&(service, id.clone())),
+        }
+        self.advance();
+    }
+
+    pub fn all_aliases(&self) -> Vec<Arc<AliasPolicy>> {
+        self.aliases.iter().map(|policy| policy.clone()).collect()
+    }
+
     pub fn all_groups(&self) -> Vec<Arc<GroupPolicy>> {
         self.groups.iter().map(|policy| policy.clone()).collect()
     }
@@ -79,6 +94,10 @@ impl PolicyCache {
 impl Policies for PolicyCache {
     fn group(&self, id: &GroupId) -> Option<Arc<GroupPolicy>> {
         self.groups.get(id).map(|policy| policy.clone())
+    }
+
+    fn alias(&self, service: Service, id: &AliasId) -> Option<Arc<AliasPolicy>> {
+        self.aliases.get(&(service, id.clone())).map(|policy| policy.clone())
     }
 
     fn profile(&self, service: Service, user: &UserId, index: Option<u8>) -> Option<Arc<Profile>> {

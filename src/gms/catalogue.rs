@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Bound;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use indexmap::IndexSet;
 use parking_lot::{Mutex, RwLock};
 use quick_cache::Weighter;
@@ -16,6 +17,7 @@ use super::references::References;
 use super::usage::{AFFILIATION_STATUS, GROUPS};
 use super::{PolicyCache, PolicyChange, XcapError, temporary};
 use crate::identity::{GroupId, Service, UserId};
+use crate::policy::{AliasPolicy, Policies};
 use crate::store::{Kind, Store, StoreError, Write};
 
 /// What a listener hears.
@@ -108,7 +110,8 @@ impl Catalogue {
         self.get(&Address::of_group(&GROUPS, id).key())
     }
 
-    pub fn groups_with_alias(&self, alias: &GroupId) -> Vec<Document> {
+    /// The groups that have this further URI, and the configurations that define it as a functional alias.
+    pub fn with_alias(&self, alias: &GroupId) -> Vec<Document> {
         let keys = self.aliases.read().to(alias).to_vec();
         keys.iter().filter_map(|key| self.get(key)).collect()
     }
@@ -235,6 +238,7 @@ impl Catalogue {
         let named = old.into_iter().chain(&new).flat_map(Document::default_profiles);
         named.for_each(|key| notify(Change::Document(key.clone())));
 
+        self.install_aliases(old, new.as_ref(), notify);
         match (old.map(|old| &old.content), new.as_ref().map(|new| &new.content)) {
             (_, Some(Content::Profile(profile))) => {
                 self.policies.set_profile(profile.clone());
@@ -265,6 +269,31 @@ impl Catalogue {
             }
         }
         current.into_iter().chain(stale).for_each(|key| notify(Change::Document(key)));
+    }
+
+    fn install_aliases(
+        &self,
+        old: Option<&Document>,
+        new: Option<&Document>,
+        notify: &mut impl FnMut(Change),
+    ) {
+        let defined = new.iter().flat_map(|new| new.functional_aliases());
+        let kept: HashSet<_> = defined.clone().map(|policy| &policy.id).collect();
+        // One that has moved to another document may be in force from there already.
+        let is_gone = |policy: &&Arc<AliasPolicy>| {
+            let current = self.policies.alias(policy.service, &policy.id);
+            !kept.contains(&policy.id) && current.is_some_and(|it| Arc::ptr_eq(&it, policy))
+        };
+        let gone = old.iter().flat_map(|old| old.functional_aliases()).filter(is_gone);
+        for (alias, policy) in
+            gone.map(|it| (it, None)).chain(defined.map(|it| (it, Some(it.clone()))))
+        {
+            let has_changed = self.policies.alias(alias.service, &alias.id) != policy;
+            self.policies.set_alias(alias.service, &alias.id, policy);
+            if has_changed {
+                notify(Change::Policy(PolicyChange::Alias(alias.service, alias.id.clone())));
+            }
+        }
     }
 
     fn refresh_group(&self, id: &GroupId) {

@@ -9,11 +9,11 @@ use serde::{Deserialize, Serialize};
 use super::address::{Address, Key};
 use super::usage::{Class, GROUPS, Usage};
 use super::{Conflict, XcapError};
-use crate::identity::{GroupId, Service};
-use crate::policy::{GroupPolicy, Profile};
+use crate::identity::{AliasId, GroupId, Service};
+use crate::policy::{AliasPolicy, GroupPolicy, Profile};
 use crate::store::{self, Kind, StoreError, Write};
 use crate::xml::group::Layout;
-use crate::xml::{self, Element, XmlError, prolog, schema};
+use crate::xml::{self, Element, XmlError, prolog, schema, service_configuration};
 
 /// An entity tag. That of a stored document is random: a digest would let a reader of part of it
 /// test guesses at the rest.
@@ -61,6 +61,11 @@ pub struct Configuration {
     pub text: Arc<str>,
     /// The profiles that an initial configuration names for use before sign-in.
     pub default_profiles: Vec<Key>,
+    /// The functional aliases that a global service configuration defines, and their IDs.
+    pub aliases: Vec<Arc<AliasPolicy>>,
+    alias_ids: Vec<AliasId>,
+    /// The entries that could not be read. Only a document of an earlier release is kept with any.
+    faults: Vec<XmlError>,
 }
 
 pub struct Group {
@@ -110,6 +115,9 @@ impl ValidDocument {
     fn read(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XcapError> {
         let content =
             Content::read(address, text, root).map_err(|e| Conflict::Constraint.because(e))?;
+        if let Some(fault) = content.faults().first() {
+            return Err(Conflict::Constraint.because(fault));
+        }
         let document = Document { key: address.key(), etag: Etag::random(), content };
         let faults = document.group().map(|_| xml::group::faults_of_calls(root));
         let warnings = faults.iter().flatten().map(XmlError::to_string).collect();
@@ -139,7 +147,7 @@ impl ValidDocument {
     }
 }
 
-/// A configuration need only be well-formed, since releases disagree even on its namespace.
+/// A configuration is checked only as far as it is read, since releases disagree even on its namespace.
 fn has_schema(usage: &Usage, root: Element<'_>) -> Result<bool, XcapError> {
     let Usage { class, root: name, namespace, .. } = usage;
     match class {
@@ -152,6 +160,13 @@ fn has_schema(usage: &Usage, root: Element<'_>) -> Result<bool, XcapError> {
 }
 
 impl Content {
+    fn faults(&self) -> &[XmlError] {
+        match self {
+            Self::Configuration(configuration) => &configuration.faults,
+            _ => &[],
+        }
+    }
+
     fn read(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XmlError> {
         Ok(match address.usage.class {
             Class::Group => {
@@ -170,7 +185,18 @@ impl Content {
                 let initial = class == Class::InitialConfiguration;
                 let named = root.named("Default-user-profile").filter(|_| initial);
                 let default_profiles = named.filter_map(default_profile).collect();
-                Self::Configuration(Configuration { text: text.clone(), default_profiles }.into())
+                let service =
+                    address.usage.configured_service().filter(|_| address.xui().is_none());
+                let (mut aliases, mut faults) = (Vec::<Arc<AliasPolicy>>::new(), Vec::new());
+                for read in service.iter().flat_map(|it| service_configuration::aliases(*it, root))
+                {
+                    read.map_or_else(|fault| faults.push(fault), |it| aliases.push(it.into()));
+                }
+                let (text, alias_ids) =
+                    (text.clone(), aliases.iter().map(|it| it.id.clone()).collect());
+                Self::Configuration(
+                    Configuration { text, default_profiles, aliases, alias_ids, faults }.into(),
+                )
             }
         })
     }
@@ -196,6 +222,9 @@ impl Document {
         let tree = xml::Document::parse(&text, usize::MAX).map_err(|error| corrupt(&error))?;
         let content =
             Content::read(&address, &text, tree.root()).map_err(|error| corrupt(&error))?;
+        for fault in content.faults() {
+            tracing::warn!(document = key, "a functional alias is left out: {fault}");
+        }
         Ok(Self { key: key.into(), etag, content })
     }
 
@@ -206,8 +235,20 @@ impl Document {
         }
     }
 
+    /// A group's further URIs, or the functional aliases of a service configuration.
     pub fn aliases(&self) -> &[GroupId] {
-        self.group().map_or(&[], |group| &group.aliases)
+        match &self.content {
+            Content::Group(group) => &group.aliases,
+            Content::Configuration(configuration) => &configuration.alias_ids,
+            Content::Profile(_) => &[],
+        }
+    }
+
+    pub fn functional_aliases(&self) -> &[Arc<AliasPolicy>] {
+        match &self.content {
+            Content::Configuration(configuration) => &configuration.aliases,
+            _ => &[],
+        }
     }
 
     pub fn default_profiles(&self) -> &[Key] {

@@ -39,7 +39,7 @@ impl Gms {
                 [id].into_iter().chain(aliases).cloned().collect()
             }
             Content::Profile(profile) => vec![profile.user.clone().into()],
-            Content::Configuration(_) => Vec::new(),
+            Content::Configuration(_) => document.aliases().to_vec(),
         }
     }
 
@@ -49,14 +49,14 @@ impl Gms {
         self.ids_of(new).into_iter().filter(|id| !held.contains(id)).collect()
     }
 
-    /// Checks a write to `address` (TS 24.481 6.3.2.3). Only the operator writes profiles, so for
-    /// one of those it gives the ID if a user must give that up first.
+    /// Checks a write to `address` (TS 24.481 6.3.2.3). Only the operator writes profiles and
+    /// configurations, so for those it gives the IDs that users must give up first.
     pub(super) fn check_ids(
         &self,
         new: &Document,
         address: &Address,
         old: Option<&Document>,
-    ) -> Result<Option<GroupId>, XcapError> {
+    ) -> Result<Vec<GroupId>, XcapError> {
         let group = new.group().map(|group| &group.policy.id);
         if let Location::Group(named) = &address.location
             && group != Some(named)
@@ -65,14 +65,14 @@ impl Gms {
                 "list-service/@uri must be {named}, as in the request's URI"
             )));
         }
-        let mut held_by_user = None;
+        let mut held_by_user = Vec::new();
         for id in self.added_ids(new, old) {
             let mut taken = self.reservation(&id, new);
             for rival in self.rivals(&id, new) {
                 match old {
                     Some(old) if old.key == rival.key => {}
                     _ if group.is_none() && self.is_made_by_user(&rival) => {
-                        held_by_user = Some(id.clone())
+                        held_by_user.push(id.clone())
                     }
                     _ => taken = Some(use_of(&id, &rival)),
                 }
@@ -93,18 +93,17 @@ impl Gms {
         let replaced: HashSet<_> =
             edits.iter().filter_map(|edit| Some(&edit.old.as_ref()?.key)).collect();
         let new = edits.iter().filter_map(|edit| Some(&edit.new.as_ref()?.document));
-        let (groups, others): (Vec<_>, Vec<_>) = new.partition(|new| new.group().is_some());
-        let (mut clashes, mut of_groups) = (Clashes::default(), HashMap::<_, &Document>::default());
-        for document in groups.into_iter().chain(others) {
+        // Profiles come last and are not noted, since they are many and do not clash with each other.
+        let (profiles, others): (Vec<_>, Vec<_>) = new.partition(|new| is_profile(new));
+        let (mut clashes, mut noted) =
+            (Clashes::default(), HashMap::<_, Vec<&Document>>::default());
+        for document in others.into_iter().chain(profiles) {
             for id in self.ids_of(document) {
                 let mut rivals = self.rivals(&id, document);
                 rivals.retain(|rival| !replaced.contains(&rival.key));
-                rivals.extend(
-                    of_groups
-                        .get(&id)
-                        .filter(|other| other.key != document.key)
-                        .map(|&other| other.clone()),
-                );
+                let others = noted.get(&id).into_iter().flatten();
+                let others = others.filter(|it| it.key != document.key && !may_share(it, document));
+                rivals.extend(others.map(|&other| other.clone()));
                 let (of_users, others): (Vec<_>, Vec<_>) =
                     rivals.iter().partition(|rival| self.is_made_by_user(rival));
                 let taken =
@@ -115,8 +114,8 @@ impl Gms {
                 if !of_users.is_empty() {
                     clashes.held_by_users.push(id.clone());
                 }
-                if document.group().is_some() {
-                    of_groups.insert(id, document);
+                if !is_profile(document) {
+                    noted.entry(id).or_default().push(document);
                 }
             }
         }
@@ -172,7 +171,7 @@ impl Gms {
             || self.settings.system.participating_psis.contains(&public)
         {
             Some("a public service identity")
-        } else if document.group().is_some()
+        } else if !is_profile(document)
             && xcap.administrators.iter().chain(&xcap.servers).any(|other| *other == user)
         {
             Some("the ID of a user")
@@ -185,10 +184,13 @@ impl Gms {
 
     /// The documents that cannot share an ID with `document`, and have this one.
     fn rivals(&self, id: &GroupId, document: &Document) -> Vec<Document> {
-        let services = Service::ALL.into_iter().filter(|_| document.group().is_some());
+        let services = Service::ALL.into_iter().filter(|_| !is_profile(document));
         let profiles =
             services.flat_map(|service| self.catalogue.profiles(service, &id.clone().into()));
-        self.groups_named(id).chain(profiles).collect()
+        let configurations = self.catalogue.with_alias(id).into_iter();
+        let configurations =
+            configurations.filter(|it| it.group().is_none() && !may_share(it, document));
+        self.groups_named(id).chain(profiles).chain(configurations).collect()
     }
 
     fn groups_named(&self, id: &GroupId) -> impl Iterator<Item = Document> {
@@ -200,7 +202,7 @@ impl Gms {
         self.catalogue
             .group(id)
             .into_iter()
-            .chain(self.catalogue.groups_with_alias(id).into_iter().filter(is_ours))
+            .chain(self.catalogue.with_alias(id).into_iter().filter(is_ours))
     }
 
     fn free_id(&self) -> Option<GroupId> {
@@ -213,8 +215,19 @@ fn use_of(id: &GroupId, holder: &Document) -> &'static str {
     match holder.group() {
         Some(group) if group.policy.id == *id => "the ID of another group",
         Some(_) => "an alias of another group",
-        None => "the ID of a user",
+        None if is_profile(holder) => "the ID of a user",
+        None => "a functional alias",
     }
+}
+
+fn is_profile(document: &Document) -> bool {
+    matches!(document.content, Content::Profile(_))
+}
+
+/// A role may have the same functional alias in each service.
+fn may_share(a: &Document, b: &Document) -> bool {
+    let [a, b] = [a, b].map(|it| it.functional_aliases().first().map(|alias| alias.service));
+    a.zip(b).is_some_and(|(a, b)| a != b)
 }
 
 fn without_alias(text: &str, id: &GroupId) -> Result<String, XcapError> {

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use super::address::{self, Address, Key};
 use super::catalogue::Edit;
 use super::document::{Content, Document, ValidDocument};
-use super::usage::{Class, GROUPS};
+use super::usage::{Class, GROUPS, Usage};
 use super::{Gms, Resource, file};
 use crate::identity::{GroupId, Service, UserId};
 
@@ -15,6 +15,8 @@ pub enum RemoteResource {
     Group(GroupId),
     /// All the user's profiles, in every service.
     Profiles(UserId),
+    /// Those of all services, which define the functional aliases.
+    ServiceConfigurations,
 }
 
 impl RemoteResource {
@@ -22,6 +24,7 @@ impl RemoteResource {
         match self {
             Self::Group(id) => id.as_str(),
             Self::Profiles(user) => user.as_str(),
+            Self::ServiceConfigurations => "the service configurations",
         }
     }
 
@@ -29,7 +32,7 @@ impl RemoteResource {
     pub fn key(&self) -> Option<Key> {
         match self {
             Self::Group(id) => Some(Address::of_group(&GROUPS, id).key()),
-            Self::Profiles(_) => None,
+            Self::Profiles(_) | Self::ServiceConfigurations => None,
         }
     }
 
@@ -39,6 +42,11 @@ impl RemoteResource {
             Self::Group(id) => vec![Address::of_group(&GROUPS, id).key().to_string()],
             Self::Profiles(user) => {
                 Service::ALL.map(|service| Address::profile_directory(service, user)).into()
+            }
+            Self::ServiceConfigurations => {
+                let auids =
+                    Service::ALL.map(|service| Usage::of_service_configuration(service).auid);
+                auids.map(|auid| format!("{auid}/global/")).into()
             }
         }
     }
@@ -52,6 +60,9 @@ impl RemoteResource {
             (Self::Profiles(user), Class::Profile(_)) if address.xui() == Some(user.key()) => {
                 Some(address.key())
             }
+            (Self::ServiceConfigurations, _) if address.xui().is_none() => {
+                address.usage.configured_service().map(|_| address.key())
+            }
             _ => None,
         }
     }
@@ -60,6 +71,7 @@ impl RemoteResource {
         match (self, &document.content) {
             (Self::Group(id), Content::Group(group)) => group.policy.id == *id,
             (Self::Profiles(user), Content::Profile(profile)) => profile.user == *user,
+            (Self::ServiceConfigurations, Content::Configuration(_)) => true,
             _ => false,
         }
     }

@@ -19,7 +19,7 @@ pub enum Class {
     Profile(Service),
     /// What a client reads before it has a token (TS 24.484 7.2).
     InitialConfiguration,
-    /// A UE's or a service's configuration. Muster stores it for clients, and does not read it.
+    /// A UE's or a service's configuration. Muster reads only the latter's functional aliases.
     Configuration,
     Capabilities,
     AffiliationStatus,
@@ -44,6 +44,15 @@ impl Usage {
     /// The usage whose documents can be written with this root element.
     pub fn by_root(root: Element<'_>) -> Option<&'static Self> {
         Self::all().find(|usage| !usage.is_generated() && root.is(usage.namespace, usage.root))
+    }
+
+    pub fn of_service_configuration(service: Service) -> &'static Self {
+        &CONFIGURATIONS[CONFIGURATIONS.len() - Service::ALL.len() + service as usize]
+    }
+
+    /// The service whose configuration this is the usage of.
+    pub fn configured_service(&self) -> Option<Service> {
+        Service::ALL.into_iter().find(|it| Self::of_service_configuration(*it).auid == self.auid)
     }
 
     /// Whether the server makes these documents, and nobody writes them.

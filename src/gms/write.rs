@@ -23,8 +23,8 @@ struct Prepared<'g> {
     /// `None` if it changes nothing.
     edit: Option<Edit>,
     reply: Reply,
-    /// The ID that a user must give up first.
-    held_by_user: Option<GroupId>,
+    /// The IDs that users must give up first.
+    held_by_user: Vec<GroupId>,
     /// Keeps the IDs that it takes free meanwhile.
     _ids: Option<MutexGuard<'g, ()>>,
 }
@@ -53,9 +53,13 @@ impl Gms {
             while let Some(request) = requests.peek() {
                 let (edit, reply) = match self.prepare_put(request) {
                     // That may change a document which an earlier one edits.
-                    Ok(Prepared { held_by_user: Some(_), .. }) if !edits.is_empty() => break,
+                    Ok(Prepared { held_by_user, .. })
+                        if !held_by_user.is_empty() && !edits.is_empty() =>
+                    {
+                        break;
+                    }
                     Ok(Prepared { edit, reply, held_by_user, .. }) => {
-                        match held_by_user.map_or(Ok(()), |id| self.reclaim(&id)) {
+                        match held_by_user.iter().try_for_each(|id| self.reclaim(id)) {
                             Ok(()) => (edit, Ok(reply)),
                             Err(error) => (None, Err(error)),
                         }
@@ -117,9 +121,9 @@ impl Gms {
                 return self.delete(request, old.ok_or_else(no_document)?);
             }
             let Prepared { edit, reply, held_by_user, _ids } = self.prepare(request, &home, old)?;
-            reclaims = held_by_user.is_some();
+            reclaims = !held_by_user.is_empty();
             if exclusive || !reclaims {
-                held_by_user.map_or(Ok(()), |id| self.reclaim(&id))?;
+                held_by_user.iter().try_for_each(|id| self.reclaim(id))?;
                 self.catalogue.commit(edit.into_iter().collect(), Vec::new())?;
                 return Ok(reply);
             }
@@ -184,7 +188,7 @@ impl Gms {
         };
         if old_text == Some(&text) {
             let reply = Reply { outcome: Outcome::Done, etag: old_etag, body: None };
-            return Ok(Prepared { edit: None, reply, held_by_user: None, _ids: None });
+            return Ok(Prepared { edit: None, reply, held_by_user: Vec::new(), _ids: None });
         }
         let most = self.settings.limits.xcap_body_bytes.get();
         if text.len() > most.max(old_text.map_or(0, str::len)) {

@@ -105,6 +105,27 @@ identity!(
     intern_opaque
 );
 
+/// A functional alias (TS 24.379 9A). It shares the groups' space of IDs, and its owner is found
+/// in the same way.
+pub type AliasId = GroupId;
+
+/// The two things that a user asks an owner for.
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
+#[serde(rename_all = "lowercase")]
+pub enum IdKind {
+    #[default]
+    Group,
+    Alias,
+}
+
+impl IdKind {
+    pub fn is_group(&self) -> bool {
+        *self == Self::Group
+    }
+}
+
 impl UserId {
     /// The host of a SIP URI, in lower case.
     pub fn domain(&self) -> Option<&str> {

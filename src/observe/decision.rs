@@ -124,6 +124,8 @@ impl<'a> Decided<'a> {
             "authorised" => "the client is authorised for the service",
             "affiliated" => "the user's profile and the group's owner allow it",
             "deaffiliated" => "the client has left the group",
+            "alias-activated" => "the user holds the functional alias",
+            "alias-deactivated" => "the user has given up the functional alias",
             "subscribed" => "the subscription is granted",
             "fetched" => "the state is sent once",
             "alert-raised" => "the user raised an emergency alert",

@@ -7,7 +7,7 @@ use std::time::Duration;
 use foldhash::{HashMap, HashSet};
 
 use super::{Area, Point, Reason};
-use crate::identity::{GroupId, Service, ServiceSet, UserId};
+use crate::identity::{AliasId, GroupId, Service, ServiceSet, UserId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct GroupPolicy {
@@ -26,6 +26,10 @@ pub struct GroupPolicy {
     /// De-affiliation is mandatory outside.
     pub mandatory_area: Option<Area>,
     pub aliases: Vec<String>,
+    /// A member who has one of these functional aliases active may not leave.
+    pub kept_with_alias: Vec<AliasId>,
+    /// Nor may the last member who goes by one of these in the group.
+    pub kept_if_last_with_alias: Vec<AliasId>,
     pub preconfigured_only: bool,
     pub emergency_timeout: Option<Duration>,
     pub peril_timeout: Option<Duration>,
@@ -119,6 +123,8 @@ impl GroupPolicy {
             permitted_area: None,
             mandatory_area: None,
             aliases: Vec::new(),
+            kept_with_alias: Vec::new(),
+            kept_if_last_with_alias: Vec::new(),
             preconfigured_only: false,
             emergency_timeout: None,
             peril_timeout: None,

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 use thin_vec::ThinVec;
 
 use super::{Point, Reason, Shape};
-use crate::identity::{ById, GroupId, Service, UserId};
+use crate::identity::{AliasId, ById, GroupId, Service, UserId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Profile {
@@ -27,7 +27,9 @@ pub struct Profile {
     pub alert_group: AlertGroup,
     pub organisation: Option<Box<str>>,
     /// Rules under which a group cannot be left by hand.
-    pub binding_rules: ThinVec<LocationRule>,
+    pub binding_rules: ThinVec<AffiliationRule>,
+    /// The functional aliases that the user may ask for.
+    pub aliases: ThinVec<AliasId>,
 }
 
 /// The `allow-…` actions of a profile's rule set.
@@ -42,11 +44,14 @@ pub enum UserRight {
     CancelEmergency,
     CancelPeril,
     Regroup,
+    TakeOverAlias,
+    QueryAliases,
+    BindAlias,
 }
 
 impl UserRight {
     /// The elements, which have the same names in all three services.
-    pub const ELEMENTS: [(&str, Self); 9] = [
+    pub const ELEMENTS: [(&str, Self); 12] = [
         ("allow-request-affiliated-groups", Self::WatchOthers),
         ("allow-request-to-affiliate-other-users", Self::ChangeOthers),
         ("allow-recommend-to-affiliate-other-users", Self::RecommendToOthers),
@@ -56,6 +61,9 @@ impl UserRight {
         ("allow-cancel-group-emergency", Self::CancelEmergency),
         ("allow-cancel-imminent-peril", Self::CancelPeril),
         ("allow-regroup", Self::Regroup),
+        ("allow-takeover-functional-alias-other-user", Self::TakeOverAlias),
+        ("allow-query-functional-alias-other-user", Self::QueryAliases),
+        ("allow-functional-alias-binding-with-group", Self::BindAlias),
     ];
 
     pub fn element(self) -> &'static str {
@@ -70,16 +78,27 @@ pub enum AlertGroup {
     Dedicated(GroupId),
 }
 
-/// The location criteria of a `RulesForAffiliation` whose group has
-/// `manual-deaffiliation-not-allowed-if-affiliation-rules-are-met`.
+/// A group's `RulesForAffiliation` or `RulesForDeaffiliation`. It has at least one criterion.
 #[derive(Clone, Debug, PartialEq)]
-pub struct LocationRule {
+pub struct AffiliationRule {
     pub group: GroupId,
     pub enter: Vec<Shape>,
     pub exit: Vec<Shape>,
+    pub aliases: Vec<AliasId>,
 }
 
-impl LocationRule {
+impl AffiliationRule {
+    /// Whether one of its location criteria and one of its alias criteria are met. A list that is
+    /// missing counts as met (TS 24.379 9.2.1.7.2).
+    pub fn holds(&self, position: Option<Point>, is_active: impl FnMut(&AliasId) -> bool) -> bool {
+        (!self.has_area() || position.is_some_and(|point| self.holds_at(point)))
+            && (self.aliases.is_empty() || self.aliases.iter().any(is_active))
+    }
+
+    pub fn has_area(&self) -> bool {
+        !self.enter.is_empty() || !self.exit.is_empty()
+    }
+
     /// Whether a user at `point` has entered one of the areas, or left those that it is to leave.
     pub fn holds_at(&self, point: Point) -> bool {
         let within = |shapes: &[Shape]| shapes.iter().any(|shape| shape.contains(point));
@@ -105,6 +124,7 @@ impl Profile {
             alert_group: AlertGroup::Selected,
             organisation: None,
             binding_rules: ThinVec::new(),
+            aliases: ThinVec::new(),
         }
     }
 

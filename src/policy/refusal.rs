@@ -106,6 +106,36 @@ reasons! {
     Expired: "expired", 412, "RFC 3903 4.3",
         "the publication was not refreshed in time";
 
+    // Of a functional alias.
+    UnknownAlias: "unknown-alias", 403, "TS 24.379 9A.2.2.3.3",
+        "the service configuration defines no such functional alias";
+    AliasNotInProfile: "alias-not-in-profile", 403 / 201, "TS 24.379 9A.2.2.2.3",
+        "the user's profile does not list the functional alias";
+    AliasNotPermitted: "alias-not-permitted", 403, "TS 24.379 9A.2.2.3.3",
+        "the functional alias's list of users does not have the user";
+    AliasFull: "alias-full", 403, "TS 24.379 9A.2.2.3.3",
+        "the functional alias has as many holders as it may have";
+    TakeOverPossible: "take-over-possible", 403, "TS 24.379 9A.2.2.3.3",
+        "the functional alias has as many holders as it may have, and can be taken over";
+    TakeOverNotAllowed: "take-over-not-allowed", 403, "TS 24.379 9A.2.2.3.3",
+        "the functional alias or the user's profile does not allow a take-over";
+    TakenOver: "taken-over", 403, "TS 23.280 10.13.6",
+        "another user has taken over the functional alias";
+    AliasWithdrawn: "alias-withdrawn", 403, "TS 24.379 9A.2.2.3.6",
+        "an administrator has taken the functional alias from the user";
+    AliasForbidsLeaving: "alias-forbids-deaffiliation", 403, "TS 24.379 9.2.2.3.3",
+        "the user has a functional alias active with which it may not leave this group";
+    LastWithAlias: "last-with-alias", 403, "TS 24.379 9.2.2.3.3",
+        "the user is the last in this group to go by a functional alias that the group must have";
+    BindingNotAllowed: "binding-not-allowed", 403 / 176, "TS 24.379 9A.4.2.2.2",
+        "the user's profile does not have allow-functional-alias-binding-with-group";
+    BindingIncomplete: "binding-incomplete", 403 / 177, "TS 24.379 9A.4.2.2.2",
+        "the request names no functional alias, or no group";
+    BindingExists: "binding-exists", 403 / 178, "TS 24.379 9A.4.2.3.2",
+        "the user has bound another functional alias to the group";
+    TooManyAliases: "too-many-aliases", 413, "RFC 3261 21.4.11",
+        "the user would be over limits.aliases_per_user";
+
     // Of an alert or a change for another user.
     AlertNotAllowed: "not-authorised", 403, "TS 24.379 12.1.3",
         "the user may not raise or cancel this";
@@ -168,8 +198,7 @@ reasons! {
         "Event is missing or names a package that this server does not have";
     Encrypted: "encrypted-xml", 403 / 140, "TS 24.379 7.3.3",
         "XML protection is not supported: turn off confidentiality-protection in the client";
-    FunctionalAlias: "functional-alias", 403, "TS 24.379 9A",
-        "functional alias management is not supported";
+
     EntityMismatch: "entity-mismatch", 200, "TS 24.379 9.2.2.2.3",
         "the PIDF entity is not the user in the request-uri, so nothing changed";
     OutOfOrder: "out-of-order", 500, "RFC 3261 12.2.2",
@@ -243,6 +272,24 @@ impl Reason {
                 | DeaffiliationForbidden
                 | PartnerNotPermitted
                 | ServiceNotShared
+                | UnknownAlias
+                | AliasNotPermitted
+                | AliasFull
+                | TakeOverPossible
+                | TakeOverNotAllowed
+                | TakenOver
+                | AliasWithdrawn
+                | AliasForbidsLeaving
+                | LastWithAlias
+                | BindingExists
+        )
+    }
+
+    /// Whether an owner that gives it keeps the user in the group.
+    pub fn forbids_leaving(self) -> bool {
+        matches!(
+            self,
+            Self::DeaffiliationForbidden | Self::AliasForbidsLeaving | Self::LastWithAlias
         )
     }
 
@@ -275,12 +322,25 @@ impl Reason {
             (164, Service::Mcvideo) => "166 maximum number of service authorizations reached",
             (164, Service::Mcdata) => "228 maximum number of service authorizations reached",
             (168, _) => "168 alert is not allowed on the preconfigured group",
+            (176..=178 | 201, Service::Mcdata) | (201, Service::Mcvideo) => return None,
+            (number @ 176..=178, _) => return Some(binding_warning(number, service).into()),
+            (201, _) => "201 user not authorized to change the functional alias status",
             (179, _) => "179 service not authorized with the interconnected system",
             (180, _) => "180 service not authorized by the interconnected system",
             _ => return None,
         };
         Some(text.into())
     }
+}
+
+fn binding_warning(number: u16, service: Service) -> String {
+    let title = service.names().title;
+    let text = match number {
+        176 => format!("user not authorized to request for binding/unbinding of a functional alias with the {title} group(s)"),
+        177 => "unable to determine target functional alias or group for creating/removing a binding information".into(),
+        _ => format!("{title} group binding already exists with other functional alias"),
+    };
+    format!("{number} {text} for the {title} user")
 }
 
 #[cfg(test)]

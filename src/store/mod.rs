@@ -79,10 +79,14 @@ pub enum Kind {
     Node,
     /// One device's IMS registration.
     Registration,
+    /// The holders of a functional alias in one service.
+    Alias,
+    /// The aliases that a user has bound to our groups in one service.
+    AliasBindings,
 }
 
 impl Kind {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 11] = [
         Self::User,
         Self::RemoteUser,
         Self::Group,
@@ -92,6 +96,8 @@ impl Kind {
         Self::File,
         Self::Node,
         Self::Registration,
+        Self::Alias,
+        Self::AliasBindings,
     ];
 
     fn named(name: &str) -> Result<Self, StoreError> {
@@ -110,6 +116,8 @@ impl Kind {
             Self::File => "file",
             Self::Node => "node",
             Self::Registration => "registration",
+            Self::Alias => "alias",
+            Self::AliasBindings => "alias-bindings",
         }
     }
 }

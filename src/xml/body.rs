@@ -7,7 +7,6 @@ use crate::policy::{Reason, Refusal};
 pub enum BodyError {
     Malformed(XmlError),
     Encrypted,
-    FunctionalAlias,
     /// More groups than this limit.
     TooManyGroups(usize),
     TooManyClients(usize),
@@ -23,7 +22,7 @@ impl BodyError {
                 "a tuple has more clients than limits.clients_per_user ({limit})"
             )),
             Self::Encrypted => Reason::Encrypted.into(),
-            Self::FunctionalAlias => Reason::FunctionalAlias.into(),
+
             Self::TooManyGroups(limit) => Reason::TooManyGroups.because(format_args!(
                 "the request names more groups than limits.groups_per_publish ({limit})"
             )),

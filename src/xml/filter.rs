@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BodyError, Element, Writer, pidf};
-use crate::identity::{ClientId, UserId};
+use crate::identity::{ClientId, Service, UserId};
 use crate::text::Excerpt;
 
 pub const MEDIA_TYPE: &str = "application/simple-filter+xml";
@@ -18,6 +18,9 @@ pub struct Filter {
     /// The dynamic data wanted. With no tuples either, empty is all of it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub aspects: Vec<Aspect>,
+    /// The namespace of functional aliases, if the filter binds a prefix to it (TS 24.379 9A.3.2).
+    #[serde(skip)]
+    pub alias_namespace: Option<Service>,
 }
 
 /// A part of a group's dynamic data.
@@ -37,7 +40,9 @@ impl Filter {
         if root.name() != "filter-set" {
             return Err(root.error("the root element is not <filter-set>").into());
         }
-        let mut filter = Self::default();
+        let mut bound = root.descendants().filter_map(|element| element.attribute("urn"));
+        let mut filter =
+            Self { alias_namespace: bound.find_map(pidf::alias_service), ..Self::default() };
         let in_force = |filter: &Element<'_>| {
             let says = |name| filter.attribute(name).and_then(super::boolean);
             says("enabled") != Some(false) && says("remove") != Some(true)
@@ -53,7 +58,7 @@ impl Filter {
 
     /// The per-user filter, which a server sends to a group's owner.
     pub fn of_user(user: &UserId) -> Self {
-        Self { tuples: vec![user.clone().into()], aspects: Vec::new() }
+        Self { tuples: vec![user.clone().into()], ..Self::default() }
     }
 
     pub fn write(&self) -> String {
@@ -64,9 +69,12 @@ impl Filter {
         xml.open("ns-binding")
             .attribute("prefix", "pidf")
             .attribute("urn", pidf::NAMESPACE)
-            .close()
             .close();
-        xml.open("filter").attribute("id", "1").open("what");
+        if let Some(service) = self.alias_namespace {
+            xml.open("ns-binding").attribute("prefix", &format!("{service}PIFA10"));
+            xml.attribute("urn", service.names().alias_namespace).close();
+        }
+        xml.close().open("filter").attribute("id", "1").open("what");
         for id in &self.tuples {
             let quote = if id.as_str().contains('"') { '\'' } else { '"' };
             xml.leaf("include", &format!("//pidf:presence/pidf:tuple[@id={quote}{id}{quote}]"));

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::{EXTENSION_NAMESPACE as MU, Element, LIST_SERVICE, XmlError, area, rules};
+use super::{EXTENSION_NAMESPACE as MU, Element, LIST_SERVICE, XmlError, area, profile, rules};
 use crate::identity::{GroupId, Service, ServiceSet, SipUri, UserId};
 use crate::policy::{GroupPolicy, GroupRight, PartnerSystem, Rule};
 use crate::text::Excerpt;
@@ -63,6 +63,10 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         let timeout = setting(name)?.map(Element::parse_duration).transpose()?;
         Ok(timeout.filter(|timeout| *timeout > Duration::ZERO))
     };
+    let functional_aliases = |name| {
+        let added = group.all(GROUP_INFO, "anyExt").flat_map(|added| added.all(GROUP_INFO, name));
+        group.all(GROUP_INFO, name).chain(added).flat_map(profile::listed_aliases).collect()
+    };
     let marks = || group.all(GROUP_INFO, "on-network-regrouped");
 
     let mut policy = GroupPolicy {
@@ -76,6 +80,8 @@ pub fn read(root: Element<'_>) -> Result<(GroupPolicy, Layout), XmlError> {
         permitted_area: area("permitted-geographic-area")?,
         mandatory_area: area("mandatory-geographic-area")?,
         aliases: aliases(group).map(|alias| alias.text().into()).collect(),
+        kept_with_alias: functional_aliases("forbidden-deaffiliation-FAs"),
+        kept_if_last_with_alias: functional_aliases("forbidden-deaffiliation-if-last-FAs"),
         preconfigured_only: flag("preconfigured-group-use-only")?,
         emergency_timeout: timeout("on-network-in-progress-emergency-state-cancellation-timeout")?,
         peril_timeout: timeout("on-network-in-progress-imminent-peril-state-cancellation-timeout")?,

@@ -5,13 +5,13 @@ use std::str::FromStr;
 
 use self::Parent::{Ext, In};
 use super::{BodyError, Element, Writer, XmlError};
-use crate::identity::{ClientId, GroupId, Service, UserId};
+use crate::identity::{AliasId, ClientId, GroupId, Service, UserId};
 
 /// The parameters that bear on affiliation. It has no `Debug`, since it may hold a token.
 #[derive(Clone, Default)]
 pub struct Info {
     pub access_token: Option<String>,
-    pub request_type: Option<String>,
+    pub request_type: Option<AliasRequest>,
     /// The user or the group that is addressed.
     pub request_uri: Option<UserId>,
     pub calling_user: Option<UserId>,
@@ -28,6 +28,48 @@ pub struct Info {
     pub associated_group: Option<GroupId>,
     /// Whether the client has entered the area of `associated_group`, or left it.
     pub in_group_area: Option<bool>,
+    /// The alias by which the sender of an alert goes.
+    pub functional_alias: Option<AliasId>,
+    /// Whether `bound_alias` is to be bound to groups, or `unbound_alias` unbound from them.
+    pub binding: Option<bool>,
+    pub bound_alias: Option<AliasId>,
+    pub unbound_alias: Option<AliasId>,
+}
+
+/// The values of `request-type` that are about functional aliases (TS 24.379 9A.2.1.3, 9A.4.2.1).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum AliasRequest {
+    /// A user's aliases.
+    Status,
+    /// An alias's users.
+    Holders,
+    Binding,
+}
+
+impl AliasRequest {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Status => "functional-alias-status-determination",
+            Self::Holders => "fa-user-status-determination",
+            Self::Binding => "fa-group-binding-req",
+        }
+    }
+
+    fn named(name: &str) -> Option<Self> {
+        [Self::Status, Self::Holders, Self::Binding].into_iter().find(|it| it.name() == name)
+    }
+
+    /// The element that carries it, which is `req-type` where the schema of `request-type` lacks
+    /// the value.
+    fn element(self, service: Service) -> (&'static str, Parent) {
+        match (self, service) {
+            (Self::Status, Service::Mcdata) => ("request-type", In(Form::Plain)),
+            (Self::Status, Service::Mcptt) | (Self::Binding, _) | (_, Service::Mcdata) => {
+                ("request-type", Ext(Form::Plain))
+            }
+            _ => ("req-type", Ext(Form::Text)),
+        }
+    }
 }
 
 impl Info {
@@ -43,7 +85,17 @@ impl Info {
             let own = element.name().strip_prefix(prefix).and_then(|rest| rest.strip_prefix('-'));
             match own.unwrap_or(element.name()) {
                 "access-token" => info.access_token = value(element)?,
-                "request-type" => info.request_type = value(element)?,
+                "request-type" | "req-type" => {
+                    let named = content(element).and_then(AliasRequest::named);
+                    info.request_type = named.or(info.request_type)
+                }
+                // One that is not active for its sender is dropped, and so is one that is no URI.
+                "functional-alias-URI" => {
+                    info.functional_alias = value(element).unwrap_or_default()
+                }
+                "binding-ind" => info.binding = flag(element)?,
+                "binding-fa-uri" => info.bound_alias = value(element)?,
+                "unbinding-fa-uri" => info.unbound_alias = value(element)?,
                 "request-uri" => info.request_uri = value(element)?,
                 // A client may put anything here, and is not believed.
                 "calling-user-id" => info.calling_user = value(element).unwrap_or_default(),
@@ -98,9 +150,14 @@ impl Info {
             (user(&self.request_uri), user(&self.calling_user), user(&self.originated_by));
         let (calling_group, associated) =
             (group(&self.calling_group), group(&self.associated_group));
+        let [alias, bound, unbound] =
+            [&self.functional_alias, &self.bound_alias, &self.unbound_alias].map(group);
+        let (type_name, type_place) =
+            self.request_type.unwrap_or(AliasRequest::Status).element(service);
         // A leading `-` takes the service's name. The forms are of MCPTT, MCVideo and MCData.
         let rows = [
             ("-access-token", self.access_token.as_deref(), [In(Text); 3]),
+            (type_name, self.request_type.map(AliasRequest::name), [type_place; 3]),
             ("-request-uri", request_uri.as_deref(), [In(Uri); 3]),
             ("-calling-user-id", calling_user.as_deref(), [In(Uri); 3]),
             ("-calling-group-id", calling_group.as_deref(), [In(Uri); 3]),
@@ -127,6 +184,10 @@ impl Info {
                 [Ext(Boolean), Ext(Boolean), Ext(Plain)],
             ),
             ("group-geo-area-ind", truth(self.in_group_area), [Ext(Plain); 3]),
+            ("functional-alias-URI", alias.as_deref(), [Ext(Uri); 3]),
+            ("binding-ind", truth(self.binding), [Ext(Plain); 3]),
+            ("binding-fa-uri", bound.as_deref(), [Ext(Plain); 3]),
+            ("unbinding-fa-uri", unbound.as_deref(), [Ext(Plain); 3]),
         ];
         let present = rows
             .iter()

@@ -18,6 +18,7 @@ pub mod reginfo;
 mod rules;
 pub mod schema;
 mod scope;
+pub mod service_configuration;
 pub mod settings;
 mod source;
 mod syntax;

@@ -1,10 +1,10 @@
-//! Affiliation status as PIDF (RFC 3863, TS 24.379 9.3.1).
+//! Affiliations and functional aliases as PIDF (RFC 3863, TS 24.379 9.3.1, 9A.3.1).
 
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::{BodyError, EXTENSION_NAMESPACE, Element, Writer, XmlError};
-use crate::identity::{ClientId, GroupId, Service, UserId};
+use crate::identity::{ClientId, GroupId, IdKind, Service, UserId};
 
 pub const MEDIA_TYPE: &str = "application/pidf+xml";
 pub(super) const NAMESPACE: &str = "urn:ietf:params:xml:ns:pidf";
@@ -14,29 +14,32 @@ pub(super) const NAMESPACE: &str = "urn:ietf:params:xml:ns:pidf";
 pub struct UserPresence {
     /// `None` if the entity is not a URI, and so nobody.
     pub entity: Option<UserId>,
-    /// Each client once, with its groups.
+    pub kind: IdKind,
+    /// Each client once, with its groups or aliases.
     pub clients: Vec<(ClientId, Vec<GroupId>)>,
     pub p_id: Option<String>,
+    pub take_over: bool,
 }
 
 impl UserPresence {
     /// Names count in any namespace, since some clients leave it out.
     pub fn read(root: Element<'_>, max_groups: usize) -> Result<Self, BodyError> {
-        require_affiliation(root)?;
+        let kind = kind_of(root)?;
         let entity = root.parse_attribute::<String>("entity")?.parse().ok();
         let mut clients = IndexMap::<ClientId, Vec<GroupId>, RandomState>::default();
         let mut count = 0;
         for tuple in root.named("tuple") {
             let groups = clients.entry(tuple.parse_attribute("id")?).or_default();
-            for affiliation in affiliations(tuple) {
+            for entry in entries(tuple, kind) {
                 count += 1;
                 if count > max_groups {
                     return Err(BodyError::TooManyGroups(max_groups));
                 }
-                groups.push(affiliation.parse_attribute("group")?);
+                groups.push(entry.parse_attribute(names(kind).id)?);
             }
         }
-        Ok(Self { entity, clients: clients.into_iter().collect(), p_id: p_id(root)? })
+        let (p_id, take_over) = (p_id(root, kind)?, take_over(root, kind)?);
+        Ok(Self { entity, kind, clients: clients.into_iter().collect(), p_id, take_over })
     }
 }
 
@@ -53,34 +56,34 @@ pub struct UserStatus {
 
 impl UserStatus {
     pub fn read(root: Element<'_>) -> Result<Self, BodyError> {
-        require_affiliation(root)?;
-        let pair = |element: Element<'_>, name| {
-            Ok((
-                element.parse_attribute("group")?,
-                element.attribute(name).unwrap_or_default().into(),
-            ))
+        let kind = kind_of(root)?;
+        let pair = |element: Element<'_>, id, name| {
+            Ok((element.parse_attribute(id)?, element.attribute(name).unwrap_or_default().into()))
         };
         let client = |tuple: Element<'_>| {
-            let entries = affiliations(tuple).map(|element| pair(element, "status"));
+            let entries =
+                entries(tuple, kind).map(|element| pair(element, names(kind).id, "status"));
             Ok((tuple.parse_attribute("id")?, entries.collect::<Result<_, XmlError>>()?))
         };
         let remarks = |name| {
             root.all(EXTENSION_NAMESPACE, name)
-                .map(|element| pair(element, "reason"))
+                .map(|element| pair(element, names(kind).remark, "reason"))
                 .collect::<Result<_, XmlError>>()
         };
         Ok(Self {
             clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
             refused: remarks("refused")?,
             removed: remarks("removed")?,
-            published: root.child("p-id").is_some()
+            published: root.child(names(kind).p_id).is_some()
                 && root.first(EXTENSION_NAMESPACE, "changed-by").is_none(),
         })
     }
 }
 
-/// The per-group form: one tuple for each user.
+/// The per-group and the per-alias form: one tuple for each user. The holder of an alias stands as
+/// its own one client.
 pub struct GroupPresence {
+    pub take_over: bool,
     pub entity: Option<GroupId>,
     pub users: Vec<(UserId, Vec<ClientAt>)>,
     pub p_id: Option<String>,
@@ -99,11 +102,25 @@ pub type ClientAt = (ClientId, Option<String>);
 impl GroupPresence {
     /// `max_clients` is the most that one user may have.
     pub fn read(root: Element<'_>, max_clients: usize) -> Result<Self, BodyError> {
-        require_affiliation(root)?;
+        let kind = kind_of(root)?;
+        let entity: Option<GroupId> = root.parse_attribute::<String>("entity")?.parse().ok();
         let mut users = IndexMap::<UserId, Vec<ClientAt>, RandomState>::default();
         for tuple in root.named("tuple") {
-            let clients = users.entry(tuple.parse_attribute("id")?).or_default();
-            for affiliation in affiliations(tuple) {
+            let id: UserId = tuple.parse_attribute("id")?;
+            if kind == IdKind::Alias {
+                // The clauses disagree on whether a tuple is a user or the alias itself.
+                let is_alias = entity == Some(id.clone().into());
+                for entry in entries(tuple, kind) {
+                    let user = if is_alias { entry.parse_attribute("user")? } else { id.clone() };
+                    users.insert(user.clone(), vec![(user.into(), None)]);
+                }
+                if !is_alias {
+                    users.entry(id).or_default();
+                }
+                continue;
+            }
+            let clients = users.entry(id).or_default();
+            for affiliation in entries(tuple, kind) {
                 let id = affiliation.parse_attribute("client")?;
                 let contact = affiliation
                     .attributes()
@@ -124,9 +141,10 @@ impl GroupPresence {
         }
         let status = root.child("groupStatus");
         Ok(Self {
-            entity: root.parse_attribute::<String>("entity")?.parse().ok(),
+            entity,
             users: users.into_iter().collect(),
-            p_id: p_id(root)?,
+            p_id: p_id(root, kind)?,
+            take_over: take_over(root, kind)?,
             status: status.map(|status| status.text().into()),
             modified_by: status.and_then(|status| status.parse_attribute("ModifiedBy").ok()),
             removed: root
@@ -148,24 +166,66 @@ impl GroupPresence {
 
 /// Whether a document has the per-group form, in which a tuple is the user that a server speaks for.
 pub fn is_per_group(root: Element<'_>, calling_user: Option<&UserId>) -> bool {
-    root.named("tuple").any(|tuple| {
-        calling_user.is_some() && tuple.parse_attribute("id").ok().as_ref() == calling_user
-    })
+    let is_user =
+        |element: Element<'_>, name| element.parse_attribute(name).ok().as_ref() == calling_user;
+    let names_user = |tuple: Element<'_>| {
+        is_user(tuple, "id") || entries(tuple, IdKind::Alias).any(|it| is_user(it, "user"))
+    };
+    calling_user.is_some() && root.named("tuple").any(names_user)
 }
 
-fn affiliations(tuple: Element<'_>) -> impl Iterator<Item = Element<'_>> {
-    tuple.descendants().filter(|element| element.name() == "affiliation")
+/// What the two kinds of document name differently.
+pub struct Names {
+    entry: &'static str,
+    /// The attribute of an entry that says what it is for, and that of a `mu:refused`.
+    pub id: &'static str,
+    pub remark: &'static str,
+    pub p_id: &'static str,
+    prefix: &'static str,
 }
 
-/// Tells affiliation from the other uses of `Event: presence`.
-fn require_affiliation(root: Element<'_>) -> Result<(), BodyError> {
+pub fn names(kind: IdKind) -> &'static Names {
+    match kind {
+        IdKind::Group => &Names {
+            entry: "affiliation",
+            id: "group",
+            remark: "group",
+            p_id: "p-id",
+            prefix: "PI10",
+        },
+        IdKind::Alias => &Names {
+            entry: "functionalAlias",
+            id: "functionalAliasID",
+            remark: "alias",
+            p_id: "p-id-fa",
+            prefix: "PIFA10",
+        },
+    }
+}
+
+pub fn entries(tuple: Element<'_>, kind: IdKind) -> impl Iterator<Item = Element<'_>> {
+    tuple.descendants().filter(move |element| element.name() == names(kind).entry)
+}
+
+/// The service whose namespace of functional aliases this is.
+pub fn alias_service(namespace: &str) -> Option<Service> {
+    Service::ALL.into_iter().find(|service| service.names().alias_namespace == namespace)
+}
+
+fn take_over(root: Element<'_>, kind: IdKind) -> Result<bool, XmlError> {
+    let is_flag = |element: &Element<'_>| element.name() == "take-over";
+    let flag = (kind == IdKind::Alias).then(|| root.descendants().find(is_flag)).flatten();
+    flag.map_or(Ok(false), Element::parse_boolean)
+}
+
+/// Tells the two uses of `Event: presence` apart. The name `functionalAlias` alone does not, since
+/// the namespace of affiliation has it too.
+pub fn kind_of(root: Element<'_>) -> Result<IdKind, BodyError> {
     if root.name() != "presence" {
         super::require_clear(root)?;
         return Err(root.error("the root element is not <presence>").into());
     }
-    let is_alias = |namespace: &str| {
-        Service::ALL.iter().any(|service| service.names().alias_namespace == namespace)
-    };
+    let is_alias = |namespace: &str| alias_service(namespace).is_some();
     let uses_alias =
         |element: Element<'_>| is_alias(element.namespace()) || element.name() == "p-id-fa";
     // A document that gives up its last alias may have nothing of that namespace but the declaration.
@@ -173,16 +233,16 @@ fn require_affiliation(root: Element<'_>) -> Result<(), BodyError> {
         root.declarations().any(|(_, ns)| is_alias(ns))
             && !root.declarations().any(|(_, ns)| ns.ends_with("PresInfo:1.0"))
     };
-    if root.descendants().any(uses_alias) || declares_alias() {
-        return Err(BodyError::FunctionalAlias);
-    }
-    super::require_clear(root)
+    super::require_clear(root)?;
+    let of_aliases = root.descendants().any(uses_alias) || declares_alias();
+    Ok(if of_aliases { IdKind::Alias } else { IdKind::Group })
 }
 
-fn p_id(root: Element<'_>) -> Result<Option<String>, BodyError> {
-    match root.child("p-id") {
+fn p_id(root: Element<'_>, kind: IdKind) -> Result<Option<String>, BodyError> {
+    let name = names(kind).p_id;
+    match root.child(name) {
         Some(p_id) if p_id.text().len() > MAX_TEXT => {
-            Err(p_id.error(format_args!("<p-id> is longer than {MAX_TEXT} bytes")).into())
+            Err(p_id.error(format_args!("<{name}> is longer than {MAX_TEXT} bytes")).into())
         }
         p_id => Ok(p_id.map(|p_id| p_id.text().into())),
     }
@@ -192,23 +252,29 @@ fn p_id(root: Element<'_>) -> Result<Option<String>, BodyError> {
 pub struct PresenceWriter {
     pub xml: Writer,
     prefix: &'static str,
+    names: &'static Names,
 }
 
 impl PresenceWriter {
     /// `extended` declares the prefix `mu`.
     pub fn new(service: Service, entity: &str, extended: bool) -> Self {
-        let prefix = service.name();
+        Self::of(IdKind::Group, service, entity, extended)
+    }
+
+    pub fn of(kind: IdKind, service: Service, entity: &str, extended: bool) -> Self {
+        let (prefix, names) = (service.name(), names(kind));
+        let namespace = match kind {
+            IdKind::Group => service.names().presence_namespace,
+            IdKind::Alias => service.names().alias_namespace,
+        };
         let mut xml = Writer::document();
         xml.open("presence").attribute("xmlns", NAMESPACE);
-        xml.attribute(
-            &compact_str::format_compact!("xmlns:{prefix}PI10"),
-            service.names().presence_namespace,
-        );
+        xml.attribute(&compact_str::format_compact!("xmlns:{prefix}{}", names.prefix), namespace);
         if extended {
             xml.attribute("xmlns:mu", EXTENSION_NAMESPACE);
         }
         xml.attribute("entity", entity);
-        Self { xml, prefix }
+        Self { xml, prefix, names }
     }
 
     /// Writes a tuple, whose status `fill` gives its elements.
@@ -220,15 +286,23 @@ impl PresenceWriter {
 
     /// Opens an element of the service's extension namespace.
     pub fn open(&mut self, name: &str) -> &mut Writer {
-        self.xml.open_joined(&[self.prefix, "PI10:", name])
+        self.xml.open_joined(&[self.prefix, self.names.prefix, ":", name])
     }
 
-    /// Opens the `affiliation` of a NOTIFY to a user, for the caller to close.
-    pub fn affiliation(&mut self, group: &str, status: &str, expires: &str) -> &mut Writer {
-        self.open("affiliation")
-            .attribute("group", group)
-            .attribute("status", status)
-            .attribute("expires", expires)
+    /// Opens the element for one of a user's groups or aliases, for the caller to close.
+    pub fn entry(&mut self, id: &str) -> &mut Writer {
+        let Names { entry, id: attribute, .. } = *self.names;
+        self.open(entry).attribute(attribute, id)
+    }
+
+    /// The same as a NOTIFY has it.
+    pub fn status(&mut self, id: &str, status: &str, expires: &str) -> &mut Writer {
+        self.entry(id).attribute("status", status).attribute("expires", expires)
+    }
+
+    /// Says why a group or an alias was `refused` or `removed`, for the caller to close.
+    pub fn remark(&mut self, name: &str, id: &str, reason: &str) -> &mut Writer {
+        self.xml.open(name).attribute(self.names.remark, id).attribute("reason", reason)
     }
 
     /// `None` is the administrator.
@@ -239,7 +313,7 @@ impl PresenceWriter {
 
     pub fn p_id(&mut self, p_id: Option<&str>) {
         if let Some(p_id) = p_id {
-            self.open("p-id").text(p_id).close();
+            self.open(self.names.p_id).text(p_id).close();
         }
     }
 }

@@ -1,8 +1,8 @@
 //! The user profile of each service (TS 24.484 8.3, 9.3, 10.3).
 
 use super::{Element, XmlError, area, rules};
-use crate::identity::{GroupId, Service, UserId};
-use crate::policy::{AlertGroup, Condition, LocationRule, Profile, Shape, UserRight};
+use crate::identity::{AliasId, GroupId, Service, UserId};
+use crate::policy::{AffiliationRule, AlertGroup, Condition, Profile, Shape, UserRight};
 
 /// What the three schemas name differently.
 pub(super) struct ElementNames {
@@ -61,26 +61,24 @@ pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
         profile.alert_group = AlertGroup::Dedicated(group_id(entry)?);
     }
     for part in root.all(namespace, "OnNetwork") {
-        on_network(part, &words, &mut profile)?;
+        on_network(part, &mut profile)?;
     }
     Ok(profile)
 }
 
-fn on_network(
-    part: Element<'_>,
-    words: &ElementNames,
-    profile: &mut Profile,
-) -> Result<(), XmlError> {
+fn on_network(part: Element<'_>, profile: &mut Profile) -> Result<(), XmlError> {
     let namespace = part.namespace();
-    for info in part.all(namespace, words.group_info) {
-        for entry in info.all(namespace, words.group_id) {
-            let group = group_id(entry)?;
-            // MCPTT lists all groups in one element; the others give each group its own.
-            let holder = if profile.service == Service::Mcptt { entry } else { info };
-            profile.binding_rules.extend(binding_rule(holder, &group)?);
-            profile.groups.insert(group);
+    for (entry, holder) in group_entries(part, profile.service) {
+        let group = group_id(entry)?;
+        let binding =
+            in_any_ext(holder, "manual-deaffiliation-not-allowed-if-affiliation-rules-are-met")
+                .next();
+        if binding.map_or(Ok(false), Element::parse_boolean)? {
+            profile.binding_rules.extend(rule(holder, &group, "RulesForAffiliation")?);
         }
+        profile.groups.insert(group);
     }
+    profile.aliases.extend(in_any_ext(part, "FunctionalAliasList").flat_map(listed_aliases));
     for list in part.all(namespace, "ImplicitAffiliations") {
         for entry in list.all(namespace, "entry") {
             profile.implicit_groups.push(group_id(entry)?);
@@ -95,22 +93,56 @@ fn on_network(
     Ok(())
 }
 
-fn binding_rule(holder: Element<'_>, group: &GroupId) -> Result<Option<LocationRule>, XmlError> {
+/// A profile's `RulesForAffiliation` or `RulesForDeaffiliation`, which a client follows.
+pub fn affiliation_rules(
+    service: Service,
+    root: Element<'_>,
+    name: &str,
+) -> Result<Vec<AffiliationRule>, XmlError> {
+    let parts = root.all(service.names().profile_namespace, "OnNetwork");
+    let entries = parts.flat_map(|part| group_entries(part, service));
+    let read =
+        |(entry, holder)| group_id(entry).and_then(|group| rule(holder, &group, name)).transpose();
+    entries.filter_map(read).collect()
+}
+
+/// The element that names each group, and the one that holds its settings. MCPTT lists all groups
+/// in one element; the others give each group its own.
+fn group_entries(
+    part: Element<'_>,
+    service: Service,
+) -> impl Iterator<Item = (Element<'_>, Element<'_>)> {
+    let (namespace, words) = (part.namespace(), element_names(service));
+    part.all(namespace, words.group_info).flat_map(move |info| {
+        let holder = move |entry| if service == Service::Mcptt { entry } else { info };
+        info.all(namespace, words.group_id).map(move |entry| (entry, holder(entry)))
+    })
+}
+
+fn rule(
+    holder: Element<'_>,
+    group: &GroupId,
+    name: &str,
+) -> Result<Option<AffiliationRule>, XmlError> {
     let namespace = holder.namespace();
-    let binding =
-        in_any_ext(holder, "manual-deaffiliation-not-allowed-if-affiliation-rules-are-met").next();
-    if !binding.map_or(Ok(false), Element::parse_boolean)? {
-        return Ok(None);
-    }
+    let criteria =
+        |list| in_any_ext(holder, name).flat_map(move |rules| rules.all(namespace, list));
     let shapes = |name| -> Result<Vec<Shape>, XmlError> {
-        let criteria = in_any_ext(holder, "RulesForAffiliation")
-            .flat_map(|rules| rules.all(namespace, "ListOfLocationCriteria"));
-        let areas = criteria.flat_map(|list| list.all(namespace, name));
+        let areas = criteria("ListOfLocationCriteria").flat_map(|list| list.all(namespace, name));
         Ok(areas.map(|area| area::shapes(area, namespace)).collect::<Result<Vec<_>, _>>()?.concat())
     };
-    let (enter, exit) = (shapes("EnterSpecificArea")?, shapes("ExitSpecificArea")?);
-    let located = !enter.is_empty() || !exit.is_empty();
-    Ok(located.then(|| LocationRule { group: group.clone(), enter, exit }))
+    let rule = AffiliationRule {
+        group: group.clone(),
+        enter: shapes("EnterSpecificArea")?,
+        exit: shapes("ExitSpecificArea")?,
+        aliases: criteria("ListOfActiveFunctionalAliasCriteria").flat_map(listed_aliases).collect(),
+    };
+    Ok((rule.has_area() || !rule.aliases.is_empty()).then_some(rule))
+}
+
+/// An entry that is no URI matches no alias. It is passed over, since stored documents may have one.
+pub(super) fn listed_aliases(list: Element<'_>) -> impl Iterator<Item = AliasId> {
+    list.all(list.namespace(), "entry").filter_map(|entry| group_id(entry).ok())
 }
 
 fn rights(root: Element<'_>, user: &UserId) -> Result<Vec<UserRight>, XmlError> {

@@ -48,11 +48,13 @@ pub fn grants<R>(
         direct().filter(|action| action.is(namespace, "anyExt")).flat_map(Element::children);
     let mut grants = Vec::new();
     for action in direct().chain(in_any_ext).filter(|action| action.namespace() == namespace) {
-        if let Some(right) = right(action.name())
-            && action.parse_boolean()?
-        {
-            grants.push(right);
-        }
+        let Some(right) = right(action.name()) else { continue };
+        // An earlier release stored the rights to aliases without reading them.
+        let is_granted = match action.parse_boolean() {
+            Err(_) if action.name().contains("functional-alias") => false,
+            read => read?,
+        };
+        grants.extend(is_granted.then_some(right));
     }
     Ok(grants)
 }

@@ -5,6 +5,7 @@ mod support;
 mod admission;
 mod affiliation;
 mod alerts;
+mod aliases;
 mod areas;
 mod authorisation;
 mod conformance;

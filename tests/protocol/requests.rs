@@ -95,24 +95,6 @@ fn malformed_request_gets_400_with_its_cause() {
     assert_eq!(alice.notified(), NOTHING);
 }
 
-// TS 24.379 9A
-#[test]
-fn functional_alias_is_refused_and_touches_no_affiliation() {
-    for service in SERVICES {
-        let alice = World::lab().phone("alice").on(service).ready(&["fire"]);
-        let alias = |groups| alice.publish(groups).edit("PresInfo:", "PresInfoFA:");
-        let kind = ("request-type", "functional-alias-status-determination");
-        for request in [
-            alias(&["chief"]).edit("pi:affiliation group", "pi:functionalAlias functionalAliasID"),
-            alias(&[]).edit("<pi:p-id>p</pi:p-id>", ""),
-            alice.subscribe().part(info(service, &[("request-uri", "alice"), kind])),
-        ] {
-            request.expect(403).warns("functional alias");
-        }
-        assert_eq!((alice.notified().len(), &*alice.status()), (0, "fire:affiliated"));
-    }
-}
-
 // TS 24.379 6.6.2
 #[test]
 fn encrypted_xml_is_refused_and_changes_nothing() {

@@ -18,5 +18,6 @@ mod profile_content;
 mod provisioning;
 mod regrouping;
 mod senders;
+mod service_configuration;
 mod watches;
 mod writers;

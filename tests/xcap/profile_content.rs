@@ -16,10 +16,11 @@ fn three_services_read_alike() {
             (10, Some(3), Some(2))
         );
         assert_eq!(bob.implicit_groups, [id("fire")]);
-        assert_eq!(bob.rights[..], [UserRight::RaiseAlert]);
+        assert_eq!(bob.rights[..], [UserRight::RaiseAlert, UserRight::BindAlias]);
+        assert_eq!(bob.aliases, [id("chief"), id("medic")]);
         assert_eq!(bob.organisation.as_deref(), Some("Muster lab"));
         let dispatch = lab.gms.policies().profile(service, &id("dispatch"), None).unwrap();
-        assert_eq!(dispatch.rights.len(), 9);
+        assert_eq!(dispatch.rights.len(), 12);
     }
     assert!(!lab.gms.policies().profile(Mcptt, &id("dave"), None).unwrap().enabled);
 }

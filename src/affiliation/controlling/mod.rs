@@ -1,9 +1,17 @@
-//! The controlling function: the owner of a group (TS 24.379 9.2.2.3, 12.1.3).
+//! The controlling function: the owner of a group or of a functional alias (TS 24.379 9.2.2.3,
+//! 9A.2.2.3, 12.1.3).
 
+mod alias_bindings;
+mod holders;
 mod remote_user;
 mod state;
 
+use alias_bindings::admit_leaving;
+pub use alias_bindings::{AliasBindings, BindingCommand, KnownAliases};
 use foldhash::HashMap;
+pub use holders::{
+    AliasPublication, Holder, HolderCommand, HolderContext, Holders, admit_to_alias,
+};
 pub use remote_user::{MemberReport, RemoteUser, RemoteUserCommand, RemoteUserContext};
 pub use state::{Alert, Aliases, Condition, GroupCommand, GroupState, GroupStatus, Notice, Update};
 
@@ -19,13 +27,28 @@ pub fn decide(
     service: Service,
     user: &UserId,
     policy: Option<&GroupPolicy>,
+    aliases: &dyn KnownAliases,
 ) -> OwnerAnswer {
-    match admit(policy, service, user, None) {
-        Ok(member) if request.leaving && member.deaffiliation_forbidden => {
-            OwnerAnswer::Refused(Reason::DeaffiliationForbidden)
-        }
-        Ok(_) => OwnerAnswer::Holds(request.clients),
+    let leaves = request.leaving.then_some(request.clients.len());
+    match admit_change(policy, service, (user, None), leaves, aliases) {
+        Ok(()) => OwnerAnswer::Holds(request.clients),
         Err(reason) => OwnerAnswer::Refused(reason),
+    }
+}
+
+/// [`admit`], and if a client asks to leave so that `remaining` stay, whether it may.
+fn admit_change(
+    policy: Option<&GroupPolicy>,
+    service: Service,
+    (user, partner): (&UserId, Option<&str>),
+    remaining: Option<usize>,
+    aliases: &dyn KnownAliases,
+) -> Result<(), Reason> {
+    let member = admit(policy, service, user, partner)?;
+    match (remaining, policy) {
+        (Some(_), _) if member.deaffiliation_forbidden => Err(Reason::DeaffiliationForbidden),
+        (Some(0), Some(policy)) => admit_leaving(policy, service, user, aliases),
+        _ => Ok(()),
     }
 }
 

@@ -5,7 +5,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::admit;
+use super::{KnownAliases, admit, admit_change};
 use crate::affiliation::participating::EntityTag;
 use crate::affiliation::{Device, Devices, Initiator};
 use crate::identity::{ClientId, GroupId, Service, UserId};
@@ -50,7 +50,8 @@ pub enum RemoteUserCommand {
     Reconcile { groups: Vec<GroupId>, asked: Timestamp },
 }
 
-/// What the server that subscribes to one user in one group is to be told (TS 24.379 9.2.2.3.5).
+/// What the server that subscribes to one user in one group, or with one alias, is to be told
+/// (TS 24.379 9.2.2.3.5, 9A.2.2.3.5).
 #[derive(Clone, Debug, PartialEq)]
 pub struct MemberReport {
     pub group: GroupId,
@@ -61,7 +62,11 @@ pub struct MemberReport {
 }
 
 impl MemberReport {
-    fn removal(group: GroupId, reason: Reason) -> Self {
+    pub(super) fn answer(group: GroupId, p_id: Option<String>) -> Self {
+        Self { group, p_id, removed: None, initiator: Initiator::User }
+    }
+
+    pub(super) fn removal(group: GroupId, reason: Reason) -> Self {
         Self { group, p_id: None, removed: Some(reason), initiator: Initiator::User }
     }
 }
@@ -73,6 +78,7 @@ pub struct RemoteUserContext<'a> {
     /// The user's system, unless it is ours.
     pub partner: Option<&'a str>,
     pub policies: &'a dyn Policies,
+    pub aliases: &'a dyn KnownAliases,
     pub now: Timestamp,
 }
 
@@ -132,9 +138,9 @@ impl RemoteUser {
         let leaving = initiator != Initiator::Server
             && devices.len() < held.len()
             && devices.iter().all(|new| held.iter().any(|old| old.id == new.id));
-        if admit(&group)?.deaffiliation_forbidden && leaving {
-            return Err(Reason::DeaffiliationForbidden.into());
-        }
+        let RemoteUserContext { service, user, partner, policies, aliases, .. } = *context;
+        let (policy, remaining) = (policies.group(&group), leaving.then_some(devices.len()));
+        admit_change(policy.as_deref(), service, (user, partner), remaining, aliases)?;
         self.server = server;
         match devices.is_empty() {
             true => self.groups.shift_remove(&group),

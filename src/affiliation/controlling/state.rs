@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::identity::UserId;
+use crate::identity::{AliasId, UserId};
 use crate::policy::GroupPolicy;
 use crate::time::Timestamp;
 
@@ -61,6 +61,8 @@ pub enum Aliases {
 pub struct Alert {
     pub user: UserId,
     pub organisation: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub functional_alias: Option<AliasId>,
     /// The location body that came with it.
     pub location: Option<String>,
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use super::state::{EntityTag, Settings};
+use super::entity_tag::EntityTag;
+use super::state::Settings;
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Clients, OwnerAnswer};
-use crate::identity::{ClientId, GroupId, PublicId, UserId};
+use crate::identity::{AliasId, ClientId, GroupId, IdKind, PublicId, UserId};
 use crate::policy::{Point, Reason};
 
 #[derive(Clone, Debug)]
@@ -19,6 +20,8 @@ pub enum Command {
     Settings(Box<SettingsPublication>),
     /// An affiliation PUBLISH (TS 24.379 9.2.2.2.3).
     Publish(Box<Publication>),
+    /// A functional alias PUBLISH (TS 24.379 9A.2.2.2.3).
+    Activate { publication: Box<Publication>, take_over: bool },
     /// The user subscribes to something. The reply names its client.
     Watch { sender: Sender, client: Option<ClientId> },
     /// A mandatory change from the admin API, or the check of a negotiated one.
@@ -35,6 +38,8 @@ pub enum Command {
     Noticed { client: Option<ClientId>, group: GroupId, inside: bool },
     /// The answer of an owner on another server.
     Owner { group: GroupId, answer: OwnerAnswer },
+    /// What an alias's owner says, whether that is this server or another.
+    AliasOwner(AliasId, AliasEvent),
     /// What such an owner says unasked, and why if it has dropped a client.
     OwnerHolds { group: GroupId, clients: Clients, reason: Reason },
     /// The status of such an owner's group, and whether the owner has told the user of it.
@@ -51,13 +56,37 @@ pub enum Command {
     Expire,
 }
 
+/// What [`Command::Owner`], [`Command::OwnerHolds`] and [`Command::Audit`] are to a group.
+#[derive(Clone, Debug)]
+pub enum AliasEvent {
+    Answer(OwnerAnswer),
+    /// The owner no longer has the user (TS 24.379 9A.2.2.3.6).
+    Removed(Reason),
+    Audit,
+}
+
 impl Command {
+    pub fn answer(kind: IdKind, id: GroupId, answer: OwnerAnswer) -> Self {
+        match kind {
+            IdKind::Group => Self::Owner { group: id, answer },
+            IdKind::Alias => Self::AliasOwner(id, AliasEvent::Answer(answer)),
+        }
+    }
+
+    pub fn audit(kind: IdKind, id: GroupId) -> Self {
+        match kind {
+            IdKind::Group => Self::Audit(id),
+            IdKind::Alias => Self::AliasOwner(id, AliasEvent::Audit),
+        }
+    }
+
     /// The device that asks for it, if it is the user's own.
     pub fn sender(&self) -> Option<&Sender> {
         match self {
             Self::Authorise(authorisation) => Some(&authorisation.sender),
             Self::Settings(publication) => Some(&publication.sender),
             Self::Publish(publication) if publication.by.is_none() => Some(&publication.sender),
+            Self::Activate { publication, .. } => Some(&publication.sender),
             Self::Alert(alerting) => Some(&alerting.sender),
             Self::Register(sender) | Self::Watch { sender, .. } | Self::Locate { sender, .. } => {
                 Some(sender)
@@ -119,7 +148,7 @@ pub struct Publication {
     pub wanted: Option<Wanted>,
 }
 
-/// A per-user PIDF: the whole set of groups that each named client wants.
+/// A per-user PIDF: the whole set of groups, or of aliases, that each named client wants.
 #[derive(Clone, Debug)]
 pub struct Wanted {
     /// Whether its entity is the served user.

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::Outcome;
 use super::state::{Client, Status, User};
-use crate::affiliation::Clients;
 use crate::affiliation::controlling::Notice;
-use crate::identity::{ClientId, GroupId, UserId};
+use crate::affiliation::{Clients, OwnerRequest};
+use crate::identity::{AliasId, ClientId, GroupId, IdKind, UserId};
 use crate::policy::Reason;
 
 #[derive(Debug, Default)]
@@ -28,6 +28,18 @@ pub struct Effects {
     /// Whether the user's own affiliation PUBLISH led to this.
     pub(super) published: bool,
     pub(super) p_id: Option<String>,
+    pub aliases: Option<Box<AliasEffects>>,
+}
+
+/// The same for a user's functional aliases, which have subscribers of their own.
+#[derive(Debug, Default)]
+pub struct AliasEffects {
+    pub rulings: Vec<Ruling>,
+    pub requests: Vec<OwnerRequest>,
+    pub(super) p_id: Option<String>,
+    /// Whether a NOTIFY is owed even if nothing is decided, as after a PUBLISH.
+    pub(super) is_owed: bool,
+    pub(super) made_pending: bool,
 }
 
 /// A MESSAGE from the serving server to a client.
@@ -57,6 +69,8 @@ pub enum Verdict {
     LoggedOff(&'static str),
     Affiliated,
     Deaffiliated,
+    Activated,
+    Deactivated,
     /// The client did not get what it asked for.
     Refused(Reason),
     /// The client lost what it had.
@@ -67,6 +81,8 @@ pub enum Verdict {
 /// The content of one status NOTIFY (TS 24.379 9.2.2.2.5).
 #[derive(Clone, Debug)]
 pub struct Report {
+    /// Whether it is about groups or aliases.
+    pub kind: IdKind,
     pub state: Arc<User>,
     pub p_id: Option<String>,
     pub remarks: Vec<Remark>,
@@ -89,6 +105,8 @@ pub enum Remark {
         group: GroupId,
         reason: Reason,
     },
+    AliasRefused(AliasId, Reason),
+    AliasRemoved(AliasId, Reason),
     /// A mandatory change, by a user or an administrator.
     ChangedBy(Option<UserId>),
     /// The end of a negotiation, for its requester alone.
@@ -122,6 +140,7 @@ impl Effects {
                 false => self.owed.clone(),
             };
             Report {
+                kind: IdKind::Group,
                 state,
                 p_id: p_id.clone(),
                 remarks: by.iter().cloned().collect(),
@@ -141,13 +160,40 @@ impl Effects {
                     clients.push(client.clone());
                 }
             }
-            Report { state: state.clone(), p_id, remarks: remarks.collect(), published, clients }
+            Report {
+                p_id,
+                remarks: remarks.collect(),
+                published,
+                clients,
+                ..Report::of(IdKind::Group, state.clone())
+            }
         });
         pending.into_iter().chain(outcome)
     }
 
     pub(super) fn rule(&mut self, client: &ClientId, group: Option<&GroupId>, verdict: Verdict) {
         self.rulings.push(Ruling { client: Some(client.clone()), group: group.cloned(), verdict });
+    }
+}
+
+impl AliasEffects {
+    /// The NOTIFY for the subscribers to the user's aliases (TS 24.379 9A.2.2.2.5).
+    pub fn report(&self, state: &Arc<User>, notify_pending: bool) -> Option<Report> {
+        let remark = |ruling: &Ruling| match ruling.verdict {
+            Verdict::Refused(reason) => Some(Remark::AliasRefused(ruling.group.clone()?, reason)),
+            Verdict::Removed(reason) => Some(Remark::AliasRemoved(ruling.group.clone()?, reason)),
+            _ => None,
+        };
+        let is_decided = self.rulings.iter().any(|ruling| ruling.group.is_some());
+        (is_decided || self.is_owed && (notify_pending || !self.made_pending)).then(|| Report {
+            p_id: self.p_id.clone(),
+            remarks: self.rulings.iter().filter_map(remark).collect(),
+            ..Report::of(IdKind::Alias, state.clone())
+        })
+    }
+
+    pub(super) fn rule(&mut self, alias: Option<&AliasId>, verdict: Verdict) {
+        self.rulings.push(Ruling { client: None, group: alias.cloned(), verdict });
     }
 }
 
@@ -168,8 +214,15 @@ impl Ruling {
 
 impl Report {
     /// The state as it stands, with nothing to remark.
-    pub fn of(state: Arc<User>) -> Self {
-        Self { state, p_id: None, remarks: Vec::new(), published: false, clients: Clients::new() }
+    pub fn of(kind: IdKind, state: Arc<User>) -> Self {
+        Self {
+            kind,
+            state,
+            p_id: None,
+            remarks: Vec::new(),
+            published: false,
+            clients: Clients::new(),
+        }
     }
 
     /// Whether it has anything for a subscriber who sees only some clients (TS 24.379 9.3.2).

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::state::{Affiliation, Client, Entry, Exchange, Slot, Status};
+use super::exchange::Exchange;
+use super::state::{Affiliation, Client, Entry, Slot, Status};
 use super::{Procedure, Verdict};
 use crate::affiliation::controlling;
 use crate::identity::GroupId;
@@ -130,4 +131,4 @@ pub(super) fn loss(status: Status, reason: Reason) -> Verdict {
 }
 
 /// Twice Timer F.
-const DEAFFILIATING_TIME: Duration = Duration::from_secs(64);
+pub(super) const DEAFFILIATING_TIME: Duration = Duration::from_secs(64);

@@ -87,7 +87,8 @@ impl Procedure<'_> {
     pub(super) fn configure_location(&mut self, client: &ClientId, profile: &Profile) {
         let wanted = match self.context.options.configure_location {
             Configure::Needed => {
-                !profile.binding_rules.is_empty() || self.bounded_groups(profile).next().is_some()
+                profile.binding_rules.iter().any(|rule| rule.has_area())
+                    || self.bounded_groups(profile).next().is_some()
             }
             other => other == Configure::Always,
         };

@@ -1,10 +1,14 @@
 //! The participating function: the server of a user (TS 24.379 7.3, 9.2.2.2).
 
+mod activations;
+mod aliases;
 mod binding;
 mod change;
 mod command;
 mod effects;
+mod entity_tag;
 mod entries;
+mod exchange;
 mod location;
 mod owner;
 mod publish;
@@ -17,14 +21,17 @@ mod tests;
 use std::cell::OnceCell;
 use std::sync::Arc;
 
+pub use activations::{Activations, AliasStatus};
 pub use command::{
-    Alerting, Authorisation, Change, Command, Outcome, Publication, Reply, Sender,
+    Alerting, AliasEvent, Authorisation, Change, Command, Outcome, Publication, Reply, Sender,
     SettingsPublication, Wanted,
 };
 pub use effects::{ClientMessage, Effects, Remark, Report, Ruling, Verdict};
+pub use entity_tag::EntityTag;
 pub use location::Configure;
-pub use state::{Client, EntityTag, Settings, Status, User};
+pub use state::{Client, Settings, Status, User};
 
+use self::aliases::AliasProcedure;
 use crate::identity::{GroupId, Service, UserId};
 use crate::policy::{Policies, Profile, Refusal};
 use crate::time::Timestamp;
@@ -37,6 +44,7 @@ pub struct Options {
     pub notify_pending: bool,
     pub strict_expires: bool,
     pub max_clients: usize,
+    pub max_aliases: usize,
     pub require_location: bool,
     pub configure_location: Configure,
     /// Documents are another server's, and are copied when they are first missed.
@@ -99,6 +107,14 @@ impl<'a> Procedure<'a> {
             Command::Register(sender) => self.reregister(&sender),
             Command::Settings(publication) => reply = self.publish_settings(*publication)?,
             Command::Publish(publication) => reply = self.publish(*publication)?,
+            Command::Activate { publication, take_over } => {
+                self.require_binding(&publication.sender)?;
+                let tuples = publication.wanted.iter().flat_map(|wanted| &wanted.clients);
+                let named = publication.client.as_ref().or(tuples.map(|(id, _)| id).next());
+                self.sending_client(&publication.sender, named)?;
+                self.aliases().publish(*publication, take_over)?
+            }
+            Command::AliasOwner(alias, event) => self.aliases().owner_said(&alias, event),
             Command::Watch { sender, client } => reply = self.watch(&sender, client)?,
             Command::Change(change) => self.change(*change),
             Command::Suppose(change) => {
@@ -125,13 +141,21 @@ impl<'a> Procedure<'a> {
                 self.owner_status(&group, &condition, told)
             }
             Command::Audit(group) => self.audit(&group),
-            Command::Resume => self.resume(),
+            Command::Resume => {
+                if self.state.aliases.is_some() {
+                    self.aliases().resume();
+                }
+                self.resume()
+            }
             Command::LogOff => {
                 self.log_off(|_| true, "an administrator logged the user off");
                 self.state.unnamed = None;
             }
             Command::Review => self.review(),
             Command::Expire => self.expire(),
+        }
+        if self.state.aliases.is_some() {
+            self.conclude_aliases();
         }
         if self.context.options.notify_pending && self.effects.made_pending {
             self.effects.pending = Some(Arc::new(self.state.clone()));
@@ -145,6 +169,23 @@ impl<'a> Procedure<'a> {
         self.state.prune();
         self.state.shrink();
         (self.state, self.effects)
+    }
+
+    /// Aliases go by the profile of the client that was used last.
+    fn aliases(&mut self) -> AliasProcedure<'_, 'a> {
+        AliasProcedure {
+            profile: self.profile(self.state.clients.last().and_then(Client::profile_index)),
+            state: self.state.aliases.get_or_insert_default(),
+            effects: self.effects.aliases.get_or_insert_default(),
+            context: &self.context,
+        }
+    }
+
+    fn conclude_aliases(&mut self) {
+        let is_bound = !self.state.clients.is_empty();
+        let mut aliases = self.aliases();
+        aliases.effects.requests = aliases.conclude(is_bound);
+        self.state.aliases.take_if(|aliases| **aliases == Activations::default());
     }
 
     fn profile(&self, index: Option<u8>) -> Option<Arc<Profile>> {

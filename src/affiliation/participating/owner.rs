@@ -1,13 +1,12 @@
 //! The exchange with each group's owner (TS 24.379 9.2.2.2.6, 9.2.2.2.7).
 
-use std::time::Duration;
-
 use super::entries::loss;
-use super::state::{Affiliation, Awaited, Exchange, Status};
+use super::exchange::{Awaited, Exchange};
+use super::state::{Affiliation, Status};
 use super::{ClientMessage, Procedure, Verdict};
 use crate::affiliation::controlling::{Condition, Notice};
 use crate::affiliation::{Clients, Initiator, OwnerAnswer, OwnerRequest};
-use crate::identity::GroupId;
+use crate::identity::{GroupId, IdKind};
 use crate::policy::Reason;
 
 impl Procedure<'_> {
@@ -21,9 +20,8 @@ impl Procedure<'_> {
             self.note_awaited();
         }
         let clients = &self.state.clients;
-        let due = self.state.groups.iter_mut().filter(|(_, affiliation)| {
-            matches!(affiliation.exchange, Exchange::New | Exchange::Due)
-        });
+        let due =
+            self.state.groups.iter_mut().filter(|(_, affiliation)| affiliation.exchange.is_due());
         // Those who leave go first, since a refusal to let them may leave no room for those who join.
         let leaving =
             |affiliation: &Affiliation| !affiliation.is_wanted() && !affiliation.entries.is_empty();
@@ -44,6 +42,8 @@ impl Procedure<'_> {
                     _ => Initiator::User,
                 };
                 OwnerRequest {
+                    kind: IdKind::Group,
+                    take_over: false,
                     initiator,
                     group: group.clone(),
                     clients: wanted.map(|client| client.id.clone()).collect(),
@@ -56,11 +56,8 @@ impl Procedure<'_> {
     pub fn owner_answered(&mut self, group: &GroupId, answer: &OwnerAnswer) {
         let forever = self.forever();
         let Some(affiliation) = self.state.groups.get_mut(group) else { return };
-        match affiliation.exchange {
-            Exchange::Asked => affiliation.exchange = Exchange::Settled,
-            // The answer is to a question that no longer stands.
-            Exchange::Overtaken => return affiliation.exchange = Exchange::Due,
-            _ => return,
+        if !affiliation.exchange.answered() {
+            return;
         }
         let asked_to_leave = affiliation.entries.iter().any(|entry| !entry.is_wanted());
         let awaited = affiliation.awaited.take();
@@ -74,13 +71,9 @@ impl Procedure<'_> {
                 (affiliation.exchange, affiliation.awaited) = (Exchange::Due, awaited);
                 return self.check_entries(Status::Affiliating);
             }
-            // The owner may have taken a request whose answer was lost, so it is told again.
             OwnerAnswer::Unreachable => {
-                let mut awaited = awaited.unwrap_or_default();
-                affiliation.exchange = Exchange::Retry;
-                awaited.retry_at = self.context.now + FIRST_RETRY * (1 << awaited.failures.min(5));
-                awaited.failures = awaited.failures.saturating_add(1);
-                affiliation.awaited = Some(awaited);
+                let awaited = affiliation.awaited.insert(awaited.unwrap_or_default());
+                affiliation.exchange.retry_later(awaited, self.context.now);
             }
             _ => {}
         }
@@ -101,21 +94,18 @@ impl Procedure<'_> {
                     rule(Verdict::Affiliated);
                     return true;
                 }
-                (
-                    OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
-                    Status::Deaffiliating,
-                ) => {
+                (OwnerAnswer::Refused(reason), _) if !reason.forbids_leaving() => *reason,
+                (_, Status::Deaffiliating) => {
                     (entry.status, entry.expires) = (Status::Affiliated, forever);
-                    rule(Verdict::Refused(Reason::DeaffiliationForbidden));
+                    rule(Verdict::Refused(match answer {
+                        OwnerAnswer::Refused(reason) => *reason,
+                        _ => Reason::DeaffiliationForbidden,
+                    }));
                     // Another group may have taken its place under N2.
                     self.recount = true;
                     return true;
                 }
-                (
-                    OwnerAnswer::Holds(_) | OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
-                    _,
-                ) => return true,
-                (OwnerAnswer::Refused(reason), _) => *reason,
+                _ => return true,
             };
             rule(loss(entry.status, refusal));
             false
@@ -203,13 +193,7 @@ impl Procedure<'_> {
     }
 
     pub(super) fn resume(&mut self) {
-        let in_flight = self.state.groups.values_mut().filter(|affiliation| {
-            matches!(affiliation.exchange, Exchange::Asked | Exchange::Overtaken)
-        });
-        in_flight.for_each(|affiliation| affiliation.exchange = Exchange::Due);
+        self.state.groups.values_mut().for_each(|affiliation| affiliation.exchange.resume());
         self.review();
     }
 }
-
-/// It doubles with each failure, up to 32 times this.
-const FIRST_RETRY: Duration = Duration::from_secs(1);

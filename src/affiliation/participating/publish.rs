@@ -2,8 +2,9 @@
 
 use foldhash::HashSet;
 
-use super::state::{Client, EntityTag, Slot};
-use super::{Procedure, Publication, Reply, Ruling, Verdict};
+use super::entity_tag::EntityTag;
+use super::state::{Client, Slot};
+use super::{Context, Procedure, Publication, Reply, Ruling, Verdict};
 use crate::identity::{ClientId, GroupId};
 use crate::policy::{Reason, Refusal};
 use crate::time::{Timestamp, seconds};
@@ -17,12 +18,7 @@ impl Procedure<'_> {
             }
             Some(by) => self.effects.changed_by = Some(Some(by.clone())),
         }
-        let lifetime = match publication.expires {
-            Some(lifetime @ (0 | u32::MAX)) => lifetime,
-            _ if self.context.options.strict_expires => return Err(Reason::IntervalTooBrief.into()),
-            other => other.unwrap_or(u32::MAX),
-        };
-        let until = (lifetime > 0).then(|| self.context.now + seconds(lifetime));
+        let until = publication.until(&self.context)?;
 
         let mut sets = Vec::new();
         match (publication.wanted.take(), until) {
@@ -150,6 +146,16 @@ impl Procedure<'_> {
 }
 
 impl Publication {
+    /// When it ends, unless it is a removal (TS 24.379 9.2.2.2.3, 9A.2.2.2.3).
+    pub(super) fn until(&self, context: &Context<'_>) -> Result<Option<Timestamp>, Refusal> {
+        let lifetime = match self.expires {
+            Some(lifetime @ (0 | u32::MAX)) => lifetime,
+            _ if context.options.strict_expires => return Err(Reason::IntervalTooBrief.into()),
+            other => other.unwrap_or(u32::MAX),
+        };
+        Ok((lifetime > 0).then(|| context.now + seconds(lifetime)))
+    }
+
     /// Another user's publication leaves the client's own tag standing.
     fn tag_of<'c>(&self, client: &'c mut Client) -> &'c mut Option<EntityTag> {
         if self.by.is_some() { &mut client.imposed_tag } else { &mut client.tag }

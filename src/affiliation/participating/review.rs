@@ -95,20 +95,24 @@ impl Procedure<'_> {
         });
     }
 
-    /// Keeps a client in a group that its profile binds it to where it is (TS 23.280 10.8.4.2 step 2).
+    /// Keeps a client in a group that its profile binds it to, where it is and with the aliases
+    /// that it has (TS 23.280 10.8.4.2 step 2).
     fn hold_back(&mut self) {
         let forever = self.forever();
         for Client { id, slot, settings, location, .. } in &self.state.clients {
-            let Some(position) = location.as_ref().and_then(|location| location.position) else {
+            let position = location.as_ref().and_then(|location| location.position);
+            let aliases = self.state.aliases.as_deref();
+            if position.is_none() && aliases.is_none() {
                 continue;
-            };
+            }
+            let is_active = |alias: &_| aliases.is_some_and(|aliases| aliases.is_active(alias));
             let index = settings.and_then(|settings| settings.profile_index);
             let profile =
                 self.context.policies.profile(self.context.service, self.context.user, index);
             for rule in profile
                 .iter()
                 .flat_map(|profile| &profile.binding_rules)
-                .filter(|rule| rule.holds_at(position))
+                .filter(|rule| rule.holds(position, is_active))
             {
                 let entries = self
                     .state

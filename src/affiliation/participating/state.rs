@@ -1,18 +1,18 @@
 //! What is kept for one user in one service (TS 24.379 9.2.2.2.2). This is a storage format.
 
-use std::fmt;
-use std::hash::Hash;
-use std::num::NonZero;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
+use super::activations::Activations;
+use super::entity_tag::EntityTag;
+use super::exchange::{Awaited, Exchange};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::registration::{Reach, Registration};
 use crate::affiliation::{Device, Devices};
-use crate::identity::{ById, ClientId, GroupId, PublicId, UserId};
+use crate::identity::{ById, ClientId, GroupId, PublicId};
 use crate::policy::Point;
 use crate::time::Timestamp;
 
@@ -26,6 +26,8 @@ pub struct User {
     /// In open mode, where the user is while no client is known by name. The first one takes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) unnamed: Option<Box<Location>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) aliases: Option<Box<Activations>>,
 }
 
 /// A binding (TS 24.379 7.3.2). It ends with its registration or its settings, whichever is first.
@@ -69,10 +71,6 @@ pub struct Settings {
     pub profile_index: Option<u8>,
 }
 
-/// Names a publication (RFC 3903 8).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct EntityTag(pub NonZero<u64>);
-
 /// The user's affiliation to one group.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -86,21 +84,6 @@ pub(super) struct Affiliation {
     /// Of another server's group, the status that the user was last told, unless it is normal.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub condition: Option<Box<Condition>>,
-}
-
-/// What is remembered while an owner on another server has not answered.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(super) struct Awaited {
-    /// Of the client's PUBLISH, to be echoed with the outcome.
-    pub p_id: Option<String>,
-    /// Whether it is a mandatory change, and whose unless an administrator's.
-    pub mandatory: bool,
-    pub by: Option<UserId>,
-    /// Whether it is the user's own PUBLISH.
-    pub published: bool,
-    pub failures: u32,
-    pub retry_at: Timestamp,
 }
 
 /// One client's affiliation entry for a group: a group information entry of TS 24.379 9.2.2.2.2.
@@ -122,22 +105,6 @@ pub enum Status {
     Deaffiliating,
 }
 
-/// Keeps one request to the owner in flight; a later change follows its answer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum Exchange {
-    #[default]
-    Settled,
-    /// The owner has never heard of this.
-    New,
-    Due,
-    Asked,
-    /// The entries changed after the request left.
-    Overtaken,
-    /// The owner was unreachable, and is asked again later.
-    Retry,
-}
-
 impl User {
     pub fn clients(&self) -> &[Client] {
         &self.clients
@@ -157,7 +124,14 @@ impl User {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.clients.is_empty() && self.groups.is_empty() && self.unnamed.is_none()
+        self.clients.is_empty()
+            && self.groups.is_empty()
+            && self.unnamed.is_none()
+            && self.aliases.is_none()
+    }
+
+    pub fn aliases(&self) -> Option<&Activations> {
+        self.aliases.as_deref()
     }
 
     /// A client's groups, each as the client spelt it.
@@ -211,6 +185,7 @@ impl User {
             .iter()
             .filter_map(Client::deadline)
             .chain(entries)
+            .chain(self.aliases().and_then(Activations::deadline))
             .min()
             .filter(|at| *at < horizon)
     }
@@ -236,8 +211,7 @@ impl User {
     /// Forgets the groups of which nothing is left to tell anybody.
     pub(super) fn prune(&mut self) {
         self.groups.retain(|_, affiliation| {
-            !affiliation.entries.is_empty()
-                || !matches!(affiliation.exchange, Exchange::Settled | Exchange::New)
+            !affiliation.entries.is_empty() || affiliation.exchange.is_open()
         });
     }
 }
@@ -304,19 +278,12 @@ impl Affiliation {
     }
 
     pub fn retry_at(&self) -> Option<Timestamp> {
-        self.awaited
-            .as_ref()
-            .filter(|_| self.exchange == Exchange::Retry)
-            .map(|awaited| awaited.retry_at)
+        self.exchange.retry_at(self.awaited.as_deref())
     }
 
     /// Notes that the owner must be told of the entries.
     pub fn touch(&mut self) {
-        self.exchange = match self.exchange {
-            Exchange::New => Exchange::New,
-            Exchange::Settled | Exchange::Due | Exchange::Retry => Exchange::Due,
-            Exchange::Asked | Exchange::Overtaken => Exchange::Overtaken,
-        };
+        self.exchange.touch();
     }
 }
 
@@ -334,29 +301,5 @@ impl Status {
             Self::Affiliated => "affiliated",
             Self::Deaffiliating => "deaffiliating",
         }
-    }
-}
-
-impl Exchange {
-    fn is_settled(&self) -> bool {
-        *self == Self::Settled
-    }
-}
-
-impl EntityTag {
-    /// A text that is no tag of ours gives one that matches nothing.
-    pub fn read(text: &str) -> Self {
-        Self(
-            u64::from_str_radix(text, 16)
-                .ok()
-                .and_then(NonZero::new)
-                .unwrap_or(NonZero::<u64>::MIN),
-        )
-    }
-}
-
-impl fmt::Display for EntityTag {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:016x}", self.0)
     }
 }

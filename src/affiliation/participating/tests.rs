@@ -31,7 +31,14 @@ fn fire() -> GroupId {
 
 fn asks(clients: &[&str], leaving: bool) -> OwnerRequest {
     let clients = clients.iter().map(|client| client.parse().unwrap()).collect();
-    OwnerRequest { group: fire(), clients, leaving, initiator: Initiator::User }
+    OwnerRequest {
+        group: fire(),
+        clients,
+        leaving,
+        initiator: Initiator::User,
+        kind: Default::default(),
+        take_over: false,
+    }
 }
 
 fn holds(clients: &[&str]) -> OwnerAnswer {
@@ -66,6 +73,7 @@ impl Alice {
                 open: true,
                 notify_pending: true,
                 strict_expires: true,
+                max_aliases: 1,
                 max_clients: 2,
             },
             now: Timestamp::from_secs(1_800_000_000),

@@ -19,7 +19,7 @@ pub async fn user(session: &mut Session, user: &UserId) -> Outcome {
 pub async fn group(session: &mut Session, group: GroupId, go_on: bool) -> Outcome {
     use Aspect::*;
     let aspects = vec![Status, BroadcastAlias, RegroupAlias, Call, Members];
-    let wanted = Filter { tuples: Vec::new(), aspects }.write();
+    let wanted = Filter { aspects, ..Filter::default() }.write();
     session.subscribe(&session.about(group), Some((filter::MEDIA_TYPE, &wanted))).await?;
     if go_on {
         return follow(session, |_, body| print_group(body)).await;

@@ -21,6 +21,7 @@ pub struct AlertRow {
     user: UserId,
     name: Option<String>,
     organisation: Option<String>,
+    functional_alias: Option<GroupId>,
 }
 
 /// A group's outstanding alerts, oldest first
@@ -38,6 +39,7 @@ pub async fn list(
         user: alert.user.clone(),
         name: admin.user_name(key.service, &alert.user),
         organisation: alert.organisation.clone(),
+        functional_alias: alert.functional_alias.clone(),
     }))
 }
 

@@ -31,6 +31,7 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("console/index.html")),
     file!("console.css", "text/css; charset=utf-8"),
     file!("icon.svg", "image/svg+xml"),
+    file!("aliases.js", SCRIPT),
     file!("api.js", SCRIPT),
     file!("conformance.js", SCRIPT),
     file!("decisions.js", SCRIPT),

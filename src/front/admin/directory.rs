@@ -31,6 +31,7 @@ pub struct Filter {
 
 #[derive(Serialize, ToSchema)]
 pub struct UserRow {
+    functional_aliases: Vec<GroupId>,
     id: UserId,
     name: Option<String>,
     organisation: Option<String>,
@@ -63,6 +64,7 @@ pub struct GroupRow {
 
 #[derive(Serialize, ToSchema)]
 pub struct MemberRow {
+    functional_aliases: Vec<GroupId>,
     user: UserId,
     name: Option<String>,
     /// Whether the user has an alert outstanding.
@@ -153,6 +155,7 @@ pub async fn members(
                 user: user.clone(),
                 name: admin.user_name(key.service, user),
                 alert: !calm,
+                functional_aliases: admin.active_aliases(&UserKey::new(key.service, user)),
                 clients: member.into_iter().flat_map(|member| member.devices).collect(),
             }
         })
@@ -203,8 +206,13 @@ impl Admin {
             enabled: profile.is_some_and(|profile| profile.enabled),
             n2: profile.and_then(|profile| profile.max_affiliations),
             groups: counted_groups(&user).cloned().collect(),
+            functional_aliases: self.active_aliases(key),
             clients: user.clients().iter().map(device).collect(),
         }
+    }
+
+    fn active_aliases(&self, user: &UserKey) -> Vec<GroupId> {
+        self.live.aliases.active(user).into_iter().map(|(alias, _)| alias).collect()
     }
 
     pub(super) fn user_name(&self, service: Service, id: &UserId) -> Option<String> {

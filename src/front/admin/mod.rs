@@ -1,6 +1,7 @@
 //! The admin API: JSON over HTTP, behind a bearer token.
 
 mod alerts;
+mod aliases;
 mod changes;
 mod console;
 mod decisions;
@@ -67,6 +68,10 @@ pub fn router(admin: Admin) -> Router {
         .routes(routes!(membership::add, membership::remove))
         .routes(routes!(alerts::list))
         .routes(routes!(alerts::cancel))
+        .routes(routes!(aliases::list))
+        .routes(routes!(aliases::read))
+        .routes(routes!(aliases::users))
+        .routes(routes!(aliases::remove_holder))
         .routes(routes!(documents::group))
         .routes(routes!(documents::user))
         .routes(routes!(changes::create, changes::list))

@@ -11,14 +11,24 @@ use utoipa::ToSchema;
 use super::openapi::IdPath;
 use super::target::Target;
 use super::{Admin, Problem};
-use crate::affiliation::participating::{Client, Command, Status, User};
+use crate::affiliation::participating::{AliasStatus, Client, Command, Status, User};
 use crate::engine::{UserKey, Work};
-use crate::identity::{ClientId, UserId};
+use crate::identity::{ClientId, GroupId, UserId};
 use crate::policy::{Point, Policies, Reason};
 
 #[derive(Serialize, ToSchema)]
 pub struct UserView {
     clients: Vec<ClientView>,
+    /// Left out if there are none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = false)]
+    functional_aliases: Vec<ActivationView>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct ActivationView {
+    id: GroupId,
+    status: AliasStatus,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -64,7 +74,10 @@ pub async fn read(
             .map(|(_, id, entry)| AffiliationView { id: id.into(), status: entry.status })
             .collect(),
     };
-    Ok(Json(UserView { clients: user.clients().iter().map(view).collect() }))
+    let aliases = user.aliases().into_iter().flat_map(|aliases| aliases.iter());
+    let functional_aliases =
+        aliases.map(|(id, status, _)| ActivationView { id: id.clone(), status }).collect();
+    Ok(Json(UserView { clients: user.clients().iter().map(view).collect(), functional_aliases }))
 }
 
 /// Logs off every client, and answers once that is stored.

@@ -12,9 +12,9 @@ use crate::auth::{Peer, Peers, Role, Verifier};
 use crate::config::{AuthMode, Settings, StoreUrl};
 use crate::engine::{Live, Procedures, UserKey};
 use crate::gms::Gms;
-use crate::identity::GroupId;
+use crate::identity::{AliasId, GroupId, Service};
 use crate::observe::Observer;
-use crate::policy::{GroupPolicy, Policies, Profile, Refusal};
+use crate::policy::{AliasPolicy, GroupPolicy, Policies, Profile, Refusal};
 use crate::sip;
 use crate::sip::{Endpoint, Listener, Message};
 use crate::time::seconds;
@@ -47,6 +47,7 @@ impl Context {
             notify_pending: settings.affiliation.notify_pending,
             strict_expires: settings.affiliation.strict_expires,
             max_clients: settings.limits.clients_per_user.get(),
+            max_aliases: settings.limits.aliases_per_user.get(),
             require_location: settings.affiliation.require_location,
             configure_location: settings.location.configure,
             fetches_policy: !settings.system.roles.contains(&Role::Gms),
@@ -111,6 +112,11 @@ impl Context {
 
     pub fn group_policy(&self, group: &GroupId) -> Option<Arc<GroupPolicy>> {
         self.gms.policies().group(group)
+    }
+
+    /// That of an alias which this server defines and owns.
+    pub fn alias_policy(&self, service: Service, alias: &AliasId) -> Option<Arc<AliasPolicy>> {
+        self.gms.policies().alias(service, alias).filter(|_| self.peers.owner_of(alias).is_none())
     }
 
     /// The profile that the user's latest client has selected.

@@ -20,7 +20,7 @@ use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Listener, Message, Method, Name, Request, delta_seconds};
 use crate::time::Timestamp;
 use crate::xml::filter::Filter;
-use crate::xml::info::Info;
+use crate::xml::info::{AliasRequest, Info};
 use crate::xml::{filter, pidf};
 
 /// Where a request is going.
@@ -155,9 +155,11 @@ fn addressed_role(request: &Message, bodies: &Bodies<'_>, info: &Info) -> Result
         Some(Method::Subscribe) => {
             bodies.read(filter::MEDIA_TYPE, Filter::read)?.is_some_and(|filter| {
                 filter.is_of_group()
+                    || filter.alias_namespace.is_some()
                     || info.calling_user.as_ref().is_some_and(|user| filter.is_only(user))
             })
         }
+        _ if info.request_type == Some(AliasRequest::Binding) => true,
         _ => info.is_about_emergency() && info.calling_group.is_none() && !info.is_receipt(),
     };
     Ok(if of_group { Role::Controlling } else { Role::Participating })

@@ -120,7 +120,9 @@ pub fn effect(parts: &mut Parts, io: &mut Io<'_>, effect: Effect<Callback<Stored
         Effect::Trace(trace) => _ = io.cx.observer.follow(trace),
         Effect::Done(stored, result) => stored(parts, io, result),
         Effect::Report(user, mut report) => {
-            parts.get::<RemoteChanges>().observe(io.cx, &user, &mut report);
+            if report.kind.is_group() {
+                parts.get::<RemoteChanges>().observe(io.cx, &user, &mut report);
+            }
             parts.get::<Notifier>().report(io, user, report, None);
         }
         Effect::Bindings(user) => {
@@ -131,12 +133,15 @@ pub fn effect(parts: &mut Parts, io: &mut Io<'_>, effect: Effect<Callback<Stored
             _ = message(parts, io, delivery::client_message(io.cx, &user, client, content))
         }
         Effect::Ask(user, request) => {
-            if !parts.get::<PolicyFetch>().holds_back(io, &user, &request) {
+            if !(request.kind.is_group()
+                && parts.get::<PolicyFetch>().holds_back(io, &user, &request))
+            {
                 parts.get::<Owners>().ask(io, user, request);
             }
         }
         Effect::Member(user, report) => parts.get::<Notifier>().report_member(io, user, report),
         Effect::Group(group) => parts.get::<Notifier>().group_changed(io, group),
+        Effect::Holders(alias) => parts.get::<Notifier>().holders_changed(io, alias),
         Effect::Announce(group, notice) => parts.get::<LateEntry>().announce(io, &group, &notice),
         Effect::Joined(group, id, clients) => {
             let user = UserKey { service: group.service, id };

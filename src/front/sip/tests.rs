@@ -154,6 +154,8 @@ fn ann() -> UserKey {
 fn joining(group: &str) -> OwnerRequest {
     let clients = ["urn:test:1".parse().unwrap()].into();
     OwnerRequest {
+        kind: Default::default(),
+        take_over: false,
         group: group.parse().unwrap(),
         clients,
         leaving: false,

@@ -7,7 +7,7 @@ use super::context::Context;
 use super::outgoing::Content;
 use crate::auth::{Peer, Role};
 use crate::gms::Watch;
-use crate::identity::{ClientId, GroupId, Service, UserId};
+use crate::identity::{AliasId, ClientId, GroupId, IdKind, Service, UserId};
 use crate::policy::{Reason, Refusal};
 use crate::sip;
 use crate::sip::{Incoming, Message, Name, Parameterised};
@@ -20,8 +20,11 @@ use crate::xml::{filter, pidf, settings};
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Topic {
-    /// A user's affiliations (TS 24.379 9.2.2.2.4). `own` is the subscriber's client.
+    /// A user's affiliations or aliases (TS 24.379 9.2.2.2.4, 9A.2.2.2.4). `own` is the subscriber's
+    /// client.
     Status {
+        #[serde(default, skip_serializing_if = "IdKind::is_group")]
+        kind: IdKind,
         user: UserId,
         own: Option<ClientId>,
         filter: Option<Box<Filter>>,
@@ -35,6 +38,10 @@ pub enum Topic {
     },
     /// The watcher's place in a group, for the watcher's server (TS 24.379 9.2.2.3.4).
     Member(GroupId),
+    /// Whether the watcher holds an alias, for the watcher's server (TS 24.379 9A.2.2.3.4).
+    Holder(AliasId),
+    /// All who hold an alias (TS 24.379 9A.2.2.3.7).
+    Holders(AliasId),
     Documents(Box<Watch>),
     /// Whatever another server says to this SUBSCRIBE.
     Relayed(Box<SubscribeRequest>),
@@ -65,6 +72,9 @@ pub struct SubscribeRequest {
     pub content_type: String,
     pub body: String,
     pub max_forwards: u32,
+    /// The user whose aliases it asks for, or with the controlling role the alias.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub of_aliases: Option<UserId>,
     /// The core's proxy that it goes through, if it is for no server.
     #[serde(skip)]
     pub route: Option<String>,
@@ -114,6 +124,7 @@ impl SubscribeRequest {
             content_type,
             body,
             max_forwards,
+            of_aliases: None,
             route,
             probed,
         }
@@ -145,7 +156,11 @@ impl SubscribeRequest {
 impl Topic {
     pub fn media_type(&self) -> &'static str {
         match self {
-            Self::Status { .. } | Self::Group { .. } | Self::Member(_) => Package::Presence,
+            Self::Status { .. }
+            | Self::Group { .. }
+            | Self::Member(_)
+            | Self::Holder(_)
+            | Self::Holders(_) => Package::Presence,
             Self::Settings => Package::Settings,
             Self::Documents(_) => Package::Documents,
             Self::Relayed(request) => request.package,

@@ -2,6 +2,7 @@
 
 mod affiliation;
 mod alerts;
+mod aliases;
 mod churn;
 mod faults;
 mod gateway;

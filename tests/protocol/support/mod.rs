@@ -7,6 +7,7 @@
 // A toolbox: not every tool is in use at all times.
 #![allow(dead_code, unused_imports)]
 
+mod aliases;
 mod body;
 mod dispatch;
 mod documents;
@@ -21,6 +22,7 @@ mod world;
 
 use std::time::Duration;
 
+pub use aliases::*;
 pub use body::*;
 pub use dispatch::*;
 pub use documents::*;

@@ -39,6 +39,30 @@
         <resource-priority-namespace>mcpttp</resource-priority-namespace>
         <resource-priority-priority>1</resource-priority-priority>
       </normal-resource-priority>
+      <anyExt>
+        <functional-alias-list>
+          <functional-alias-entry>
+            <functional-alias>sip:chief@mc.example.org</functional-alias>
+            <max-simultaneous-activations>1</max-simultaneous-activations>
+            <allow-takeover>true</allow-takeover>
+            <mcptt-user-list>
+              <entry><uri-entry>sip:alice@mc.example.org</uri-entry></entry>
+              <entry><uri-entry>sip:bob@mc.example.org</uri-entry></entry>
+              <entry><uri-entry>sip:dispatch@mc.example.org</uri-entry></entry>
+            </mcptt-user-list>
+          </functional-alias-entry>
+          <functional-alias-entry>
+            <functional-alias>sip:medic@mc.example.org</functional-alias>
+            <max-simultaneous-activations>2</max-simultaneous-activations>
+            <allow-takeover>false</allow-takeover>
+            <mcptt-user-list>
+              <entry><uri-entry>sip:alice@mc.example.org</uri-entry></entry>
+              <entry><uri-entry>sip:bob@mc.example.org</uri-entry></entry>
+              <entry><uri-entry>sip:carol@mc.example.org</uri-entry></entry>
+            </mcptt-user-list>
+          </functional-alias-entry>
+        </functional-alias-list>
+      </anyExt>
     </on-network>
   </service-configuration-params>
 </service-configuration-info>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Open to all five users. -->
+<!-- Open to all five users. The last medic may not leave. -->
 <group xmlns="urn:oma:xml:poc:list-service"
        xmlns:cp="urn:ietf:params:xml:ns:common-policy"
        xmlns:oxe="urn:oma:xml:xdm:extensions"
@@ -42,5 +42,8 @@
       </oxe:service>
       <oxe:service enabler="urn:urn-7:3gpp-service.ims.icsi.mcdata.sds"/>
     </oxe:supported-services>
+    <g:forbidden-deaffiliation-if-last-FAs>
+      <g:entry><g:uri-entry>sip:medic@mc.example.org</g:uri-entry></g:entry>
+    </g:forbidden-deaffiliation-if-last-FAs>
   </list-service>
 </group>

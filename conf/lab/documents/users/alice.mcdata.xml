@@ -79,12 +79,21 @@
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
   <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
     <cp:rule id="rights">
       <cp:actions>
         <allow-activate-emergency-alert>true</allow-activate-emergency-alert>
         <allow-cancel-emergency-alert>true</allow-cancel-emergency-alert>
+        <anyExt>
+          <allow-functional-alias-binding-with-group>true</allow-functional-alias-binding-with-group>
+        </anyExt>
       </cp:actions>
     </cp:rule>
   </cp:ruleset>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- May raise and cancel alerts. -->
+<!-- May raise and cancel alerts. Her client joins rescue while she is the chief. -->
 <mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:1.0" XUI-URI="sip:alice@mc.example.org" user-profile-index="1">
   <Name xml:lang="en">Alice</Name>
   <Status>true</Status>
@@ -11,7 +11,17 @@
     <MCPTTGroupInfo>
       <entry><uri-entry>sip:fire@mc.example.org</uri-entry></entry>
       <entry><uri-entry>sip:ems@mc.example.org</uri-entry></entry>
-      <entry><uri-entry>sip:rescue@mc.example.org</uri-entry></entry>
+      <entry>
+        <uri-entry>sip:rescue@mc.example.org</uri-entry>
+        <anyExt>
+          <RulesForAffiliation><ListOfActiveFunctionalAliasCriteria>
+            <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+          </ListOfActiveFunctionalAliasCriteria></RulesForAffiliation>
+          <RulesForDeaffiliation><ListOfActiveFunctionalAliasCriteria>
+            <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+          </ListOfActiveFunctionalAliasCriteria></RulesForDeaffiliation>
+        </anyExt>
+      </entry>
       <entry><uri-entry>sip:hazmat@mc.example.org</uri-entry></entry>
       <entry><uri-entry>sip:police@mc.example.org</uri-entry></entry>
       <entry><uri-entry>sip:archive@mc.example.org</uri-entry></entry>
@@ -21,12 +31,21 @@
       <entry><uri-entry>sip:ghost@mc.example.org</uri-entry></entry>
     </MCPTTGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
   <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
     <cp:rule id="rights">
       <cp:actions>
         <allow-activate-emergency-alert>true</allow-activate-emergency-alert>
         <allow-cancel-emergency-alert>true</allow-cancel-emergency-alert>
+        <anyExt>
+          <allow-functional-alias-binding-with-group>true</allow-functional-alias-binding-with-group>
+        </anyExt>
       </cp:actions>
     </cp:rule>
   </cp:ruleset>

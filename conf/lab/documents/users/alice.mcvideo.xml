@@ -19,12 +19,21 @@
     <MCVideoGroupInfo><MCVideo-Group-ID><uri-entry>sip:city@mc.example.org</uri-entry></MCVideo-Group-ID></MCVideoGroupInfo>
     <MCVideoGroupInfo><MCVideo-Group-ID><uri-entry>sip:ghost@mc.example.org</uri-entry></MCVideo-Group-ID></MCVideoGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
   <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
     <cp:rule id="rights">
       <cp:actions>
         <allow-activate-emergency-alert>true</allow-activate-emergency-alert>
         <allow-cancel-emergency-alert>true</allow-cancel-emergency-alert>
+        <anyExt>
+          <allow-functional-alias-binding-with-group>true</allow-functional-alias-binding-with-group>
+        </anyExt>
       </cp:actions>
     </cp:rule>
   </cp:ruleset>

@@ -80,12 +80,21 @@
     </MCDataGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
     <ImplicitAffiliations><entry><uri-entry>sip:fire@mc.example.org</uri-entry></entry></ImplicitAffiliations>
-    <anyExt><user-max-simultaneous-authorizations>2</user-max-simultaneous-authorizations></anyExt>
+    <anyExt>
+      <user-max-simultaneous-authorizations>2</user-max-simultaneous-authorizations>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
   <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
     <cp:rule id="rights">
       <cp:actions>
         <allow-activate-emergency-alert>true</allow-activate-emergency-alert>
+        <anyExt>
+          <allow-functional-alias-binding-with-group>true</allow-functional-alias-binding-with-group>
+        </anyExt>
       </cp:actions>
     </cp:rule>
   </cp:ruleset>

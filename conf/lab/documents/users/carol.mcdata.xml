@@ -79,5 +79,11 @@
       <RelativePresentationPriority>0</RelativePresentationPriority>
     </MCDataGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
 </mcdata-user-profile>

@@ -21,5 +21,11 @@
       <entry><uri-entry>sip:ghost@mc.example.org</uri-entry></entry>
     </MCPTTGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
 </mcptt-user-profile>

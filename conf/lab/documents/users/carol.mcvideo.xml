@@ -19,5 +19,11 @@
     <MCVideoGroupInfo><MCVideo-Group-ID><uri-entry>sip:city@mc.example.org</uri-entry></MCVideo-Group-ID></MCVideoGroupInfo>
     <MCVideoGroupInfo><MCVideo-Group-ID><uri-entry>sip:ghost@mc.example.org</uri-entry></MCVideo-Group-ID></MCVideoGroupInfo>
     <MaxAffiliationsN2>3</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+        <entry><uri-entry>sip:medic@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
 </mcvideo-user-profile>

@@ -21,6 +21,11 @@
       <entry><uri-entry>sip:ghost@mc.example.org</uri-entry></entry>
     </MCPTTGroupInfo>
     <MaxAffiliationsN2>16</MaxAffiliationsN2>
+    <anyExt>
+      <FunctionalAliasList>
+        <entry><uri-entry>sip:chief@mc.example.org</uri-entry></entry>
+      </FunctionalAliasList>
+    </anyExt>
   </OnNetwork>
   <cp:ruleset xmlns:cp="urn:ietf:params:xml:ns:common-policy">
     <cp:rule id="rights">
@@ -34,6 +39,11 @@
         <allow-cancel-group-emergency>true</allow-cancel-group-emergency>
         <allow-cancel-imminent-peril>true</allow-cancel-imminent-peril>
         <allow-regroup>true</allow-regroup>
+        <anyExt>
+          <allow-takeover-functional-alias-other-user>true</allow-takeover-functional-alias-other-user>
+          <allow-query-functional-alias-other-user>true</allow-query-functional-alias-other-user>
+          <allow-functional-alias-binding-with-group>true</allow-functional-alias-binding-with-group>
+        </anyExt>
       </cp:actions>
     </cp:rule>
   </cp:ruleset>

@@ -2,11 +2,11 @@
 
 /** @typedef {{id: string, contact: ?string}} Device */
 /** @typedef {{id: string, name: ?string, organisation: ?string, enabled: boolean, n2: ?number,
- *    groups: string[], clients: Device[]}} User */
+ *    groups: string[], functional_aliases: string[], clients: Device[]}} User */
 /** @typedef {{id: string, name: ?string, enabled: boolean, owner: ?string, status: ?string,
  *    modified_by: ?string, call_ongoing: boolean, alerts: number, affiliated: number,
  *    members: ?number}} Group */
-/** @typedef {{user: string, name: ?string, alert: boolean, clients: Device[]}} Member */
+/** @typedef {{user: string, name: ?string, alert: boolean, functional_aliases: string[], clients: Device[]}} Member */
 /** @typedef {{user: string, name: ?string}} Person */
 /** @typedef {{id: number, time: string, service: ?string, user: ?string, group: ?string,
  *    outcome: string, reason: ?string, detail: string, clause: string, call_id: ?string,

@@ -10,7 +10,7 @@ import { table } from './table.js';
 
 /** @type {Record<string, string>} */
 const TONES = {
-  affiliated: 'good', refused: 'bad', removed: 'warn', ignored: 'warn', rejected: 'warn',
+  affiliated: 'good', 'alias-activated': 'good', refused: 'bad', removed: 'warn', ignored: 'warn', rejected: 'warn',
   'timed-out': 'warn', injected: 'info', 'message-failed': 'bad', 'alert-raised': 'alarm', 'status-set': 'alarm',
 };
 

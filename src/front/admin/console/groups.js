@@ -94,6 +94,7 @@ function detail({ service, id }) {
     empty: 'Nobody is affiliated.',
     columns: [
       ['User', ({ user, name }) => ui.named(user, name)],
+      ['', (member) => ui.aliasBadges(member.functional_aliases), 'tight'],
       ['', ({ alert }) => alert && ui.badge('Alert', 'alarm'), 'tight'],
       ['Devices', ({ clients }) => String(clients.length), 'tight'],
       ['', ({ user }) => guardedButton('Remove', 'quiet', `Remove ${ui.short(user)} from ${ui.short(id)}?`,

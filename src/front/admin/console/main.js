@@ -1,5 +1,6 @@
 // Signs in, follows the address, and keeps what is shown up to date.
 
+import { aliases } from './aliases.js';
 import { Problem, get, token } from './api.js';
 import { faults, findings } from './conformance.js';
 import { decisions } from './decisions.js';
@@ -10,7 +11,7 @@ import * as ui from './parts.js';
 import { users } from './users.js';
 
 /** @type {Map<string, ui.Section>} */
-const SECTIONS = new Map(Object.entries({ groups, users, decisions, findings, subscriptions, partners, faults }));
+const SECTIONS = new Map(Object.entries({ groups, users, aliases, decisions, findings, subscriptions, partners, faults }));
 const REFRESH_MS = 2000;
 
 /** @type {{key: string, list?: ui.View, detail?: ui.View, timer: number}} */

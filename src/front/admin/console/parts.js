@@ -63,6 +63,12 @@ export const badge = (text, tone = '') => h('span', `badge ${tone}`, text);
 export const severity = (finding) =>
   Object.assign(badge(finding.code, finding.severity === 'error' ? 'bad' : 'warn'), { title: finding.severity });
 
+/** The first few of a list of IDs. @param {string[]} ids */
+export const some = (ids) => ids.slice(0, 5).map(short).join(', ') + (ids.length > 5 ? ', …' : '');
+
+/** @param {string[]} aliases */
+export const aliasBadges = (aliases) => h('span', 'badges', ...aliases.map((alias) => badge(short(alias), 'info')));
+
 /** @param {number} value */
 export const count = (value) => value.toLocaleString('en');
 

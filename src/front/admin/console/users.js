@@ -22,16 +22,13 @@ export const users = {
     columns: [
       ['User', (user) => ui.named(user.id, user.name)],
       ['Devices', presence, 'tight'],
-      ['Groups', ({ groups }) => some(groups.map(ui.short)) || ui.none(), 'wide'],
+      ['Groups', ({ groups }) => ui.some(groups) || ui.none(), 'wide'],
       ['N2', (user) => ui.meter(user.groups.length, user.n2, true), 'tight'],
     ],
     mark: (user) => (user.id === ui.currentRoute().id ? 'current' : ''),
     open: ({ id }) => location.assign(ui.href({ id }))})), 'New user'),
   detail,
 };
-
-/** @param {string[]} names */
-const some = (names) => names.slice(0, 5).join(', ') + (names.length > 5 ? ', …' : '');
 
 /** @param {User} user */
 function presence({ enabled, clients: { length } }) {
@@ -52,7 +49,7 @@ function detail({ service, id }) {
       return fill(top, ui.heading(id, null), h('p', 'dim', 'This user has no profile here. Its first membership makes one.'));
     }
     fill(top, ui.heading(id, user.name, documentButton(service, 'users', id)),
-      h('div', 'condition', presence(user), h('span', 'dim', user.organisation),
+      h('div', 'condition', presence(user), h('span', 'dim', user.organisation), ui.aliasBadges(user.functional_aliases),
         h('div', 'actions', h('span', 'dim', 'N2'), ui.meter(user.groups.length, user.n2, true))),
       user.clients.length > 0 && h('h3', '', 'Devices'),
       ...user.clients.map((client) =>

@@ -73,6 +73,7 @@ pub fn of_notice(group: &GroupKey, notice: &Notice) -> Content {
             .clone()
             .filter(|originator| Some(originator) != notice.by.as_ref()),
         organisation: raised.and_then(|alert| alert.organisation.clone()),
+        functional_alias: raised.and_then(|alert| alert.functional_alias.clone()),
         emergency: flag(GroupStatus::Emergency),
         imminent_peril: flag(GroupStatus::InPeril),
         ..Info::default()
@@ -109,7 +110,8 @@ pub fn outlasts(earlier: &mut Content, later: &Content) -> bool {
         return !(old.is_receipt() && new.is_receipt());
     }
     if new.alert.is_some() && alerting_user(old) == alerting_user(new) {
-        (old.alert, old.originated_by, earlier.other) = (None, None, None);
+        (old.alert, old.originated_by, old.functional_alias, earlier.other) =
+            (None, None, None, None);
     }
     old.emergency = old.emergency.filter(|_| new.emergency.is_none());
     old.imminent_peril = old.imminent_peril.filter(|_| new.imminent_peril.is_none());

@@ -1,28 +1,38 @@
 //! Publications between servers last 136 years, so nothing expires what one side has lost.
 //!
 //! The audit does, a few at a time. The serving server publishes and subscribes again for each
-//! affiliation. The owner asks about each remote user whose server has not done that lately.
+//! affiliation and alias. The owner asks about each remote user whose server has not done that lately.
 
 use std::time::Duration;
 
-use crate::affiliation::controlling::RemoteUserCommand;
+use indexmap::IndexSet;
+
+use crate::affiliation::controlling::{Holder, HolderCommand, RemoteUserCommand};
 use crate::affiliation::participating::Command;
 use crate::auth::Role;
-use crate::engine::{UserKey, Work};
+use crate::engine::{AliasKey, UserKey, Work};
 use crate::front::sip::context::Context;
 use crate::front::sip::part::{Io, Part, SubscriptionEvent};
 use crate::front::sip::topic::SubscribeRequest;
-use crate::identity::GroupId;
+use crate::identity::{GroupId, IdKind};
 use crate::time::Timestamp;
-use crate::xml::info::Info;
+use crate::xml::info::{AliasRequest, Info};
 use crate::xml::pidf;
 use crate::xml::pidf::UserPresence;
 #[derive(Default)]
 pub struct Audit {
-    /// What is left of this round: a user of ours with a group, or a remote user.
-    round: Vec<(UserKey, Option<GroupId>)>,
+    /// What is left of this round.
+    round: Vec<Step>,
     began: Timestamp,
     next: Option<Timestamp>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Step {
+    /// A user of ours with another server's group or alias.
+    Publish(UserKey, IdKind, GroupId),
+    /// A remote user with groups or aliases of ours, and the name of its server.
+    Ask(UserKey, IdKind, String),
 }
 
 impl Audit {
@@ -47,8 +57,10 @@ impl Part for Audit {
         let count = rate.div_ceil(STEPS_PER_SECOND);
         for _ in 0..count {
             match self.round.pop() {
-                Some((user, Some(group))) => io.run(Work::User(user, Command::Audit(group))),
-                Some((remote_user, None)) => fetch_status(io, remote_user),
+                Some(Step::Publish(user, kind, id)) => {
+                    io.run(Work::User(user, Command::audit(kind, id)))
+                }
+                Some(Step::Ask(user, kind, server)) => fetch_status(io, user, kind, &server),
                 None => break,
             }
         }
@@ -58,54 +70,83 @@ impl Part for Audit {
     }
 }
 
-fn round(cx: &Context, now: Timestamp) -> Vec<(UserKey, Option<GroupId>)> {
-    let live = &cx.live;
-    let mut round = Vec::new();
+fn round(cx: &Context, now: Timestamp) -> Vec<Step> {
+    let (live, mut round) = (&cx.live, IndexSet::new());
+    let longest_silence = cx.audit_interval().unwrap_or_default() + cx.settings.sip.t1() * 8;
+    let is_silent = |confirmed: Timestamp| confirmed + longest_silence <= now;
     for group in
         live.occupied_groups().into_iter().filter(|group| cx.peers.owner_of(&group.id).is_some())
     {
-        let members = live.members(&group).into_iter();
-        round.extend(
-            members.map(|(id, _)| (UserKey { service: group.service, id }, Some(group.id.clone()))),
-        );
+        let users =
+            live.members(&group).into_iter().map(|(id, _)| UserKey { service: group.service, id });
+        round.extend(users.map(|user| Step::Publish(user, IdKind::Group, group.id.clone())));
     }
-    let longest_silence = cx.audit_interval().unwrap_or_default() + cx.settings.sip.t1() * 8;
-    let silent = |remote_user: &UserKey| {
-        live.remote_user(remote_user).last_confirmed().is_some_and(|at| at + longest_silence <= now)
-    };
-    round.extend(
-        live.remote_users().into_iter().filter(silent).map(|remote_user| (remote_user, None)),
-    );
-    round
+    for user in live.remote_users() {
+        let state = live.remote_user(&user);
+        if state.last_confirmed().is_some_and(is_silent) {
+            round.insert(Step::Ask(user, IdKind::Group, state.server.clone()));
+        }
+    }
+    for (user, alias) in live.aliases.activations() {
+        let holders = live.aliases.holders(&AliasKey::new(user.service, &alias));
+        round.extend(match holders.get(&user.id) {
+            Some(Holder { server, published, .. }) => server
+                .clone()
+                .filter(|_| is_silent(*published))
+                .map(|it| Step::Ask(user, IdKind::Alias, it)),
+            None => {
+                cx.peers.owner_of(&alias).map(|_| Step::Publish(user, IdKind::Alias, alias.clone()))
+            }
+        });
+    }
+    round.into_iter().collect()
 }
 
 /// Fetches a remote user's status from its server (TS 24.379 9.2.2.2.10).
 ///
 /// A server that will not say is left alone, even with 404 and warning 141: that is also how one
 /// refuses a sender who has no binding (TS 24.379 9.2.2.2.4).
-fn fetch_status(io: &mut Io<'_>, user: UserKey) {
+fn fetch_status(io: &mut Io<'_>, user: UserKey, kind: IdKind, server: &str) {
     let (cx, asked) = (io.cx, io.now);
-    let reconcile =
-        move |user, groups| Work::RemoteUser(user, RemoteUserCommand::Reconcile { groups, asked });
-    let Some(server) = cx.peers.named(&cx.live.remote_user(&user).server) else {
-        return io.run(reconcile(user, Vec::new()));
+    let Some(server) = cx.peers.named(server) else {
+        return reconcile(io, &user, kind, Vec::new(), asked);
     };
-    let (roles, info) =
-        ((Role::Controlling, Role::Participating), Info::on_behalf_of(None, user.id.clone()));
+    let request_type = (!kind.is_group()).then_some(AliasRequest::Status);
+    let info = Info { request_type, ..Info::on_behalf_of(None, user.id.clone()) };
+    let roles = (Role::Controlling, Role::Participating);
     let request = SubscribeRequest::presence(cx, server, roles, user.service, info, None);
     io.subscribe(SubscribeRequest { expires: 0, ..request }, move |_: &mut Audit, io, _, event| {
         let SubscriptionEvent::Notified(notify) = event else { return };
         let read =
             io.cx.read_body(&notify, pidf::MEDIA_TYPE, |root| UserPresence::read(root, usize::MAX));
-        if let Ok(Some(UserPresence { entity: Some(entity), clients, .. })) = read
-            && entity == user.id
+        if let Ok(Some(presence)) = read
+            && presence.entity.as_ref() == Some(&user.id)
+            && presence.kind == kind
         {
-            io.run(reconcile(
-                user.clone(),
-                clients.into_iter().flat_map(|(_, groups)| groups).collect(),
-            ));
+            let listed = presence.clients.into_iter().flat_map(|(_, listed)| listed).collect();
+            reconcile(io, &user, kind, listed, asked);
         }
     });
+}
+
+/// Drops what the user's server did not list when it was `asked`.
+fn reconcile(
+    io: &mut Io<'_>,
+    user: &UserKey,
+    kind: IdKind,
+    listed: Vec<GroupId>,
+    asked: Timestamp,
+) {
+    if kind.is_group() {
+        let command = RemoteUserCommand::Reconcile { groups: listed, asked };
+        return io.run(Work::RemoteUser(user.clone(), command));
+    }
+    for (id, _) in
+        io.cx.live.aliases.active(user).into_iter().filter(|(id, _)| !listed.contains(id))
+    {
+        let command = HolderCommand::Forget { user: user.id.clone(), asked };
+        io.run(Work::Alias(AliasKey { service: user.service, id }, command));
+    }
 }
 
 const STEPS_PER_SECOND: u32 = 20;

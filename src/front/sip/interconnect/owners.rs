@@ -1,19 +1,21 @@
-//! The serving server's exchange with a group's owner on another server (TS 24.379 9.2.2.2.6,
-//! 9.2.2.2.7): a PUBLISH, a subscription, and of them exactly one answer for the user's procedure.
+//! The serving server's exchange with the owner of a group or an alias on another server (TS 24.379
+//! 9.2.2.2.6, 9.2.2.2.7, 9A.2.2.2.6, 9A.2.2.2.7): a PUBLISH, a subscription, and of them exactly one
+//! answer for the user's procedure.
 
 use foldhash::HashMap;
 
 use super::group_presence;
 use crate::affiliation::controlling::{Condition, GroupStatus};
-use crate::affiliation::participating::Command;
+use crate::affiliation::participating::{AliasEvent, Command};
 use crate::affiliation::{Clients, Initiator, OwnerAnswer, OwnerRequest};
 use crate::auth::Role;
 use crate::engine::{GroupKey, UserKey, Work};
+use crate::front::sip::context::Context;
 use crate::front::sip::forward::refusal_in;
 use crate::front::sip::part::{Answer, Io, Output, Part, SubscriptionEvent};
 use crate::front::sip::topic::SubscribeRequest;
 use crate::front::sip::{outgoing, part};
-use crate::identity::GroupId;
+use crate::identity::{GroupId, IdKind};
 use crate::observe::Trace;
 use crate::policy::Reason;
 use crate::sip::{Message, Token};
@@ -30,7 +32,7 @@ pub struct Owners {
     untold: Timers<Key>,
 }
 
-type Key = (UserKey, GroupId);
+type Key = (UserKey, GroupId, IdKind);
 
 /// What is under way with an owner, for one user in one group.
 #[derive(Default)]
@@ -53,31 +55,13 @@ struct Publication {
 
 impl Owners {
     pub fn ask(&mut self, io: &mut Io<'_>, user: UserKey, request: OwnerRequest) {
-        let (cx, service, key) = (io.cx, user.service, (user, request.group.clone()));
+        let (cx, service, key) = (io.cx, user.service, (user, request.group.clone(), request.kind));
         let Some(owner) =
             cx.peers.owner_of(&key.1).filter(|owner| owner.services.contains(service))
         else {
             return self.answer_procedure(io, key, OwnerAnswer::Refused(Reason::ServiceNotShared));
         };
-        let (p_id, state, extended) =
-            (Token::random(), cx.live.user(&key.0), cx.settings.affiliation.extensions);
-        let mut presence = PresenceWriter::new(service, key.1.as_str(), extended);
-        presence.tuple(key.0.id.as_str(), |out| {
-            for id in &request.clients {
-                let contact =
-                    state.client(id).and_then(|client| client.contact()).filter(|_| extended);
-                out.open("affiliation")
-                    .attribute("client", id.as_str())
-                    .optional("mu:contact", contact.as_deref())
-                    .close();
-            }
-        });
-        presence.p_id(Some(&p_id.text()));
-        match &request.initiator {
-            Initiator::Requester(by) if extended => presence.changed_by(by.as_ref()),
-            Initiator::Server if extended => _ = presence.xml.open("mu:server-initiated").close(),
-            _ => {}
-        }
+        let p_id = Token::random();
         // The owner takes 0 for all the user's clients, so it is sent only when none is left.
         let expires = if request.clients.is_empty() { 0 } else { u32::MAX };
         let publish = outgoing::publish_to(
@@ -85,7 +69,7 @@ impl Owners {
             (owner, Role::Controlling),
             service,
             about(&key),
-            &presence.xml.finish(),
+            &presence(cx, &key.0, &request, p_id),
             expires,
         );
         let publication =
@@ -125,7 +109,7 @@ impl Owners {
             }
         };
         // A bare 403 to leaving may also mean that the owner no longer has the user at all.
-        let in_doubt = answer == OwnerAnswer::Refused(Reason::DeaffiliationForbidden);
+        let in_doubt = matches!(answer, OwnerAnswer::Refused(reason) if reason.forbids_leaving());
         self.answer_procedure(io, key.clone(), answer);
         if in_doubt {
             self.watch_owner(io, &key);
@@ -163,7 +147,7 @@ impl Owners {
         let Some(presence) = group_presence(io.cx, notify).filter(about_group) else { return };
         let held: Clients = presence.devices(&key.0.id).map(|(id, _)| id.clone()).collect();
         let reason = presence.removed.as_deref().and_then(Reason::from_code);
-        if !held.is_empty() {
+        if !held.is_empty() && key.2.is_group() {
             let status = GroupStatus::ALL
                 .into_iter()
                 .find(|status| presence.status.as_deref() == Some(status.name()));
@@ -182,10 +166,13 @@ impl Owners {
             if held.is_empty() {
                 self.remove(io, &key);
             }
-            let command = Command::OwnerHolds {
-                group: key.1,
-                clients: held,
-                reason: reason.unwrap_or(Reason::PartnerRefused),
+            let reason = reason.unwrap_or(Reason::PartnerRefused);
+            let command = match key.2 {
+                IdKind::Group => Command::OwnerHolds { group: key.1, clients: held, reason },
+                IdKind::Alias if held.is_empty() => {
+                    Command::AliasOwner(key.1, AliasEvent::Removed(reason))
+                }
+                IdKind::Alias => return,
             };
             return io.run(Work::User(key.0, command));
         };
@@ -212,8 +199,9 @@ impl Owners {
             return io.emit(Output::Refresh(id, None));
         }
         let Some(owner) = io.cx.peers.owner_of(&key.1) else { return };
-        let (roles, filter) =
-            ((Role::Participating, Role::Controlling), Filter::of_user(&key.0.id).write());
+        let alias_namespace = (!key.2.is_group()).then_some(key.0.service);
+        let filter = Filter { alias_namespace, ..Filter::of_user(&key.0.id) }.write();
+        let roles = (Role::Participating, Role::Controlling);
         let request = SubscribeRequest::presence(
             io.cx,
             owner,
@@ -236,13 +224,13 @@ impl Owners {
         }
         let stays = match &answer {
             OwnerAnswer::Holds(clients) => !clients.is_empty(),
-            other => *other == OwnerAnswer::Refused(Reason::DeaffiliationForbidden),
+            other => matches!(other, OwnerAnswer::Refused(reason) if reason.forbids_leaving()),
         };
         match self.by_key.get_mut(&key).filter(|_| stays) {
             Some(exchange) => exchange.publication = None,
             None => self.remove(io, &key),
         }
-        io.run(Work::User(key.0, Command::Owner { group: key.1, answer }));
+        io.run(Work::User(key.0, Command::answer(key.2, key.1, answer)));
     }
 
     fn remove(&mut self, io: &mut Io<'_>, key: &Key) {
@@ -268,7 +256,7 @@ impl Part for Owners {
 
     /// A NOTIFY that is late is asked for again: the owner may have lost the subscription.
     fn expire(&mut self, io: &mut Io<'_>) {
-        while let Some((user, group)) = self.untold.pop_due(io.now) {
+        while let Some((user, group, _)) = self.untold.pop_due(io.now) {
             let condition =
                 io.cx.live.condition(&GroupKey::new(user.service, &group)).unwrap_or_default();
             io.run(Work::User(user, Command::OwnerStatus { group, condition, told: false }));
@@ -287,7 +275,7 @@ impl Part for Owners {
                 Some(None) => {}
                 None => {
                     self.remove(io, &key);
-                    io.run(Work::User(key.0, Command::Audit(key.1)));
+                    io.run(Work::User(key.0, Command::audit(key.2, key.1)));
                 }
             }
         }
@@ -298,7 +286,33 @@ impl Part for Owners {
     }
 }
 
-fn about((user, group): &Key) -> Info {
+fn presence(cx: &Context, user: &UserKey, request: &OwnerRequest, p_id: Token) -> String {
+    let (state, extended) =
+        (cx.live.user(user), cx.settings.affiliation.extensions && request.kind.is_group());
+    let mut out = PresenceWriter::of(request.kind, user.service, request.group.as_str(), extended);
+    out.tuple(user.id.as_str(), |out| {
+        for id in &request.clients {
+            let contact = state.client(id).and_then(|client| client.contact()).filter(|_| extended);
+            let element = match request.kind {
+                IdKind::Group => out.open("affiliation").attribute("client", id.as_str()),
+                IdKind::Alias => out.open("functionalAlias").attribute("user", id.as_str()),
+            };
+            element.optional("mu:contact", contact.as_deref()).close();
+        }
+        if request.take_over {
+            out.open("take-over").text("true").close();
+        }
+    });
+    out.p_id(Some(&p_id.text()));
+    match &request.initiator {
+        Initiator::Requester(by) if extended => out.changed_by(by.as_ref()),
+        Initiator::Server if extended => _ = out.xml.open("mu:server-initiated").close(),
+        _ => {}
+    }
+    out.xml.finish()
+}
+
+fn about((user, group, _): &Key) -> Info {
     Info::on_behalf_of(Some(&user.id), group.clone())
 }
 

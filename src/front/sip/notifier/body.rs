@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::group_data::GroupData;
 use super::outbox::Unconfirmed;
 use super::subscription::Subscription;
-use super::{Notifier, group_data, relayed, status};
+use super::{Notifier, aliases, group_data, relayed, status};
 use crate::affiliation::participating::Report;
-use crate::engine::{GroupKey, UserKey};
+use crate::engine::{AliasKey, GroupKey, UserKey};
 use crate::front::sip::part;
 use crate::front::sip::part::{Io, Output};
 use crate::front::sip::topic::Topic;
@@ -32,13 +32,14 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
     (outbox.stale, outbox.unconfirmed) = (false, Some(Unconfirmed::State));
     let text: Arc<str> = match topic {
         _ if outbox.is_cut_off => return Body::Empty,
-        Topic::Status { user, .. } => {
-            let current = || Report::of(cx.live.user(&UserKey::new(service, user))).into();
+        Topic::Status { kind, user, .. } => {
+            let current = || Report::of(*kind, cx.live.user(&UserKey::new(service, user))).into();
             let report;
             (report, outbox.trace) =
                 outbox.next_report().unwrap_or_else(|| (current(), outbox.trace));
             outbox.unconfirmed = Some(Unconfirmed::Report(Arc::clone(&report)));
-            return Body::Text(status::render(cx, subscription, &report).into());
+            let render = if report.kind.is_group() { status::render } else { aliases::of_user };
+            return Body::Text(render(cx, subscription, &report).into());
         }
         // A report on nodes may parse a large document, which is no work for this thread.
         Topic::Documents(watch) if watch.may_block() => {
@@ -70,6 +71,13 @@ pub fn next(io: &mut Io<'_>, subscription: &mut Subscription, groups: &mut Group
             outbox.unconfirmed = Some(Unconfirmed::Body(text.as_bytes().into()));
             text.into()
         }
+        Topic::Holder(alias) => {
+            let report = outbox.member_report.take().map(|report| *report);
+            let text = aliases::of_holder(cx, &AliasKey::new(service, alias), &watcher.id, report);
+            outbox.unconfirmed = Some(Unconfirmed::Body(text.as_bytes().into()));
+            text.into()
+        }
+        Topic::Holders(alias) => aliases::of_alias(cx, &AliasKey::new(service, alias)).into(),
         Topic::Group { group, filter } => {
             groups.body(cx, &GroupKey::new(service, group), filter, owed)
         }

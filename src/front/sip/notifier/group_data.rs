@@ -8,10 +8,10 @@ use std::time::Duration;
 use foldhash::HashMap;
 
 use crate::affiliation::controlling::{Aliases, Condition, GroupState, Member, MemberReport};
-use crate::engine::GroupKey;
+use crate::engine::{GroupKey, UserKey};
 use crate::front::sip::context::Context;
 use crate::front::sip::part::Io;
-use crate::identity::{Service, UserId};
+use crate::identity::{AliasId, Service, UserId};
 use crate::observe::Trace;
 use crate::policy::GroupPolicy;
 use crate::time::{Timers, Timestamp};
@@ -111,7 +111,7 @@ pub fn render_member(
     let (condition, extended) = (cx.live.condition(group), cx.settings.affiliation.extensions);
     let mut out = PresenceWriter::new(group.service, group.id.as_str(), extended);
     let member = cx.live.with_roster(group, |roster| roster.member(user).cloned());
-    member_tuple(&mut out, user, member.as_ref(), false);
+    member_tuple(&mut out, user, member.as_ref(), &[], false);
     out.p_id(report.as_ref().and_then(|report| report.p_id.as_deref()));
     if let Some(condition) = condition.filter(|_| member.is_some()) {
         status(&mut out, group.service, &condition, extended);
@@ -119,10 +119,7 @@ pub fn render_member(
     if let Some(reason) =
         report.and_then(|report| report.removed).filter(|_| extended && member.is_none())
     {
-        out.xml
-            .open("mu:removed")
-            .attribute("group", group.id.as_str())
-            .attribute("reason", reason.code());
+        out.remark("mu:removed", group.id.as_str(), reason.code());
     }
     out.xml.finish()
 }
@@ -133,7 +130,12 @@ fn render_group(cx: &Context, group: &GroupKey, filter: &Filter) -> String {
     if filter.wants(Aspect::Members) {
         let members =
             cx.live.members(group).into_iter().filter(|(user, _)| filter.admits_user(user));
-        members.for_each(|(user, member)| member_tuple(&mut out, &user, Some(&member), extended));
+        let any_alias = cx.live.aliases.is_any_active();
+        for (user, member) in members {
+            let aliases =
+                any_alias.then(|| cx.live.aliases.active(&UserKey::new(group.service, &user)));
+            member_tuple(&mut out, &user, Some(&member), &aliases.unwrap_or_default(), extended);
+        }
     }
     if filter.wants(Aspect::Status) {
         status(&mut out, group.service, &state.condition, extended);
@@ -147,6 +149,7 @@ fn member_tuple(
     out: &mut PresenceWriter,
     user: &UserId,
     member: Option<&Member>,
+    aliases: &[(AliasId, Timestamp)],
     with_contacts: bool,
 ) {
     out.tuple(user.as_str(), |out| {
@@ -161,6 +164,11 @@ fn member_tuple(
             element
                 .optional("mu:contact", device.contact.as_deref().filter(|_| with_contacts))
                 .close();
+        }
+        for (alias, expires) in aliases {
+            let element =
+                out.open("functionalAlias").attribute("functionalAliasID", alias.as_str());
+            element.attribute_from("expires", expires).close();
         }
     });
 }

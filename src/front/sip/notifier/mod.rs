@@ -1,6 +1,7 @@
 //! The subscriptions that we serve (RFC 6665 4.2): how one begins and ends, when a NOTIFY is owed,
 //! and when it may leave.
 
+mod aliases;
 mod body;
 mod group_data;
 mod index;
@@ -31,7 +32,7 @@ use super::transaction::Transaction;
 use super::{forward, outgoing, part, retry};
 use crate::affiliation::controlling::MemberReport;
 use crate::affiliation::participating::Report;
-use crate::engine::{GroupKey, UserKey};
+use crate::engine::{AliasKey, GroupKey, UserKey};
 use crate::gms;
 use crate::gms::{PolicyChange, Watch};
 use crate::identity::{Flow, Service, SipUri, UserId};
@@ -103,7 +104,9 @@ impl Notifier {
     pub fn owes_own_status(&self, user: &UserKey) -> bool {
         let ids = self.subscriptions.find(&Subject::Status(user.clone()));
         let mut found = ids.into_iter().filter_map(|id| self.subscriptions.get(id));
-        found.any(|found| found.watcher == *user && !found.outbox.reports.is_empty())
+        found.any(|found| {
+            found.watcher == *user && found.outbox.reports.iter().any(|(it, _)| it.kind.is_group())
+        })
     }
 
     /// RFC 6665 4.2.1.1.
@@ -179,7 +182,8 @@ impl Notifier {
         for id in self.subscriptions.find(&Subject::Status(user)) {
             let listens = |found: &&mut Subscription| {
                 let sees = |client: &_| !matches!(&found.topic, Topic::Status { filter: Some(it), .. } if !it.admits(client));
-                found.notifier.ending().is_none()
+                matches!(found.topic, Topic::Status { kind, .. } if kind == report.kind)
+                    && found.notifier.ending().is_none()
                     && only.is_none_or(|only| found.watcher.id == *only)
                     && report.concerns(sees)
             };
@@ -215,6 +219,10 @@ impl Notifier {
         self.groups.changed(io, group, true);
     }
 
+    pub fn holders_changed(&mut self, io: &mut Io<'_>, alias: AliasKey) {
+        self.changed(io, &Subject::Holders(alias));
+    }
+
     pub fn bindings_changed(&mut self, io: &mut Io<'_>, user: UserKey) {
         self.changed(io, &Subject::Settings(user.clone()));
         // A subscription to documents is of all services.
@@ -235,6 +243,9 @@ impl Notifier {
             }
             gms::Change::Policy(PolicyChange::Profile(service, user)) => {
                 self.reauthorise(io, &Subject::Watcher(UserKey::new(*service, user)))
+            }
+            gms::Change::Policy(PolicyChange::Alias(service, alias)) => {
+                self.reauthorise(io, &Subject::Holders(AliasKey::new(*service, alias)))
             }
             gms::Change::Policy(PolicyChange::Group(group)) => {
                 for group in Service::ALL.map(|service| GroupKey::new(service, group)) {

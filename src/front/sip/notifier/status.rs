@@ -16,18 +16,13 @@ use crate::xml::settings::Entity;
 
 pub fn render(cx: &Context, subscription: &Subscription, report: &Report) -> String {
     let Report { state, p_id, remarks, .. } = report;
-    let Subscription { topic: Topic::Status { user, own, filter }, watcher, .. } = subscription
+    let Subscription { topic: Topic::Status { user, own, filter, .. }, watcher, .. } = subscription
     else {
         return String::new();
     };
     let shows_client =
         |client: &ClientId| filter.as_ref().is_none_or(|filter| filter.admits(client));
-    // An owner that audits its members sees its own groups alone.
-    let auditor = subscription
-        .server
-        .as_ref()
-        .filter(|_| subscription.is_servers_own())
-        .and_then(|name| cx.peers.named(name));
+    let auditor = subscription.auditor(cx);
     let shows_group =
         |group: &GroupId| auditor.is_none_or(|owner| cx.peers.speaks_about(owner, group));
     let extensions = cx.settings.affiliation.extensions && auditor.is_none();
@@ -70,7 +65,7 @@ pub fn render(cx: &Context, subscription: &Subscription, report: &Report) -> Str
                 if expiry.0 != Some(entry.expires) {
                     expiry = (Some(entry.expires), entry.expires.to_compact_string());
                 }
-                let element = out.affiliation(spelling, entry.status.name(), &expiry.1);
+                let element = out.status(spelling, entry.status.name(), &expiry.1);
                 let confirmed = any_abnormal && entry.status == Status::Affiliated;
                 if let Some(Condition { status, modified_by }) =
                     confirmed.then(|| condition(group)).flatten()
@@ -101,6 +96,7 @@ fn write_remarks(
         let (name, client, group, reason) = match remark {
             Remark::Refused { client, group, reason } => ("mu:refused", client, group, reason),
             Remark::Removed { client, group, reason } => ("mu:removed", client, group, reason),
+            Remark::AliasRefused(..) | Remark::AliasRemoved(..) => continue,
             Remark::ChangedBy(by) => {
                 out.changed_by(by.as_ref());
                 continue;
@@ -126,11 +122,9 @@ fn write_remarks(
         };
         let named = state.clients().iter().any(kept).then_some(client);
         if shows(client) && said.insert((name, group, reason.code(), named)) {
-            out.xml
-                .open(name)
-                .attribute("group", group.as_str())
-                .attribute("reason", reason.code());
-            out.xml.optional("client", named.map(ClientId::as_str)).close();
+            out.remark(name, group.as_str(), reason.code())
+                .optional("client", named.map(ClientId::as_str))
+                .close();
         }
     }
 }

@@ -2,21 +2,22 @@
 
 use std::hash::Hash;
 use std::ops::Not;
+use std::sync::Arc;
 
 use compact_str::CompactString;
 use serde::{Deserialize, Serialize};
 
 use super::outbox::{Outbox, Terms};
 use crate::affiliation::participating::Report;
-use crate::auth::Role;
-use crate::engine::{GroupKey, UserKey};
+use crate::auth::{Peer, Role};
+use crate::engine::{AliasKey, GroupKey, UserKey};
 use crate::front::sip::authority::{self, Authority};
 use crate::front::sip::context::Context;
 use crate::front::sip::part::Served;
 use crate::front::sip::topic::Topic;
-use crate::identity::{Flow, PublicId, Service, UserId};
+use crate::identity::{Flow, IdKind, PublicId, Service, UserId};
 use crate::observe::{Decision, Observer};
-use crate::policy::{Reason, Refusal, UserRight};
+use crate::policy::{Reason, Refusal};
 use crate::sip;
 use crate::sip::Token;
 use crate::store::{Kind, Write};
@@ -52,6 +53,7 @@ pub enum Subject {
     Settings(UserKey),
     Group(GroupKey),
     Member(GroupKey, UserId),
+    Holders(AliasKey),
     /// The subscriptions that a user holds.
     Watcher(UserKey),
 }
@@ -96,9 +98,17 @@ impl Subscription {
         self.server.is_some() && authority::is_own_name(&self.watcher, &self.identity)
     }
 
+    /// An owner that audits a user, and sees its own groups and aliases alone.
+    pub fn auditor<'a>(&self, cx: &'a Context) -> Option<&'a Arc<Peer>> {
+        cx.peers.named(self.server.as_ref().filter(|_| self.is_servers_own())?)
+    }
+
     pub fn log(&self, observer: &Observer, outcome: &'static str, detail: Option<&str>) {
         let group = match &self.topic {
-            Topic::Group { group, .. } | Topic::Member(group) => Some(group),
+            Topic::Group { group, .. }
+            | Topic::Member(group)
+            | Topic::Holder(group)
+            | Topic::Holders(group) => Some(group),
             _ => None,
         };
         let call_id = Some(self.notifier.dialog.call_id.as_str());
@@ -116,11 +126,19 @@ impl Subscription {
         let authority = Authority { user, identity, server: server.transpose()? };
         let rights = authority.rights(cx);
         match &self.topic {
-            Topic::Status { user, .. } => rights.may_watch_user(user),
-            Topic::Group { group, .. } => rights.may_watch_group(group),
-            Topic::Relayed(onward) if onward.role == Role::Participating => {
-                rights.require(&[UserRight::WatchOthers])
+            Topic::Status { kind, user, .. } => rights.may_watch_user(*kind, user),
+            Topic::Holders(alias) => {
+                let policy =
+                    cx.alias_policy(self.watcher.service, alias).ok_or(Reason::UnknownAlias)?;
+                rights.may_watch_holders(alias, Some(&policy))
             }
+            Topic::Group { group, .. } => rights.may_watch_group(group),
+            Topic::Relayed(onward) => match (onward.role, &onward.of_aliases) {
+                (Role::Participating, None) => rights.may_watch_others(IdKind::Group),
+                (Role::Participating, Some(_)) => rights.may_watch_others(IdKind::Alias),
+                (_, Some(alias)) => rights.may_watch_holders(&alias.clone().into(), None),
+                (_, None) => rights.may_subscribe(),
+            },
             // Access to a document is decided for each report.
             Topic::Documents(_) if rights.open || self.server.is_some() => Ok(()),
             Topic::Documents(_) => self.follow_binding(cx),
@@ -145,7 +163,11 @@ impl Subscription {
             _ if cx.is_gateway() => Role::Gateway,
             Topic::Documents(_) if self.at_cms => return "cms",
             Topic::Documents(_) => Role::Gms,
-            Topic::Group { .. } | Topic::Member(_) if self.server.is_some() => Role::Controlling,
+            Topic::Group { .. } | Topic::Member(_) | Topic::Holder(_) | Topic::Holders(_)
+                if self.server.is_some() =>
+            {
+                Role::Controlling
+            }
             _ => Role::Participating,
         };
         role.user(self.watcher.service)
@@ -155,9 +177,9 @@ impl Subscription {
     pub fn owe_state(&mut self, cx: &Context) {
         (self.outbox.trace, self.outbox.not_before) = (cx.observer.trace(), Timestamp::default());
         match &self.topic {
-            Topic::Status { user, .. } => {
+            Topic::Status { kind, user, .. } => {
                 let state = cx.live.user(&UserKey::new(self.watcher.service, user));
-                self.outbox.queue(Report::of(state).into(), cx.observer.trace());
+                self.outbox.queue(Report::of(*kind, state).into(), cx.observer.trace());
             }
             Topic::Relayed(_) => {}
             _ => self.outbox.owed = true,
@@ -172,7 +194,10 @@ impl Subscription {
     pub fn summary(&self) -> SubscriptionSummary {
         let Self { notifier, watcher, server, topic, outbox, .. } = self;
         let (topic, target) = match topic {
-            Topic::Status { user, .. } => ("status", user.to_string()),
+            Topic::Status { kind: IdKind::Group, user, .. } => ("status", user.to_string()),
+            Topic::Status { user, .. } => ("aliases", user.to_string()),
+            Topic::Holder(alias) => ("holder", alias.to_string()),
+            Topic::Holders(alias) => ("holders", alias.to_string()),
             Topic::Settings => ("settings", watcher.id.to_string()),
             Topic::Group { group, .. } => ("group", group.to_string()),
             Topic::Member(group) => ("member", group.to_string()),
@@ -210,7 +235,8 @@ impl Subscription {
             Topic::Status { user, .. } => Some(Subject::Status(UserKey::new(service, user))),
             Topic::Settings => Some(Subject::Settings(self.watcher.clone())),
             Topic::Group { group, .. } => Some(Subject::Group(GroupKey::new(service, group))),
-            Topic::Member(group) => {
+            Topic::Holders(alias) => Some(Subject::Holders(GroupKey::new(service, alias))),
+            Topic::Member(group) | Topic::Holder(group) => {
                 Some(Subject::Member(GroupKey::new(service, group), self.watcher.id.clone()))
             }
             Topic::Documents(_) | Topic::Relayed(_) => None,

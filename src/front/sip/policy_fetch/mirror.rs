@@ -76,7 +76,11 @@ impl Mirror {
         let groups =
             policies.all_groups().into_iter().map(|group| RemoteResource::Group(group.id.clone()));
         let users = Service::ALL.into_iter().flat_map(|service| policies.all_users(service));
-        for resource in groups.chain(users.map(RemoteResource::Profiles)) {
+        let configurations =
+            Some(RemoteResource::ServiceConfigurations).filter(|it| !cx.gms.copies(it).is_empty());
+        for resource in
+            configurations.into_iter().chain(groups).chain(users.map(RemoteResource::Profiles))
+        {
             if let Some(source) =
                 source_of(cx, &resource).filter(|_| !mirror.followed.contains_key(&resource))
             {
@@ -391,7 +395,7 @@ fn source_of(cx: &Context, resource: &RemoteResource) -> Option<Arc<Peer>> {
     let source = match resource {
         RemoteResource::Group(id) => cx.peers.partner_of(id.key()),
         RemoteResource::Profiles(user) if cx.peers.partner_of(user.key()).is_some() => return None,
-        RemoteResource::Profiles(_) => None,
+        _ => None,
     };
     source
         .or_else(|| cx.peers.in_place_of(Role::Gms))

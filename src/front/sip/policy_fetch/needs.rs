@@ -1,17 +1,18 @@
 //! Which documents a request needs.
 
+use crate::auth::Role;
 use crate::engine::UserKey;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::context::Context;
 use crate::front::sip::psi::Psi;
 use crate::front::sip::transaction::About;
 use crate::front::sip::trust::Origin;
-use crate::gms::RemoteResource;
+use crate::gms::{RemoteResource, Watch};
 use crate::identity::{GroupId, UserId};
 use crate::sip::{Incoming, Method, Name};
-use crate::xml::info::Info;
-use crate::xml::pidf;
+use crate::xml::info::{AliasRequest, Info};
 use crate::xml::pidf::UserPresence;
+use crate::xml::{diff, pidf};
 
 /// The user whose requests it must stay in order with.
 pub fn sender(cx: &Context, method: Method, request: &Incoming) -> Option<UserId> {
@@ -26,12 +27,12 @@ pub fn sender(cx: &Context, method: Method, request: &Incoming) -> Option<UserId
 pub fn with_constituents(cx: &Context, mut resources: Vec<RemoteResource>) -> Vec<RemoteResource> {
     let constituents = resources.iter().filter_map(|resource| match resource {
         RemoteResource::Group(id) => cx.group_policy(id)?.constituents.clone(),
-        RemoteResource::Profiles(_) => None,
+        _ => None,
     });
     resources.extend(constituents.flatten().map(RemoteResource::Group).collect::<Vec<_>>());
     resources.retain(|resource| match resource {
         RemoteResource::Group(id) => cx.peers.partner_of(id.key()).is_none(),
-        RemoteResource::Profiles(_) => true,
+        _ => true,
     });
     resources
 }
@@ -41,9 +42,26 @@ pub fn before_reading(cx: &Context, method: Method, request: &Incoming) -> Vec<R
     let Ok(origin) = Origin::of(cx, request) else { return Vec::new() };
     let senders = claimed_users(method, request).filter(|_| cx.is_open() && origin == Origin::Core);
     let mut resources: Vec<_> = senders.take(2).map(RemoteResource::Profiles).collect();
-    let Some((psi, Info { request_uri: Some(subject), .. })) = info_of(cx, request) else {
-        return resources;
-    };
+    let info = info_of(cx, request);
+    let request_type = info.as_ref().and_then(|(_, info)| info.request_type);
+    if request_type == Some(AliasRequest::Binding) {
+        let listed =
+            cx.read_body(request, Watch::LIST_TYPE, |root| Ok(diff::read_resources(root)?));
+        let listed = listed
+            .into_iter()
+            .flatten()
+            .flatten()
+            .take(cx.settings.limits.groups_per_publish.get());
+        let own =
+            listed.filter_map(|uri| uri.parse().ok()).filter(|id| cx.peers.owner_of(id).is_none());
+        resources.extend(own.map(RemoteResource::Group));
+    }
+    let of_aliases =
+        request_type.is_some() || memchr::memmem::find(request.body(), b"PresInfoFA").is_some();
+    if of_aliases && cx.peers.has_role(Role::Controlling) {
+        resources.push(RemoteResource::ServiceConfigurations);
+    }
+    let Some((psi, Info { request_uri: Some(subject), .. })) = info else { return resources };
     let (user, group) =
         (RemoteResource::Profiles(subject.clone()), RemoteResource::Group(subject.into()));
     let known = |resource: &RemoteResource| !cx.gms.copies(resource).is_empty();
@@ -62,7 +80,8 @@ pub fn before_reading(cx: &Context, method: Method, request: &Incoming) -> Vec<R
 pub fn published_groups(cx: &Context, user: &UserKey, request: &Incoming) -> Vec<RemoteResource> {
     let most = cx.settings.limits.groups_per_publish.get();
     let presence = cx.read_body(request, pidf::MEDIA_TYPE, |root| UserPresence::read(root, most));
-    let (Ok(Some(presence)), Some(profile)) = (presence, cx.profile(user)) else {
+    let presence = presence.ok().flatten().filter(|presence| presence.kind.is_group());
+    let (Some(presence), Some(profile)) = (presence, cx.profile(user)) else {
         return Vec::new();
     };
     let named = presence.clients.into_iter().flat_map(|(_, groups)| groups);

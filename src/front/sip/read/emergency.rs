@@ -2,7 +2,9 @@
 
 use super::admitted::{Admitted, missing};
 use super::notification;
-use crate::affiliation::controlling::{Alert, GroupCommand, GroupStatus, RemoteUserCommand};
+use crate::affiliation::controlling::{
+    Alert, GroupCommand, GroupStatus, KnownAliases, RemoteUserCommand,
+};
 use crate::affiliation::emergency::{
     Cancellation, Indications, authorise_alert, authorise_cancellation,
 };
@@ -102,7 +104,12 @@ fn raise(
         authorise_alert(&authority.rights(cx), &group.id)?.or(info.organisation.clone());
     let (Authority { user, server, .. }, client) = (authority, info.client.clone());
     let body = location.map(|(body, _)| String::from_utf8_lossy(body).into());
-    let alert = Alert { user: user.id.clone(), organisation, location: body };
+    // Another server has checked its own user's alias. One that we own is checked again.
+    let functional_alias = info.functional_alias.clone().filter(|alias| {
+        cx.live.is_active(user.service, &user.id, alias)
+            || server.is_some() && cx.peers.owner_of(alias).is_some()
+    });
+    let alert = Alert { user: user.id.clone(), organisation, functional_alias, location: body };
     let work = match server {
         Some(server) => {
             let id = client.clone().ok_or_else(|| missing(group.service, "client-id"))?;
@@ -200,6 +207,7 @@ impl Emergency {
         match command {
             GroupCommand::Raise(alert) => {
                 (info.alert, info.organisation) = (Some(true), alert.organisation.clone());
+                info.functional_alias.clone_from(&alert.functional_alias);
                 other = alert
                     .location
                     .as_ref()

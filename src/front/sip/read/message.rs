@@ -1,7 +1,7 @@
-//! MESSAGE: tells a command, an emergency and a location report apart by their bodies.
+//! MESSAGE: tells a command, an alias binding, an emergency and a location report apart by their bodies.
 
 use super::admitted::{Admitted, missing};
-use super::emergency;
+use super::{alias_binding, emergency};
 use crate::affiliation::negotiation;
 use crate::affiliation::participating::{Change, Command};
 use crate::auth::Role;
@@ -12,11 +12,12 @@ use crate::front::sip::outgoing;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::{Action, Output, Proposal};
 use crate::front::sip::transaction::About;
+use crate::gms::Watch;
 use crate::identity::Service;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Method, Response};
 use crate::xml::command::CommandList;
-use crate::xml::info::Info;
+use crate::xml::info::{AliasRequest, Info};
 use crate::xml::location;
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
@@ -25,9 +26,14 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     let understood = Service::ALL
         .into_iter()
         .flat_map(|service| [service.names().command_type, service.names().location_type]);
-    bodies.require_known(&understood.chain([location::COMMON_TYPE]).collect::<Vec<_>>())?;
+    bodies.require_known(
+        &understood.chain([location::COMMON_TYPE, Watch::LIST_TYPE]).collect::<Vec<_>>(),
+    )?;
     let service = bodies.service(request, psi, about)?;
     let info = bodies.info(service)?.unwrap_or_default();
+    if info.request_type == Some(AliasRequest::Binding) {
+        return alias_binding::read(admitted, service, &bodies, &info, about);
+    }
     if let Some(command) = bodies.part(service.names().command_type) {
         return negotiate(admitted, service, &bodies, &info, command, about);
     }
@@ -36,7 +42,7 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     }
     let Some((_, position)) = bodies.location(service)? else {
         return Err(Reason::Malformed.because(
-            "the MESSAGE has no affiliation command, alert, cancellation or location report",
+            "the MESSAGE has no affiliation command, alert, cancellation, alias binding or location report",
         ));
     };
     // A report is always about its sender (TS 24.379 13.2.4.1).

@@ -1,10 +1,13 @@
 //! The readers: each turns one kind of request into an [`Action`], and keeps no state.
 
 mod admitted;
+mod alias_binding;
+mod aliases;
 mod documents;
 mod emergency;
 mod message;
 mod notification;
+mod publication;
 mod publish;
 mod register;
 mod settings;

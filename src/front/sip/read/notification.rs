@@ -36,6 +36,7 @@ pub fn read(
     let passed = Info {
         calling_user: info.calling_user.clone(),
         organisation: info.organisation.clone(),
+        functional_alias: info.functional_alias.clone(),
         ..passed(info)
     };
     let location = bodies.location(service)?.map(|(body, _)| (service.names().location_type, body));

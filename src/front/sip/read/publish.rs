@@ -1,24 +1,24 @@
-//! PUBLISH with `Event: presence`: a change of affiliation (TS 24.379 9.2.2.2.3, 9.2.2.3.3).
-
-use std::num::NonZero;
+//! PUBLISH with `Event: presence`: a change of affiliation or of functional aliases (TS 24.379
+//! 9.2.2.2.3, 9.2.2.3.3, 9A.2.2.2.3, 9A.2.2.3.3).
 
 use super::admitted::Admitted;
+use super::aliases;
+use super::publication::{if_match, ignore, new_tag, publish};
 use crate::affiliation::controlling::RemoteUserCommand;
-use crate::affiliation::participating::{Command, EntityTag, Publication, Wanted};
+use crate::affiliation::participating::{Command, Publication, Wanted};
 use crate::affiliation::{Device, Devices, Initiator, controlling, negotiation};
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::authority::Authority;
 use crate::front::sip::bodies::Bodies;
 use crate::front::sip::forward::Forward;
+use crate::front::sip::outgoing;
 use crate::front::sip::outgoing::Content;
 use crate::front::sip::part::Action;
 use crate::front::sip::transaction::About;
-use crate::front::sip::{outgoing, transaction};
 use crate::identity::GroupId;
-use crate::observe::Decision;
 use crate::policy::{Reason, Refusal};
-use crate::sip::{Message, Method, Name, Response, Token};
+use crate::sip::{Method, Name};
 use crate::xml::info::Info;
 use crate::xml::pidf;
 use crate::xml::pidf::{GroupPresence, UserPresence};
@@ -33,12 +33,16 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     // A refresh or a removal has no body, so its tag says whom it is about (RFC 3903 4.3).
     if let Some(tag) = if_match.filter(|_| info.calling_user.is_none() && admitted.is_from_server())
     {
-        let found = cx.live.publication(tag).filter(|(user, _)| user.service == service);
+        let found = cx.live.publication(tag).or_else(|| cx.live.aliases.publication(tag));
+        let found = found.filter(|(user, _)| user.service == service);
         let (user, group) = found.ok_or(Reason::UnknownEntityTag)?;
         (info.calling_user, info.request_uri) = (Some(user.id), Some(group.into()));
     }
     let (authority, sender) = admitted.authority(service, &info, about)?;
     let served = info.request_uri.unwrap_or_else(|| authority.user.id.clone());
+    if authority.server.is_some() && aliases::is_for_owner(admitted, &bodies, service, &served)? {
+        return aliases::to_owner(admitted, &bodies, authority, served.into(), about);
+    }
     if authority.server.is_some() && admitted.means_group(&served.clone().into(), None) {
         return to_controlling(admitted, &bodies, authority, served.into(), about);
     }
@@ -49,6 +53,13 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         return Err(Reason::Malformed.because("the PIDF has no tuple, and so names no client"));
     }
 
+    // Without a body, only its tag says that it is about aliases.
+    let has_tag = |tag| cx.live.user(&authority.user).aliases().is_some_and(|it| it.has_tag(tag));
+    let of_aliases =
+        presence.as_ref().map_or_else(|| if_match.is_some_and(has_tag), |it| !it.kind.is_group());
+    if of_aliases && served != authority.user.id {
+        return Err(Reason::NotAuthorised.because("a user changes only its own functional aliases"));
+    }
     let by = (served != authority.user.id || authority.server.is_some())
         .then(|| authority.user.id.clone());
     if by.is_some() {
@@ -73,7 +84,8 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         ));
     }
 
-    let wanted = presence.map(|UserPresence { entity, clients, p_id }| Wanted {
+    let take_over = presence.as_ref().is_some_and(|presence| presence.take_over);
+    let wanted = presence.map(|UserPresence { entity, clients, p_id, .. }| Wanted {
         about_user: entity.as_ref() == Some(&served),
         clients,
         p_id,
@@ -89,7 +101,11 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
         client: info.client,
         wanted,
     };
-    let work = Work::User(UserKey { service, id: served }, Command::Publish(publication.into()));
+    let command = match of_aliases {
+        true => Command::Activate { publication: publication.into(), take_over },
+        false => Command::Publish(publication.into()),
+    };
+    let work = Work::User(UserKey { service, id: served }, command);
     // It is never shortened, since some clients do not refresh this publication.
     Ok(publish(work, tag, expires.unwrap_or(u32::MAX)))
 }
@@ -128,15 +144,7 @@ fn to_controlling(
             if presence.entity.as_ref() != Some(&group)
                 || presence.users.iter().any(|(other, _)| *other != user.id) =>
         {
-            let cause = Reason::EntityMismatch
-                .because("the PIDF is about another group or user, so nothing changed");
-            let (group, call_id, clause) =
-                (Some(&group), Some(request.call_id()), "TS 24.379 9.2.2.3.3");
-            Decision { group, call_id, clause, ..user.decision_for("ignored", &cause) }
-                .record(&cx.observer);
-            return Ok(Action::proceed(move |io, transaction| {
-                io.respond(transaction, &accepted(tag, expires))
-            }));
+            return Ok(ignore(admitted, user, &group, "TS 24.379 9.2.2.3.3", expires));
         }
         Some(presence) => {
             let devices =
@@ -150,32 +158,4 @@ fn to_controlling(
     let server = authority.server.map(|server| server.name.clone()).unwrap_or_default();
     let command = RemoteUserCommand::Publish { server, group, devices, p_id, tag, initiator };
     Ok(publish(Work::RemoteUser(authority.user, command), tag, expires))
-}
-
-/// Runs the command of a PUBLISH, and answers when it is stored.
-pub fn publish(work: Work, tag: EntityTag, expires: u32) -> Action {
-    Action::run(work, move |io, transaction, reply| {
-        let service = transaction.about.service.filter(|_| reply.multiple_devices);
-        io.respond(transaction, &transaction::with_devices(accepted(tag, expires), service));
-    })
-}
-
-/// It has no Record-Route and no Contact (RFC 3903 6).
-fn accepted(tag: EntityTag, expires: u32) -> Response {
-    Response::new(200)
-        .header(Name::SipETag, &Token(tag.0.get()).text())
-        .header_number(Name::Expires, expires)
-}
-
-/// RFC 3903 6 step 3.
-pub fn if_match(request: &Message) -> Result<Option<EntityTag>, Refusal> {
-    let mut tags = request.list(Name::SipIfMatch);
-    match (tags.next(), tags.next()) {
-        (tag, None) => Ok(tag.map(EntityTag::read)),
-        _ => Err(Reason::Malformed.because("SIP-If-Match has more than one entity tag")),
-    }
-}
-
-pub fn new_tag() -> EntityTag {
-    EntityTag(NonZero::<u64>::MIN.saturating_add(rand::random::<u64>().max(1)))
 }

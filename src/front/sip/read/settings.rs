@@ -1,7 +1,7 @@
 //! PUBLISH with `Event: poc-settings`: authorisation, settings and log-off (TS 24.379 7.3.3 to 7.3.5).
 
 use super::admitted::{Admitted, missing};
-use super::publish::{if_match, new_tag, publish};
+use super::publication::{if_match, new_tag, publish};
 use crate::affiliation::participating::{Authorisation, Command, Settings, SettingsPublication};
 use crate::engine::{UserKey, Work};
 use crate::front::sip::part::Action;

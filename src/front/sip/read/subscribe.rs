@@ -1,7 +1,8 @@
 //! SUBSCRIBE with `Event: presence` or `poc-settings`: what it is about (TS 24.379 7.3.6,
-//! 9.2.2.2.4, 9.2.2.2.16, 9.2.2.3.4, 9.2.2.3.9).
+//! 9.2.2.2.4, 9.2.2.2.16, 9.2.2.3.4, 9.2.2.3.9, 9A.2.2.2.4).
 
 use super::admitted::{Admitted, missing};
+use super::aliases;
 use crate::affiliation::controlling;
 use crate::affiliation::participating::Command;
 use crate::auth::{Peer, Role};
@@ -12,11 +13,11 @@ use crate::front::sip::part::{Action, Output};
 use crate::front::sip::topic::{NewSubscription, SubscribeRequest, Topic};
 use crate::front::sip::transaction::About;
 use crate::front::sip::{topic, trust};
-use crate::identity::{GroupId, Service};
+use crate::identity::{AliasId, GroupId, IdKind, Service};
 use crate::policy::{Reason, Refusal};
 use crate::xml::filter;
 use crate::xml::filter::Filter;
-use crate::xml::info::Info;
+use crate::xml::info::{AliasRequest, Info};
 
 pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal> {
     let Admitted { cx, request, psi, now, .. } = admitted;
@@ -24,64 +25,56 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     bodies.require_known(&[filter::MEDIA_TYPE])?;
     let service = bodies.service(request, psi, about)?;
     let info = bodies.info(service)?.unwrap_or_default();
-    if info.request_type.as_ref().is_some_and(|kind| kind.starts_with("functional-alias")) {
-        return Err(Reason::FunctionalAlias.into());
-    }
     let filter = bodies.read(filter::MEDIA_TYPE, Filter::read)?;
-    let group = info
-        .request_uri
-        .clone()
-        .map(GroupId::from)
-        .filter(|group| admitted.means_group(group, filter.as_ref()));
-    about.group = group.clone();
+    let subject = subject(admitted, service, &info, filter.as_ref())?;
+    if let Subject::Group(id) | Subject::Alias(id) = &subject {
+        about.group = Some(id.clone());
+    }
     let expires = cx.granted_duration(request)?;
     if admitted.is_from_server() && info.calling_user.is_none() {
-        let (watcher, topic) = from_server(admitted, service, &info, group, filter)?;
+        let (watcher, topic) = from_server(admitted, service, &info, subject, filter)?;
         return NewSubscription::new(request, expires, watcher, topic, now).map(Action::serve);
     }
 
-    // A group is nobody's served user, so the sender must be found by its binding.
-    let addressed =
-        Info { request_uri: info.request_uri.clone().filter(|_| group.is_none()), ..info.clone() };
-    let (authority, sender) = admitted.authority(service, &addressed, about)?;
-    let (watcher, subject) =
+    // A group or an alias is nobody's served user, so the sender must be found by its binding.
+    let served = info.request_uri.clone().filter(|_| matches!(subject, Subject::User(_)));
+    let (authority, sender) =
+        admitted.authority(service, &Info { request_uri: served, ..info.clone() }, about)?;
+    let (watcher, target) =
         (&authority.user.id, info.request_uri.as_ref().unwrap_or(&authority.user.id));
     let client = info
         .client
-        .or_else(|| filter.as_ref().filter(|_| subject == watcher)?.tuples.first().cloned());
-    if group.is_some() {
+        .or_else(|| filter.as_ref().filter(|_| target == watcher)?.tuples.first().cloned());
+    if let Subject::Group(_) = subject {
         admitted.require_forever()?;
     }
-    let elsewhere = match &group {
-        Some(group) => cx.peers.owner_of(group).map(|owner| (owner, Role::Controlling)),
-        None => cx.peers.server_of(subject).map(|server| (server, Role::Participating)),
+    let elsewhere = match &subject {
+        Subject::Group(group) => cx.peers.owner_of(group).map(|owner| (owner, Role::Controlling)),
+        Subject::User(_) => cx.peers.server_of(target).map(|server| (server, Role::Participating)),
+        Subject::Alias(_) => None,
     };
-    let topic = match (topic::event(request), elsewhere, group) {
-        ("poc-settings", None, None) if subject == watcher => Topic::Settings,
+    let topic = match (topic::event(request), elsewhere, subject) {
+        ("poc-settings", None, Subject::User(_)) if target == watcher => Topic::Settings,
         ("poc-settings", ..) => {
             return Err(Reason::NotAuthorised.because("only a user's own settings can be watched"));
         }
-        // A user or a group of another server (TS 24.379 9.2.2.2.10, 9.2.2.2.16).
-        (_, Some((server, role)), _) => {
+        // A user or a group of another server (TS 24.379 9.2.2.2.10, 9.2.2.2.16, 9A.2.2.2.9).
+        (_, Some((server, role)), subject) => {
             authority.may_reach(server)?;
-            let (info, filter) = (
-                Info::on_behalf_of(Some(watcher), subject.clone()),
-                bodies.part(filter::MEDIA_TYPE),
-            );
-            let onward = SubscribeRequest::presence(
-                cx,
-                server,
-                (Role::Participating, role),
-                service,
-                info,
-                filter,
-            );
+            let of_aliases = (subject == Subject::User(IdKind::Alias)).then(|| target.clone());
+            let request_type = of_aliases.as_ref().map(|_| AliasRequest::Status);
+            let info = Info { request_type, ..Info::on_behalf_of(Some(watcher), target.clone()) };
+            let (roles, filter) = ((Role::Participating, role), bodies.part(filter::MEDIA_TYPE));
+            let onward = SubscribeRequest::presence(cx, server, roles, service, info, filter);
             let expires = if expires == 0 { 0 } else { u32::MAX };
-            Topic::Relayed(SubscribeRequest { expires, ..onward }.into())
+            Topic::Relayed(SubscribeRequest { expires, of_aliases, ..onward }.into())
         }
-        (_, None, Some(group)) => group_topic(cx, &authority, group, filter)?,
-        (_, None, None) => {
-            Topic::Status { user: subject.clone(), own: None, filter: filter.map(Box::new) }
+        (_, None, Subject::Group(group)) => group_topic(cx, &authority, group, filter)?,
+        (_, None, Subject::Alias(alias)) => {
+            aliases::topic(admitted, &authority, alias, filter.as_ref())?
+        }
+        (_, None, Subject::User(kind)) => {
+            Topic::Status { kind, user: target.clone(), own: None, filter: filter.map(Box::new) }
         }
     };
     let user = authority.user.clone();
@@ -101,6 +94,36 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     ))
 }
 
+/// What the `request-uri` of a SUBSCRIBE is.
+#[derive(PartialEq)]
+enum Subject {
+    /// A user, with its groups or its aliases.
+    User(IdKind),
+    Group(GroupId),
+    Alias(AliasId),
+}
+
+fn subject(
+    admitted: Admitted<'_>,
+    service: Service,
+    info: &Info,
+    filter: Option<&Filter>,
+) -> Result<Subject, Refusal> {
+    Ok(match (info.request_type, info.request_uri.clone().map(GroupId::from)) {
+        (Some(AliasRequest::Status), _) => Subject::User(IdKind::Alias),
+        (Some(AliasRequest::Holders), id) => {
+            Subject::Alias(id.ok_or_else(|| missing(service, "request-uri"))?)
+        }
+        (_, Some(id))
+            if admitted.is_from_server() && aliases::is_alias(admitted, service, &id, filter) =>
+        {
+            Subject::Alias(id)
+        }
+        (_, Some(id)) if admitted.means_group(&id, filter) => Subject::Group(id),
+        _ => Subject::User(IdKind::Group),
+    })
+}
+
 /// With the per-user filter, a member's own server follows that member (TS 24.379 9.2.2.3.4).
 fn group_topic(
     cx: &Context,
@@ -117,27 +140,33 @@ fn group_topic(
     Ok(Topic::Member(group))
 }
 
-/// What a server may watch in its own name: a GMS or a peer our groups, an owner its members.
+/// What a server may watch in its own name: a GMS or a peer our groups, an owner its members, and
+/// any of them an alias's holders.
 fn from_server(
     admitted: Admitted<'_>,
     service: Service,
     info: &Info,
-    group: Option<GroupId>,
+    subject: Subject,
     filter: Option<Filter>,
 ) -> Result<(Authority, Topic), Refusal> {
-    let subject = info.request_uri.clone().ok_or_else(|| missing(service, "request-uri"))?;
-    let entitled = |peer: &Peer| match group {
-        Some(_) => peer.role.is_some(),
-        None => peer.role.is_none_or(|role| role == Role::Controlling),
+    let user = info.request_uri.clone().ok_or_else(|| missing(service, "request-uri"))?;
+    let entitled = |peer: &Peer| match subject {
+        Subject::Group(_) => peer.role.is_some(),
+        Subject::User(_) => peer.role.is_none_or(|role| role == Role::Controlling),
+        Subject::Alias(_) => true,
     };
     let (server, identity) =
         trust::require_server(admitted.cx, admitted.request, service, entitled)?;
-    let topic = match group {
-        Some(group) => {
+    let authority = Authority::of_server(server, identity, service);
+    let topic = match subject {
+        Subject::Group(group) => {
             admitted.require_forever()?;
             Topic::Group { group, filter: filter.unwrap_or_default().into() }
         }
-        None => Topic::Status { user: subject, own: None, filter: filter.map(Box::new) },
+        Subject::User(kind) => {
+            Topic::Status { kind, user, own: None, filter: filter.map(Box::new) }
+        }
+        Subject::Alias(alias) => aliases::topic(admitted, &authority, alias, filter.as_ref())?,
     };
-    Ok((Authority::of_server(server, identity, service), topic))
+    Ok((authority, topic))
 }

@@ -6,6 +6,7 @@ use crate::engine::UserKey;
 use crate::front::sip::context::Context;
 use crate::front::sip::part::Io;
 use crate::gms::RemoteResource;
+use crate::identity::IdKind;
 use crate::policy::Refusal;
 
 /// The requester's profile, and if the target is ours its profile and the groups that are checked
@@ -44,7 +45,12 @@ pub fn try_out(
             negotiation::foreseen(policy.as_deref(), user.service, &user.id, system, joins);
         refusal.filter(|_| outcome == Outcome::Pending).map_or(outcome, Outcome::Refused)
     });
-    Ok(TargetChange::proposed(&user.id, change, outcomes, &status(cx, user, &Report::of(state))))
+    Ok(TargetChange::proposed(
+        &user.id,
+        change,
+        outcomes,
+        &status(cx, user, &Report::of(IdKind::Group, state)),
+    ))
 }
 
 pub fn status(cx: &Context, user: &UserKey, report: &Report) -> TargetStatus {

@@ -26,7 +26,7 @@ use crate::affiliation::rights::AssertedBy;
 use crate::auth::Role;
 use crate::engine::{UserKey, Work};
 use crate::front::sip::forward::refusal_in;
-use crate::identity::Service;
+use crate::identity::{IdKind, Service};
 use crate::observe::{Decision, Trace};
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Message, Response, Token};
@@ -231,7 +231,8 @@ impl RemoteChanges {
         let change = match result {
             Ok(reply) => {
                 let outcomes = reply.outcomes.into_iter().map(|(_, outcome)| outcome);
-                let status = checks::status(io.cx, user, &Report::of(io.cx.live.user(user)));
+                let status =
+                    checks::status(io.cx, user, &Report::of(IdKind::Group, io.cx.live.user(user)));
                 TargetChange::applied(&user.id, change, outcomes, &status)
             }
             Err(refusal) => {
@@ -371,7 +372,7 @@ impl RemoteChanges {
         let requester = change.requester.clone();
         let remarks = self.advance(id, |change| change.conclude(outcome));
         if !remarks.is_empty() {
-            let report = Report { remarks, ..Report::of(io.cx.live.user(&user)) };
+            let report = Report { remarks, ..Report::of(IdKind::Group, io.cx.live.user(&user)) };
             io.emit(Output::Report(user, report, requester));
         }
     }
