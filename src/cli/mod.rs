@@ -16,7 +16,9 @@ mod names;
 mod password;
 mod serve;
 mod sign_in;
+mod test_client;
 mod token;
+mod verdicts;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -60,6 +62,8 @@ enum Command {
     Ifc(ifc::Ifc),
     /// Test a server with the SIPp scenarios, and give a verdict for each clause
     Conformance(conformance::Conformance),
+    /// Lead a client through test cases, and give a verdict for each
+    TestClient(test_client::TestClient),
     /// Check saved messages, documents and captures against their specifications
     Lint(lint::Lint),
     /// Print a completion script for a shell
@@ -92,6 +96,7 @@ pub fn main() -> ExitCode {
         Command::Generate(command) => command.run(),
         Command::Ifc(command) => command.run(),
         Command::Conformance(command) => command.run(),
+        Command::TestClient(command) => command.run(),
         Command::Lint(command) => return command.run(),
         Command::Completions { shell } => completions(shell),
         Command::Bench(command) => command.run(),

@@ -94,7 +94,7 @@ async fn any_failed(servers: &[Server]) {
     .await
 }
 
-fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
+pub(super) fn announce(server: &Server, settings: &Settings, lab: bool) -> io::Result<()> {
     let mut out = io::stdout().lock();
     for listener @ Listen { scheme, address, .. } in server.listeners() {
         match scheme.as_str() {

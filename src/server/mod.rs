@@ -30,6 +30,7 @@ use self::term::{Serving, Stage};
 pub use self::tls::Contexts as TlsContexts;
 use crate::auth::Verifier;
 use crate::config::{Config, Listen, Settings};
+use crate::front::Handle;
 use crate::gms::Gms;
 use crate::observe::capture::Capture;
 
@@ -126,6 +127,10 @@ impl Server {
     #[doc(hidden)]
     pub fn gms(&self) -> Arc<Gms> {
         self.serving.borrow().gms.clone()
+    }
+
+    pub(crate) fn node(&self) -> Handle {
+        self.serving.borrow().node.clone()
     }
 
     pub(crate) fn is_active(&self) -> bool {

@@ -31,6 +31,7 @@ mod soak;
 mod starvation;
 mod stores;
 mod takeover;
+mod test_client;
 mod tokens;
 mod transport;
 mod your_lab;

@@ -30,6 +30,9 @@ pub struct Session {
     agent: UserAgent,
     stays_registered: bool,
     subscriber: Option<Subscriber>,
+    /// The bodies of the SUBSCRIBE, and whether the server has asked for it to be sent anew.
+    subscribed: (Info, Option<(String, String)>),
+    is_deactivated: bool,
     /// What nobody has read yet.
     unread: VecDeque<Received>,
 }
@@ -63,6 +66,8 @@ impl Session {
             server: options.server.clone(),
             timeout: seconds(options.timeout),
             subscriber: None,
+            subscribed: Default::default(),
+            is_deactivated: false,
             unread: VecDeque::new(),
         })
     }
@@ -128,6 +133,7 @@ impl Session {
 
     /// TS 24.379 9.2.1.3. What it brings comes from [`Self::notification`].
     pub async fn subscribe(&mut self, info: &Info, filter: Option<Part<'_>>) -> Fallible<()> {
+        self.subscribed = (info.clone(), filter.map(|(kind, text)| (kind.into(), text.into())));
         self.ask_authorised(|session| {
             let Requests { identity, psi, contact, .. } = &session.requests;
             let mut subscriber = Subscriber::new(identity.as_str(), psi.as_str(), "presence");
@@ -160,6 +166,12 @@ impl Session {
         loop {
             if let Some(received) = self.unread.pop_front() {
                 return Ok(Some(received));
+            }
+            if std::mem::take(&mut self.is_deactivated) {
+                let (info, filter) = self.subscribed.clone();
+                self.subscribe(&info, filter.as_ref().map(|(kind, text)| (&**kind, &**text)))
+                    .await?;
+                continue;
             }
             let now = self.agent.link.now();
             let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
@@ -305,7 +317,12 @@ impl Session {
         };
         match subscriber.notified(request, request.flow, self.agent.link.now()) {
             Ok(Notified::Active) => {}
-            Ok(Notified::Terminated) => self.subscriber = None,
+            Ok(Notified::Terminated) => {
+                let state = request.parameterised(Name::SubscriptionState);
+                self.is_deactivated =
+                    state.and_then(|it| it.param("reason")) == Some("deactivated");
+                self.subscriber = None;
+            }
             Err(_) => return 400,
         }
         if !request.body().is_empty() {

@@ -4,22 +4,22 @@ mod handset;
 mod keys;
 mod lab;
 mod relay;
-mod report;
+
 mod scenario;
 mod sipp;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use self::keys::Keys;
 use self::lab::Lab;
 use self::relay::Relay;
-use self::report::{Entry, Report, Verdict};
 use self::scenario::Scenario;
 use self::sipp::{Sipp, Target};
 use super::Outcome;
+use super::verdicts::{Entry, Report, Verdict, write_junit};
 
 #[derive(clap::Args)]
 pub struct Conformance {
@@ -74,27 +74,19 @@ impl Conformance {
         }
         let mut keys = self.keys()?;
         // An unwritable path is found before the run, and no earlier report outlives it.
-        self.write_junit("")?;
+        write_junit(self.junit.as_deref(), "")?;
 
         let mut report = Report::default();
         report.error = self.test(&scenarios, &mut keys, &mut report).err().map(|it| it.to_string());
-        for &scenario in &scenarios[report.entries.len()..] {
-            let verdict = Verdict::Skipped("the run stopped before it".into());
-            report.entries.push(Entry { scenario, verdict, took: Duration::ZERO });
-        }
+        report.skip_rest(scenarios.iter().map(|it| it.test()));
         let suite = format!("{} at {}", keys.get("service"), keys.get("target"));
-        self.write_junit(&report.junit(&suite))?;
+        write_junit(self.junit.as_deref(), &report.junit(&suite))?;
         let tally = report.tally();
         if tally.passed + tally.failed > 0 {
             write!(out, "\n{}", report.by_clause())?;
         }
         writeln!(out, "\n{tally}")?;
-        match report.error {
-            Some(error) => Err(error.into()),
-            None if tally.failed > 0 => Err(format!("{suite} did not pass").into()),
-            None if tally.passed == 0 => Err("nothing was tested".into()),
-            None => Ok(()),
-        }
+        report.outcome(&suite)
     }
 
     fn keys(&self) -> Result<Keys, String> {
@@ -159,7 +151,8 @@ impl Conformance {
                 Some(why) => Verdict::Skipped(why),
                 None => sipp.play(scenario)?.map_or(Verdict::Passed, Verdict::Failed),
             };
-            let entry = report.entries.push_mut(Entry { scenario, verdict, took: start.elapsed() });
+            let (test, took) = (scenario.test(), start.elapsed());
+            let entry = report.entries.push_mut(Entry { test, verdict, took, remarks: Vec::new() });
             writeln!(io::stdout(), "{number:>3}/{} {entry}", scenarios.len())?;
             if let Verdict::Failed(_) = entry.verdict {
                 require_answer()?;
@@ -167,11 +160,5 @@ impl Conformance {
             }
         }
         Ok(())
-    }
-
-    fn write_junit(&self, text: &str) -> Result<(), String> {
-        let Some(path) = &self.junit else { return Ok(()) };
-        std::fs::write(path, text)
-            .map_err(|error| format!("cannot write {}: {error}", path.display()))
     }
 }

@@ -3,6 +3,7 @@
 use include_dir::{Dir, include_dir};
 
 use super::keys::Keys;
+use crate::cli::verdicts::Test;
 
 pub static FOLDER: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/sipp-scenarios");
 
@@ -41,6 +42,11 @@ impl Scenario {
         let mut header = self.text.lines().take_while(|line| !line.contains("-->"));
         let value = header.find_map(|line| line.trim_start().strip_prefix(name)?.strip_prefix(':'));
         value.unwrap_or_default().trim()
+    }
+
+    pub fn test(self) -> Test {
+        let (title, clause) = (self.field("title"), self.field("clause"));
+        Test { name: self.name, title, clause, is_extension: self.needs("extensions") }
     }
 
     pub fn needs(self, need: &str) -> bool {

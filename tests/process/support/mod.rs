@@ -14,7 +14,7 @@ pub mod tls;
 
 use std::time::{Duration, Instant};
 
-pub use process::{Finished, Running, muster, run};
+pub use process::{Capture, Finished, Running, muster, run};
 pub use server::{ADMIN_TOKEN, Server, Setup};
 
 /// How long anything that must happen may take on a loaded machine.

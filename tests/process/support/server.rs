@@ -101,6 +101,12 @@ impl Setup {
         run(self.dir.path(), arguments)
     }
 
+    /// Starts another command that serves, such as `test-client`.
+    pub fn spawn(&self, command: &str, arguments: &[&str]) -> Running {
+        self.write();
+        Running::spawn(muster(self.dir.path()).args([command, "-c", "muster.toml"]).args(arguments))
+    }
+
     pub fn start(self) -> Server {
         let (process, listeners) = self.launch();
         Server { process, setup: self, listeners }
