@@ -68,6 +68,8 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     // TS 24.379 9.2.2.2.9: our info body, and the rest as it came.
     if let Some(server) = cx.peers.server_of(&served) {
         authority.may_reach(server)?;
+        // No procedure of ours will run, which is where a user's own binding is otherwise checked.
+        authority.rights(cx).require(&[])?;
         let info =
             Info { client: info.client, ..Info::on_behalf_of(Some(&authority.user.id), served) };
         let presence = bodies.part(pidf::MEDIA_TYPE).map(|body| (pidf::MEDIA_TYPE, body));

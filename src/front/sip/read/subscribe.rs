@@ -56,7 +56,7 @@ pub fn read(admitted: Admitted<'_>, about: &mut About) -> Result<Action, Refusal
     let topic = match (topic::event(request), elsewhere, subject) {
         ("poc-settings", None, Subject::User(_)) if target == watcher => Topic::Settings,
         ("poc-settings", ..) => {
-            return Err(Reason::NotAuthorised.because("only a user's own settings can be watched"));
+            return Err(not_own_settings());
         }
         // A user or a group of another server (TS 24.379 9.2.2.2.10, 9.2.2.2.16, 9A.2.2.2.9).
         (_, Some((server, role)), subject) => {
@@ -159,6 +159,11 @@ fn from_server(
         trust::require_server(admitted.cx, admitted.request, service, entitled)?;
     let authority = Authority::of_server(server, identity, service);
     let topic = match subject {
+        _ if topic::event(admitted.request) == "poc-settings" => return Err(not_own_settings()),
+        // An empty status would say that the user has no groups.
+        Subject::User(_) if admitted.cx.peers.server_of(&user).is_some() => {
+            return Err(Reason::NotAuthorised.because("that user is not this server's"));
+        }
         Subject::Group(group) => {
             admitted.require_forever()?;
             Topic::Group { group, filter: filter.unwrap_or_default().into() }
@@ -169,4 +174,8 @@ fn from_server(
         Subject::Alias(alias) => aliases::topic(admitted, &authority, alias, filter.as_ref())?,
     };
     Ok((authority, topic))
+}
+
+fn not_own_settings() -> Refusal {
+    Reason::NotAuthorised.because("only a user's own settings can be watched")
 }
