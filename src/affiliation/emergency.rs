@@ -3,7 +3,7 @@
 
 use super::controlling::{GroupCommand, GroupStatus};
 use super::rights::Rights;
-use crate::identity::{GroupId, Service, UserId};
+use crate::identity::{ClientId, GroupId, Service, UserId};
 use crate::policy::{AlertGroup, Reason, Refusal, UserRight};
 
 /// `alert-ind`, `emergency-ind` and `imminentperil-ind`.
@@ -63,6 +63,7 @@ pub fn authorise_cancellation(
     asked: Indications,
     originator: &UserId,
     in_force: GroupStatus,
+    client: Option<ClientId>,
 ) -> Cancellation {
     let alert_right = match rights.service {
         Service::Mcdata if originator != rights.user => UserRight::CancelAnyAlert,
@@ -86,7 +87,7 @@ pub fn authorise_cancellation(
     let refusal = parts[0].clone().and_then(Result::err);
     let command = match parts.into_iter().flatten().find_map(Result::err) {
         Some(refusal) if alert_of.is_none() && status.is_none() => Err(refusal),
-        _ => Ok(GroupCommand::Cancel { by: rights.user.clone(), alert_of, status }),
+        _ => Ok(GroupCommand::Cancel { by: rights.user.clone(), client, alert_of, status }),
     };
     Cancellation { stands: Indications { alert, emergency, imminent_peril }, command, refusal }
 }

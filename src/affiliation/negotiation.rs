@@ -65,7 +65,7 @@ pub struct Item {
     pub group: GroupId,
     pub joins: bool,
     pub outcome: Outcome,
-    /// The clients whose place in the group was confirmed when the request was made.
+    /// The clients whose place in the group was confirmed before the change was acted on.
     held_by: Vec<ClientId>,
     /// Whether the change has been acted on, which for a proposal takes the target's own PUBLISH.
     is_under_way: bool,
@@ -197,7 +197,11 @@ impl TargetChange {
     /// Ends all that is pending in one way.
     pub fn conclude(&mut self, outcome: Outcome) -> Vec<Remark> {
         self.settle(|item| {
-            Some(item.reason.filter(|_| item.joins).map_or(outcome, Outcome::Refused))
+            Some(match item.reason.filter(|_| item.joins).map_or(outcome, Outcome::Refused) {
+                // The user has the group on another client.
+                Outcome::Refused(_) if item.joins && !item.held_by.is_empty() => Outcome::Unchanged,
+                outcome => outcome,
+            })
         })
     }
 
@@ -230,6 +234,9 @@ impl Item {
         let entries: Vec<_> = entries.filter(|(id, _)| meant(id)).collect();
         let refusal =
             target.refusals.get(&self.group).filter(|(id, _)| id.as_ref().is_none_or(meant));
+        // A PUBLISH to join that fails says nothing of a change to leave.
+        let forbids = |reason: &Reason| reason.code() == Reason::DeaffiliationForbidden.code();
+        let refusal = refusal.filter(|(_, it)| self.joins || forbids(it) && !entries.is_empty());
         let gained = entries
             .iter()
             .any(|(id, status)| *status != Status::Deaffiliating && !self.held_by.contains(id));
@@ -237,6 +244,10 @@ impl Item {
         let has_moved = if self.joins { gained } else { !self.held_by.iter().all(stays) };
         self.is_under_way |= (has_moved || refusal.is_some()) && (target.published || !negotiated);
         if !self.is_under_way {
+            // What somebody else has changed is not the doing of the target's next PUBLISH.
+            if negotiated {
+                self.held_by = target.holders(&self.group, named);
+            }
             return None;
         }
         let removal = target.removals.get(&self.group).filter(|_| self.joins);

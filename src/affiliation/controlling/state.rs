@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::identity::{AliasId, UserId};
+use crate::identity::{AliasId, ClientId, UserId};
 use crate::policy::GroupPolicy;
 use crate::time::Timestamp;
 
@@ -74,7 +74,12 @@ pub enum GroupCommand {
     /// TS 24.379 12.1.3.1.
     Raise(Arc<Alert>),
     /// TS 24.379 12.1.3.2 and 12.1.3.3: the alert of a user, a status, or both.
-    Cancel { by: UserId, alert_of: Option<UserId>, status: Option<GroupStatus> },
+    Cancel {
+        by: UserId,
+        client: Option<ClientId>,
+        alert_of: Option<UserId>,
+        status: Option<GroupStatus>,
+    },
     /// The administrator ends a user's alert.
     CancelAlert(UserId),
     /// The state's deadline has come (TS 24.379 6.3.3.1.16).
@@ -99,11 +104,15 @@ pub struct Notice {
     pub by: Option<UserId>,
     /// Whether that user asked for it by MESSAGE, and so gets a receipt instead.
     pub by_message: bool,
+    /// The client that sent that MESSAGE. The user's others still need to hear of a status.
+    pub client: Option<ClientId>,
     pub raised: Option<Arc<Alert>>,
     /// Whose alert is over.
     pub cancelled: Option<UserId>,
     pub began: Option<GroupStatus>,
     pub ended: Option<GroupStatus>,
+    /// Whether the status stands, but in another user's name. Only the members' servers are told.
+    pub reattributed: bool,
 }
 
 impl GroupState {
@@ -120,7 +129,7 @@ impl GroupState {
                 self.alerts.insert(alert.user.clone(), alert.clone());
                 Notice::of(alert)
             }
-            GroupCommand::Cancel { by, alert_of, status } => {
+            GroupCommand::Cancel { by, client, alert_of, status } => {
                 let cancelled = alert_of.filter(|user| self.alerts.shift_remove(user).is_some());
                 let ends = status == Some(self.condition.status);
                 let notice = if ends {
@@ -128,7 +137,7 @@ impl GroupState {
                 } else {
                     Notice::default()
                 };
-                Notice { by: Some(by), by_message: true, cancelled, ..notice }
+                Notice { by: Some(by), by_message: true, client, cancelled, ..notice }
             }
             GroupCommand::CancelAlert(user) => Notice {
                 cancelled: self.alerts.shift_remove(&user).map(|_| user),
@@ -143,8 +152,7 @@ impl GroupState {
                 return None;
             }
         };
-        let Notice { raised, cancelled, began, ended, .. } = &notice;
-        (raised.is_some() || cancelled.is_some() || began.or(*ended).is_some()).then_some(notice)
+        (notice.is_for_clients() || notice.reattributed).then_some(notice)
     }
 
     /// What a client that affiliates now has missed (TS 24.379 12.1.3.4). During a call, the call
@@ -175,9 +183,13 @@ impl GroupState {
         let notice = match status.filter(|status| *status != self.condition.status) {
             Some(status) => self.set_status(status, modified_by.flatten()),
             None => {
+                let before = self.condition.abnormal().cloned();
                 self.condition.modified_by =
                     modified_by.unwrap_or(self.condition.modified_by.take());
-                Notice::default()
+                Notice {
+                    reattributed: self.condition.abnormal() != before.as_ref(),
+                    ..Notice::default()
+                }
             }
         };
         // Setting a status again starts its timer again.
@@ -230,6 +242,14 @@ impl GroupStatus {
 }
 
 impl Notice {
+    pub fn is_of_status(&self) -> bool {
+        self.began.or(self.ended).is_some()
+    }
+
+    pub fn is_for_clients(&self) -> bool {
+        self.raised.is_some() || self.cancelled.is_some() || self.is_of_status()
+    }
+
     fn of(alert: Arc<Alert>) -> Self {
         Self {
             by: Some(alert.user.clone()),

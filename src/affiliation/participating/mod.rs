@@ -80,7 +80,7 @@ pub struct Procedure<'a> {
     state: User,
     context: Context<'a>,
     effects: Effects,
-    /// Whether N2 must be applied again before owners are asked.
+    /// Whether profiles, areas and N2 must be applied again before owners are asked.
     recount: bool,
     /// The profile of a client that selects none, which most steps ask for.
     default_profile: OnceCell<Option<Arc<Profile>>>,

@@ -13,7 +13,7 @@ impl Procedure<'_> {
     /// The requests that are due. A group gets no other until its answer has come.
     pub fn owner_requests(&mut self) -> Vec<OwnerRequest> {
         if std::mem::take(&mut self.recount) {
-            self.apply_n2();
+            self.apply_profiles();
         }
         self.state.prune();
         if self.effects.made_pending {
@@ -101,7 +101,8 @@ impl Procedure<'_> {
                         OwnerAnswer::Refused(reason) => *reason,
                         _ => Reason::DeaffiliationForbidden,
                     }));
-                    // Another group may have taken its place under N2.
+                    // Meanwhile another group may have taken its place under N2, or the profile
+                    // or an area may have come to bar it.
                     self.recount = true;
                     return true;
                 }

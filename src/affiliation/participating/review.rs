@@ -75,7 +75,7 @@ impl Procedure<'_> {
     }
 
     /// Ends the newest groups over N2. With several profiles in use, the most generous counts.
-    pub(super) fn apply_n2(&mut self) {
+    fn apply_n2(&mut self) {
         let limit = |facts: &ClientFacts| facts.profile.as_ref()?.max_affiliations;
         let limit =
             self.client_facts().iter().map(|facts| limit(facts).unwrap_or(usize::MAX)).max();

@@ -98,12 +98,19 @@ pub fn passed_body(cx: &Context, message: &Message) -> Result<Option<(String, Ve
 
 /// The reason behind another server's error response, as far as its warnings tell.
 pub fn refusal_in(response: &Message) -> Reason {
-    let told = || {
-        let exact = response.warnings().find_map(|text| Reason::from_sentence(&text));
-        exact.or_else(|| response.warnings().find_map(|text| Reason::of_warning_text(&text)))
-    };
     match response.status() {
         Some(408 | 480 | 482 | 483 | 500..600) => Reason::PartnerUnreachable,
-        _ => told().filter(|reason| reason.is_owners()).unwrap_or(Reason::PartnerRefused),
+        _ => reason_in(response)
+            .filter(|reason| reason.is_owners())
+            .unwrap_or(Reason::PartnerRefused),
     }
+}
+
+/// The reason that a response's warnings name. Its sentence may follow the ID of a group.
+pub fn reason_in(response: &Message) -> Option<Reason> {
+    let sentence = |text: &str| {
+        Reason::from_sentence(text).or_else(|| Reason::from_sentence(text.split_once(": ")?.1))
+    };
+    let exact = response.warnings().find_map(|text| sentence(&text));
+    exact.or_else(|| response.warnings().find_map(|text| Reason::of_warning_text(&text)))
 }

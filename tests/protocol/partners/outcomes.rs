@@ -10,6 +10,13 @@ fn results(dispatch: &Phone) -> Vec<String> {
     notifies.iter().flat_map(|notify| notify.attributes("change-result", "outcome")).collect()
 }
 
+fn answer_slowly(owner: &World) {
+    let address = owner.address;
+    owner.on_packet(
+        move |it| if it.from == address { Fate::Delay(millis(100)) } else { Fate::Deliver },
+    );
+}
+
 fn forbid_leaving(owner: &World, group: &str, user: &str) {
     let forbidden =
         format!("<entry uri='{}'><mu:deaffiliation-forbidden/></entry></list>", uri(user));
@@ -229,4 +236,107 @@ fn subscription_filtered_to_one_client_hears_of_no_other() {
     first.affiliate(&["ems"]);
     first.affiliate(&["ems"]);
     assert_eq!(first.notified(), ["ems:affiliating", "ems:affiliated", "ems:affiliated"]);
+}
+
+// TS 23.379 10.3.5.1.2
+#[test]
+fn later_publish_does_not_accept_what_somebody_else_has_changed() {
+    for (join, leave) in [(&["fire"][..], &[][..]), (&[], &["fire"])] {
+        let world = World::with_tokens("");
+        let _first = world.phone("alice").ready(leave);
+        let dispatch = world.phone("dispatch").ready(&[]);
+        dispatch.subscribe_to("alice").expect(200);
+        dispatch.propose("alice", join, leave).expect(200);
+        world.order("mcptt", "mandatory", None, &[("alice", join, leave)]);
+        world.phone("alice").ready(&["ems"]);
+        world.advance(seconds(30));
+        assert_eq!(results(&dispatch), ["timed-out"]);
+    }
+}
+
+// TS 23.379 10.3.5.2
+#[test]
+fn proposal_that_the_targets_server_refuses_is_not_rejected_by_the_target() {
+    let (bob, ems) = ("bob@partner.example.net", "ems@partner.example.net");
+    for systems in Systems::both() {
+        let phone = systems.away.phone("bob").ready(&[]);
+        let propose = |groups: &[&str]| {
+            systems.home.order("mcptt", "negotiated", Some("dispatch"), &[(bob, groups, &[])])
+        };
+        systems.away.edit_group(FIRE, &uri(bob), "sip:zoe@partner.example.net");
+        assert_eq!(propose(&[FIRE]), [format!("{bob} {FIRE} refused not-a-member")]);
+        let both = [FIRE, ems].map(|group| format!("{bob} {group} refused partner-refused"));
+        assert_eq!(propose(&[FIRE, ems]), both);
+        assert_eq!(phone.told(), NOTHING);
+        for status in [403, 404, 486, 500] {
+            phone.answer_with(Some(status));
+            assert_eq!(propose(&[ems]), [format!("{bob} {ems} rejected")]);
+        }
+    }
+}
+
+// TS 23.280 10.8.4.5
+#[test]
+fn group_that_the_profile_lost_meanwhile_is_not_kept_when_its_owner_forbids_leaving() {
+    let systems = Systems::direct();
+    forbid_leaving(&systems.away, FIRE, "alice");
+    let alice = systems.home.phone("alice").ready(&[FIRE]);
+    answer_slowly(&systems.away);
+    alice.affiliate(&[]);
+    systems.home.put_profile("mcptt", "alice", 1, &profile_document("alice", &["ems"], 1, &[]));
+    systems.home.advance(seconds(1));
+    assert_eq!(alice.status(), "");
+    assert_eq!(systems.owners_roster("mcptt"), NOTHING);
+}
+
+// TS 24.379 12.1.3.3
+#[test]
+fn other_device_of_the_user_who_cancels_an_emergency_is_told() {
+    let world = World::with_tokens("");
+    let [sender, other] = [(); 2].map(|()| world.phone("dispatch").ready(&["fire"]));
+    world.set_status("mcptt", "fire", GroupStatus::Emergency, "bob");
+    _ = (sender.told(), other.told());
+    sender.signal("fire", &[("emergency-ind", "false")]).expect(200);
+    assert_eq!(sender.told(), ["fire emergency:false receipt:true"]);
+    assert_eq!(other.told(), ["fire by:dispatch emergency:false"]);
+}
+
+// TS 23.280 10.1.5.5.1
+#[test]
+fn partner_learns_that_an_emergency_stands_in_another_users_name() {
+    let systems = Systems::direct();
+    let alice = systems.home.phone("alice").ready(&[FIRE]);
+    for by in ["dispatch@partner.example.net", "bob@partner.example.net"] {
+        systems.away.set_status("mcptt", FIRE, GroupStatus::Emergency, by);
+        systems.home.advance(seconds(2));
+        assert_eq!(alice.status(), format!("{JOINED}:emergency:{by}"));
+    }
+    assert_eq!(alice.told().len(), 1);
+}
+
+// TS 23.379 10.3.5.1.2
+#[test]
+fn refused_publish_to_join_does_not_accept_a_proposal_to_leave() {
+    let systems = Systems::direct();
+    let alice = systems.home.phone("alice").ready(&[]);
+    answer_slowly(&systems.away);
+    alice.affiliate(&[POLICE]);
+    systems.home.order("mcptt", "negotiated", None, &[("alice", &[], &[POLICE])]);
+    systems.home.advance(seconds(30));
+    assert_eq!(alice.notified()[1..], [format!("refused:{POLICE}:not-a-member")]);
+    assert_eq!(systems.home.results(), [format!("alice {POLICE} timed-out")]);
+}
+
+// TS 23.379 10.3.5.2
+#[test]
+fn proposal_that_the_targets_server_refuses_does_not_refuse_what_another_device_has() {
+    let (bob, ems) = ("bob@partner.example.net", "ems@partner.example.net");
+    let systems = Systems::direct();
+    let _phones = [&[ems][..], &[]].map(|groups| systems.away.phone("bob").ready(groups));
+    let results =
+        systems.home.order("mcptt", "negotiated", Some("dispatch"), &[(bob, &[ems, GHOST], &[])]);
+    assert_eq!(
+        results,
+        [format!("{bob} {ems} unchanged"), format!("{bob} {GHOST} refused partner-refused")]
+    );
 }

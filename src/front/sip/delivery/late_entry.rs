@@ -29,20 +29,24 @@ struct Missed {
 }
 
 impl LateEntry {
-    /// An alert goes to all but its sender, who gets a receipt. A status goes to everybody.
+    /// A notice goes to all but its sender, who gets a receipt. A status goes to the sender's other
+    /// clients too, which on another server is that server's task.
     pub fn announce(&mut self, io: &mut Io<'_>, group: &GroupKey, notice: &Notice) {
-        let (of_status, content) =
-            (notice.began.or(notice.ended).is_some(), of_notice(group, notice));
+        let content = of_notice(group, notice);
         let skipped = notice.by.as_ref().filter(|_| notice.by_message);
         for (id, member) in io.cx.live.members(group) {
             let user = UserKey { service: group.service, id };
             // What the member missed happened first.
             self.release(io, &user);
-            if of_status {
+            if notice.is_of_status() || notice.reattributed {
                 io.emit(Output::MemberChanged(group.clone(), user.id.clone()));
             }
-            if skipped != Some(&user.id) {
-                let clients = member.devices.into_iter().map(|device| device.id).collect();
+            let mut clients: Vec<_> = member.devices.into_iter().map(|device| device.id).collect();
+            if skipped == Some(&user.id) {
+                let is_told = notice.is_of_status() && io.cx.peers.server_of(&user.id).is_none();
+                clients.retain(|id| is_told && notice.client.as_ref().is_some_and(|it| it != id));
+            }
+            if notice.is_for_clients() && !clients.is_empty() {
                 tell(io, &user, clients, content.clone());
             }
         }

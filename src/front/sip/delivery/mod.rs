@@ -17,7 +17,7 @@ use super::outgoing::{self, Content};
 use super::part::{
     self, Answer, Callback, DeliveryOutcome, Io, Part, Recipients, Route, UserMessage,
 };
-use super::retry;
+use super::{forward, retry};
 use crate::auth::{Peer, Role};
 use crate::engine::UserKey;
 use crate::observe::{Decision, Trace};
@@ -176,7 +176,7 @@ impl Delivery {
     fn answered(&mut self, io: &mut Io<'_>, user: &UserKey, id: Token, answer: &Answer) {
         let Some(mut request) = self.take(user, id) else { return };
         let response = answer.as_ref().ok();
-        self.tell_caller(io, request.caller, response.and_then(Message::status));
+        self.tell_caller(io, request.caller, request.to.outcome_of(response));
         if response.is_some_and(Message::is_success) {
             return;
         }
@@ -212,7 +212,9 @@ impl Delivery {
         }
         let branches = route::branches(io.cx, user, &Recipients::Only(clients), None, io.now);
         match request.caller.and_then(|id| self.callers.get_mut(&id)) {
-            Some(_) if branches.is_empty() => self.tell_caller(io, request.caller, None),
+            Some(_) if branches.is_empty() => {
+                self.tell_caller(io, request.caller, DeliveryOutcome::Unanswered)
+            }
             Some(caller) => caller.outstanding += branches.len() - 1,
             None => {}
         }
@@ -229,14 +231,14 @@ impl Delivery {
         }
     }
 
-    fn tell_caller(&mut self, io: &mut Io<'_>, id: Option<Token>, status: Option<u16>) {
+    fn tell_caller(&mut self, io: &mut Io<'_>, id: Option<Token>, outcome: DeliveryOutcome) {
         let Some(Entry::Occupied(mut entry)) = id.map(|id| self.callers.entry(id)) else { return };
         let caller = entry.get_mut();
         caller.outstanding -= 1;
-        match status {
-            Some(..300) => (caller.outcome, caller.outstanding) = (DeliveryOutcome::Delivered, 0),
-            Some(408) | None => {}
-            Some(status) => caller.outcome = DeliveryOutcome::Refused(status),
+        match outcome {
+            DeliveryOutcome::Delivered => (caller.outcome, caller.outstanding) = (outcome, 0),
+            DeliveryOutcome::Unanswered => {}
+            _ => caller.outcome = outcome,
         }
         if caller.outstanding == 0 {
             let Caller { answered, outcome, .. } = entry.remove();
@@ -274,6 +276,26 @@ impl Part for Delivery {
 }
 
 impl Destination {
+    /// A server passes on its clients' errors, and has errors of its own.
+    fn outcome_of(&self, response: Option<&Message>) -> DeliveryOutcome {
+        let Some((response, status)) = response.and_then(|it| Some((it, it.status()?))) else {
+            return DeliveryOutcome::Unanswered;
+        };
+        let told = || forward::reason_in(response);
+        match (status, self) {
+            (..300, _) => DeliveryOutcome::Delivered,
+            (408, _) => DeliveryOutcome::Unanswered,
+            (_, Self::Clients(_)) => DeliveryOutcome::Refused(status),
+            _ if told() == Some(Reason::TargetRejected) => DeliveryOutcome::Refused(status),
+            (404, _) => DeliveryOutcome::Barred(Reason::LoggedOff),
+            (403, _) => DeliveryOutcome::Barred(told().unwrap_or(Reason::PartnerRefused)),
+            _ if forward::refusal_in(response) == Reason::PartnerUnreachable => {
+                DeliveryOutcome::Unanswered
+            }
+            _ => DeliveryOutcome::Refused(status),
+        }
+    }
+
     /// Whether a message for these recipients takes this way too.
     fn overlaps(&self, recipients: &Recipients) -> bool {
         match self {

@@ -153,9 +153,7 @@ impl Owners {
                 .find(|status| presence.status.as_deref() == Some(status.name()));
             let condition =
                 Condition { status: status.unwrap_or_default(), modified_by: presence.modified_by };
-            if io.cx.live.user(&key.0).condition(&key.1).map(|told| told.status)
-                != condition.abnormal().map(|it| it.status)
-            {
+            if io.cx.live.user(&key.0).condition(&key.1) != condition.abnormal() {
                 self.untold.set(io.now + io.cx.t1() * 2, key.clone());
             }
             io.emit(Output::Condition(GroupKey::new(key.0.service, &key.1), condition));

@@ -15,7 +15,7 @@ use crate::front::sip::topic::{NewSubscription, SubscribeRequest};
 use crate::front::sip::transaction::Transaction;
 use crate::gms::RemoteResource;
 use crate::identity::{ClientId, Flow, GroupId, PublicId, UserId};
-use crate::policy::Refusal;
+use crate::policy::{Reason, Refusal};
 use crate::sip::{Incoming, Message, Method, Request, Response, Target, TerminationReason, Token};
 use crate::store::Write;
 
@@ -141,6 +141,8 @@ pub enum DeliveryOutcome {
     Delivered,
     /// None did, and this was the last error response.
     Refused(u16),
+    /// The user's server refused it for this reason, and asked no client.
+    Barred(Reason),
     Unanswered,
 }
 

@@ -143,8 +143,13 @@ fn cancel(
 ) -> Result<Action, Refusal> {
     let raised_by = info.originated_by.as_ref().unwrap_or(&authority.user.id);
     let in_force = cx.live.condition(&group).unwrap_or_default().status;
-    let Cancellation { stands, command, refusal } =
-        authorise_cancellation(&authority.rights(cx), info.into(), raised_by, in_force);
+    let Cancellation { stands, command, refusal } = authorise_cancellation(
+        &authority.rights(cx),
+        info.into(),
+        raised_by,
+        in_force,
+        info.client.clone(),
+    );
     about.answer = Some(info_of(stands).into());
     let receipt = Info {
         alert_received: stands.alert.is_some().then_some(true),

@@ -284,6 +284,7 @@ impl RemoteChanges {
         });
         let info = Info { calling_user: change.requester.clone(), ..Info::default() };
         let content = Content::new(info, Some((user.service.names().command_type, &command)));
+        let is_of_several = change.pending().count() > 1;
         let message = UserMessage {
             server: io
                 .cx
@@ -291,6 +292,15 @@ impl RemoteChanges {
                 .server_of(&user.id)
                 .map(|server| (server.clone(), Role::Participating)),
             answered: Some(part::resume(move |this: &mut Self, io, outcome| {
+                let outcome = match outcome {
+                    // The reason is that of one group, and the others fall with it.
+                    DeliveryOutcome::Barred(reason)
+                        if is_of_several && reason != Reason::LoggedOff =>
+                    {
+                        DeliveryOutcome::Barred(Reason::PartnerRefused)
+                    }
+                    outcome => outcome,
+                };
                 this.target_answered(io, id, transaction, outcome)
             })),
             ..UserMessage::new(&user, Recipients::one_or_all(change.client.clone()), content)
@@ -315,6 +325,7 @@ impl RemoteChanges {
                 let status = if status == 503 { 480 } else { status };
                 (Refusal::from(Reason::TargetRejected).with_status(status), Outcome::Rejected)
             }
+            DeliveryOutcome::Barred(reason) => (reason.into(), Outcome::Refused(reason)),
             DeliveryOutcome::Unanswered => (Reason::TargetUnreachable.into(), Outcome::TimedOut),
         };
         transaction.into_iter().for_each(|it| io.refuse(it, &refusal));
