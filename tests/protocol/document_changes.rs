@@ -5,17 +5,12 @@ use crate::support::*;
 const ROSTER: &str = "org.muster.affiliation-status/global/byGroupID/sip:fire@mc.example.org";
 const GROUPS: &str = "org.openmobilealliance.groups/global/byGroupID/";
 
-fn list(paths: &[&str]) -> Part {
-    let entries: String = paths.iter().map(|path| format!("<entry uri=\"{path}\"/>")).collect();
-    let text = format!(
-        "<resource-lists xmlns='urn:ietf:params:xml:ns:resource-lists'><list>{entries}</list></resource-lists>"
-    );
-    ("application/resource-lists+xml".into(), text)
-}
-
 fn bare(phone: &Phone, paths: &[&str]) -> Request {
     let request = phone.request("SUBSCRIBE").uri(&uri("gms")).set("Event", "xcap-diff");
-    request.set("Accept", "application/xcap-diff+xml").set("Expires", 600).part(list(paths))
+    request
+        .set("Accept", "application/xcap-diff+xml")
+        .set("Expires", 600)
+        .part(resource_list(paths))
 }
 
 fn token(user: &str) -> Part {
@@ -33,7 +28,7 @@ fn token_until(user: &str, expires: u64) -> Part {
 }
 
 fn watch(phone: &Phone, paths: &[&str]) -> Request {
-    bare(phone, paths).parts(&[token(&phone.user), list(paths)])
+    bare(phone, paths).parts(&[token(&phone.user), resource_list(paths)])
 }
 
 fn documents(phone: &Phone) -> Vec<String> {
@@ -202,7 +197,8 @@ fn refresh_may_replace_the_list_but_not_the_subscriber() {
     let (alice, ems) = (world.phone("alice"), group_path("ems"));
     let accepted = watch(&alice, &[&group_path("fire")]).expect(200);
     alice.received();
-    let refresh = || alice.resubscribe(&accepted).set("Event", "xcap-diff").part(list(&[&ems]));
+    let refresh =
+        || alice.resubscribe(&accepted).set("Event", "xcap-diff").part(resource_list(&[&ems]));
     refresh().part(token("dispatch")).expect(403);
     refresh().part(token("alice")).expect(200);
     assert_eq!(documents(&alice), [&*ems]);
@@ -273,10 +269,12 @@ fn refresh_names_further_documents_only_with_a_token() {
     let world = World::with_tokens("");
     let (alice, [fire, ems]) = (world.phone("alice"), ["fire", "ems"].map(group_path));
     let accepted = watch(&alice, &[&fire]).expect(200);
-    refresh(&alice, &accepted, &[list(&[&fire])]).expect(200);
-    refresh(&alice, &accepted, &[list(&[&fire, &ems])]).expect(403).warns("needs the access token");
+    refresh(&alice, &accepted, &[resource_list(&[&fire])]).expect(200);
+    refresh(&alice, &accepted, &[resource_list(&[&fire, &ems])])
+        .expect(403)
+        .warns("needs the access token");
     assert!(!documents(&alice).contains(&ems));
-    refresh(&alice, &accepted, &[token("alice"), list(&[&fire, &ems])]).expect(200);
+    refresh(&alice, &accepted, &[token("alice"), resource_list(&[&fire, &ems])]).expect(200);
     assert!(documents(&alice).contains(&ems));
 }
 

@@ -102,7 +102,7 @@ fn the_owner_forbids_leaving() {
             alice.outcome(),
             format!("{COMMAND}:affiliated refused:{COMMAND}:not-authorised")
         );
-        assert_eq!(roster(&systems.away, "mcptt", COMMAND), ["alice-1"]);
+        assert_eq!(systems.away.roster("mcptt", COMMAND), ["alice-1"]);
     }
 }
 

@@ -131,3 +131,25 @@ fn entry_from_an_unknown_system_gets_warning_180() {
         stranger.subscribe_to("fire").uri("sip:mcptt-cf@mc.example.org").expect(403).warns("180 ");
     }
 }
+
+// TS 24.379 6.8.2, 6.8.3
+#[test]
+fn each_listener_takes_only_the_requests_of_its_side() {
+    let toml = format!(
+        "system.roles = ['gateway']\nsip.trusted = ['10.1.0.1']\ngateway.inside = 'udp://10.1.0.1:5060'\n\
+         gateway.inside_listen = ['udp://10.1.0.9:5060']\n{}",
+        partner(AWAY, "203.0.113.2", "")
+    );
+    let outer = World::lab().add("203.0.113.1:5060", &toml, &[]);
+    let mut inner = outer.clone();
+    inner.address = "10.1.0.9:5060".parse().unwrap();
+    for (listener, outbound, inbound) in [(inner, 200, 403), (outer, 403, 200)] {
+        let [ours, theirs] = [(DOMAIN, "10.1.0.1:5060"), (AWAY, "203.0.113.2:5060")]
+            .map(|(domain, address)| listener.phone_at(&format!("mcptt-pf@{domain}"), address));
+        for (from, to, status) in [(&ours, &theirs, outbound), (&theirs, &ours, inbound)] {
+            let bob = to.user.replace("mcptt-pf", "bob");
+            from.propose(&bob, &[FIRE], &[]).uri(&to.user).expect(status);
+            assert_eq!(to.requests("MESSAGE").len(), usize::from(status == 200));
+        }
+    }
+}

@@ -9,7 +9,6 @@ mod gateway;
 mod outcomes;
 mod policy;
 mod remote_change;
-mod simulation;
 mod wire;
 
 use std::path::Path;
@@ -78,23 +77,8 @@ impl Systems {
 
     /// Whom the owner has on the roster of its `fire`.
     fn owners_roster(&self, service: &str) -> Vec<String> {
-        roster(&self.away, service, FIRE)
+        self.away.roster(service, FIRE)
     }
-}
-
-fn roster(world: &World, service: &str, group: &str) -> Vec<String> {
-    let key = muster::internals::GroupKey {
-        service: service.parse().unwrap(),
-        id: uri(group).parse().unwrap(),
-    };
-    let members = world.run(|node, _| node.live().members(&key));
-    let mut clients: Vec<String> = members
-        .iter()
-        .flat_map(|(_, member)| &member.devices)
-        .map(|device| short(device.id.as_str()).into())
-        .collect();
-    clients.sort();
-    clients
 }
 
 fn partner(domain: &str, address: &str, more: &str) -> String {

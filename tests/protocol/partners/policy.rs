@@ -82,7 +82,7 @@ fn a_partners_areas_are_enforced_and_their_edits_followed() {
         alice.report(INSIDE).expect(200);
         alice.affiliate(&[CITY]);
         assert_eq!(
-            (alice.outcome(), roster(&systems.away, "mcptt", CITY).len()),
+            (alice.outcome(), systems.away.roster("mcptt", CITY).len()),
             (format!("{CITY}:affiliated"), 1)
         );
         alice.report(if leave { OUTSIDE } else { BETWEEN }).expect(200);
@@ -95,7 +95,7 @@ fn a_partners_areas_are_enforced_and_their_edits_followed() {
             systems.away.put_group(CITY, &swapped);
         }
         assert_eq!(alice.notified(), [format!("removed:{CITY}:outside-area")]);
-        assert_eq!(roster(&systems.away, "mcptt", CITY), NOTHING);
+        assert_eq!(systems.away.roster("mcptt", CITY), NOTHING);
     }
 }
 

@@ -12,21 +12,6 @@ fn with_script() -> (World, Phone) {
     (home, script)
 }
 
-fn per_group(group: &str, user: &str, clients: &[&str], p_id: &str) -> Part {
-    let entries: String = clients
-        .iter()
-        .map(|id| format!("<x:affiliation client='{id}' expires='2163-01-01T00:00:00Z'/>"))
-        .collect();
-    let p_id = if p_id.is_empty() { String::new() } else { format!("<x:p-id>{p_id}</x:p-id>") };
-    let text = format!(
-        "<presence xmlns='urn:ietf:params:xml:ns:pidf' xmlns:x='urn:3gpp:ns:mcpttPresInfo:1.0' entity='{}'>\
-         <tuple id='{}'><status>{entries}</status></tuple>{p_id}</presence>",
-        uri(group),
-        uri(user)
-    );
-    ("application/pidf+xml".into(), text)
-}
-
 fn as_server(sender: &Phone, method: &str, group: &str, user: &str) -> Request {
     let request = sender
         .request(method)
@@ -76,7 +61,7 @@ fn owner_serves_a_server_without_our_extensions() {
     assert_eq!(notify.attributes("affiliation", "expires").len(), 2);
 
     publish(&script, "fire", THEIR_ALICE, &["a"]).set("Expires", 0).expect(200);
-    assert_eq!((script.notified(), roster(&home, "mcptt", "fire")), (vec![String::new()], vec![]));
+    assert_eq!((script.notified(), home.roster("mcptt", "fire")), (vec![String::new()], vec![]));
 }
 
 // TS 24.379 9.2.2.3.3
@@ -102,7 +87,7 @@ fn owners_refusals() {
     publish(&script, "fire", THEIR_ALICE, &[])
         .part(per_group("fire", "bob@partner.example.net", &["a"], ""))
         .expect(200);
-    assert_eq!(roster(&home, "mcptt", "fire"), NOTHING);
+    assert_eq!(home.roster("mcptt", "fire"), NOTHING);
 }
 
 // RFC 3325 5
@@ -132,7 +117,7 @@ fn nobody_passes_as_a_server_or_speaks_for_another_systems_user() {
         .set("P-Asserted-Identity", THEIR_PF)
         .part(about_our_group)
         .expect(403);
-    assert_eq!((roster(&home, "mcptt", "fire"), phone.received().len()), (vec!["bob-1".into()], 0));
+    assert_eq!((home.roster("mcptt", "fire"), phone.received().len()), (vec!["bob-1".into()], 0));
 }
 
 // TS 24.379 9.2.2.2.10
@@ -225,9 +210,9 @@ fn owner_refreshes_and_removes_by_entity_tag_even_after_a_restart() {
     home.restart();
     let second = by_tag(&first).expect(200);
     by_tag(&first).expect(412);
-    assert_eq!(roster(&home, "mcptt", "fire"), ["a"]);
+    assert_eq!(home.roster("mcptt", "fire"), ["a"]);
     by_tag(&second).set("Expires", 0).expect(200);
-    assert_eq!(roster(&home, "mcptt", "fire"), NOTHING);
+    assert_eq!(home.roster("mcptt", "fire"), NOTHING);
 }
 
 // TS 24.379 9.2.2.2.4
@@ -240,7 +225,7 @@ fn visitor_stays_when_its_server_takes_the_audit_for_an_unknown_sender() {
     let warning =
         "Warning: 399 partner.example.net \"141 user unknown to the participating function\"";
     script.post(script.requests("SUBSCRIBE")[0].response(404, &[warning]));
-    assert_eq!(roster(&home, "mcptt", "fire"), ["a"]);
+    assert_eq!(home.roster("mcptt", "fire"), ["a"]);
 }
 
 // TS 24.379 9.2.2.2.7

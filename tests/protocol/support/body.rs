@@ -79,3 +79,27 @@ pub fn combine(parts: &[Part], boundary: &str) -> Option<Part> {
     let text = format!("{}--{boundary}--\r\n", parts.iter().map(part).collect::<String>());
     Some((format!("multipart/mixed;boundary={boundary}"), text))
 }
+
+/// A per-group PIDF with one user, as a server without our extensions writes it.
+pub fn per_group(group: &str, user: &str, clients: &[&str], p_id: &str) -> Part {
+    let entries: String = clients
+        .iter()
+        .map(|id| format!("<x:affiliation client='{id}' expires='2163-01-01T00:00:00Z'/>"))
+        .collect();
+    let p_id = if p_id.is_empty() { String::new() } else { format!("<x:p-id>{p_id}</x:p-id>") };
+    let text = format!(
+        "<presence xmlns='urn:ietf:params:xml:ns:pidf' xmlns:x='urn:3gpp:ns:mcpttPresInfo:1.0' entity='{}'>\
+         <tuple id='{}'><status>{entries}</status></tuple>{p_id}</presence>",
+        uri(group),
+        uri(user)
+    );
+    ("application/pidf+xml".into(), text)
+}
+
+pub fn resource_list(paths: &[&str]) -> Part {
+    let entries: String = paths.iter().map(|path| format!("<entry uri=\"{path}\"/>")).collect();
+    let text = format!(
+        "<resource-lists xmlns='urn:ietf:params:xml:ns:resource-lists'><list>{entries}</list></resource-lists>"
+    );
+    ("application/resource-lists+xml".into(), text)
+}

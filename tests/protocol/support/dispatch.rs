@@ -1,7 +1,9 @@
 //! The MESSAGEs of dispatchers, alerts and location, and what the admin API asks of a node.
 
+use muster::internals::sip::Token;
 use muster::internals::{Change, GroupCommand, GroupKey, GroupStatus, Update, Work};
 use tokio::sync::oneshot;
+use tokio::sync::oneshot::error::TryRecvError;
 
 use super::{Part, Phone, Request, Sip, World, info, short, uri};
 
@@ -18,6 +20,18 @@ pub fn coded((north, east): Place) -> (u32, u32) {
     let latitude =
         (north.abs() * 8_388_608.0 / 90.0) as u32 + if north < 0.0 { 1 << 23 } else { 0 };
     (latitude, ((east * 16_777_216.0 / 360.0).floor() as i32 & 0xff_ffff) as u32)
+}
+
+/// A shape for the area of a group's document.
+pub fn polygon((south, west): Place, (north, east): Place) -> String {
+    let corner = |place| {
+        let (latitude, longitude) = coded(place);
+        format!(
+            "<g:Corner><g:Longitude>{longitude}</g:Longitude><g:Latitude>{latitude}</g:Latitude></g:Corner>"
+        )
+    };
+    let corners = [(south, west), (north, west), (north, east), (south, east)];
+    format!("<g:PolygonArea>{}</g:PolygonArea>", corners.map(corner).concat())
 }
 
 pub fn location(service: &str, place: Place) -> Part {
@@ -105,7 +119,56 @@ impl Sip {
 /// A user, and the groups that it is to join and to leave.
 pub type Wish<'a> = (&'a str, &'a [&'a str], &'a [&'a str]);
 
+/// A change that was ordered as by the admin API.
+pub struct Order {
+    world: World,
+    answer: Box<dyn FnMut() -> Result<Token, TryRecvError>>,
+    id: Result<Token, TryRecvError>,
+}
+
+pub struct OrderResult {
+    pub group: String,
+    pub outcome: &'static str,
+    pub reason: Option<&'static str>,
+}
+
+impl Order {
+    /// How each group stands, unless the node has not answered yet or has forgotten the order.
+    pub fn results(&mut self) -> Option<Vec<OrderResult>> {
+        if self.is_awaited() {
+            self.id = (self.answer)();
+        }
+        let id = self.id.clone().ok()?;
+        let order = self.world.run(|node, _| node.changes().get(id).cloned())?;
+        let items = order.targets.into_iter().flatten().flat_map(|target| target.items);
+        let results = items.map(|item| OrderResult {
+            group: item.group.as_str().into(),
+            outcome: item.outcome.name(),
+            reason: item.outcome.reason().map(|reason| reason.code()),
+        });
+        Some(results.collect())
+    }
+
+    /// Whether the node's first answer may still come.
+    pub fn is_awaited(&self) -> bool {
+        self.id == Err(TryRecvError::Empty)
+    }
+}
+
 impl World {
+    /// The clients that this node has in a group, in order.
+    pub fn roster(&self, service: &str, group: &str) -> Vec<String> {
+        let key = GroupKey { service: service.parse().unwrap(), id: uri(group).parse().unwrap() };
+        let members = self.run(|node, _| node.live().members(&key));
+        let mut clients: Vec<String> = members
+            .iter()
+            .flat_map(|(_, member)| &member.devices)
+            .map(|device| short(device.id.as_str()).into())
+            .collect();
+        clients.sort();
+        clients
+    }
+
     pub fn update_group(&self, service: &str, group: &str, update: Update) {
         let key = GroupKey { service: service.parse().unwrap(), id: uri(group).parse().unwrap() };
         let work = Work::Group(key, GroupCommand::Update(update.into()));
@@ -133,16 +196,27 @@ impl World {
             |groups: &[&str]| groups.iter().map(|group| uri(group).parse().unwrap()).collect();
         let target = |(user, join, leave): &Wish| {
             let by = by.map(|by| uri(by).parse().unwrap());
-            let change = Change { by, client: None, affiliate: ids(join), deaffiliate: ids(leave) };
-            (uri(user).parse().unwrap(), change)
+            (uri(user), Change { by, client: None, affiliate: ids(join), deaffiliate: ids(leave) })
         };
-        let (targets, (answer, mut answered)) =
-            (wishes.iter().map(target).collect(), oneshot::channel());
-        self.run(|node, now| {
-            node.change(service.parse().unwrap(), mode == "negotiated", targets, answer, now)
-        });
-        assert!(answered.try_recv().unwrap().is_ok());
+        let targets = wishes.iter().map(target).collect();
+        assert!(self.place_order(service, mode == "negotiated", targets).results().is_some());
         self.results()
+    }
+
+    /// Orders a change, whose answer need not come at once.
+    pub fn place_order(
+        &self,
+        service: &str,
+        negotiated: bool,
+        targets: Vec<(String, Change)>,
+    ) -> Order {
+        let targets = targets.into_iter().map(|(user, change)| (user.parse().unwrap(), change));
+        let (answer, mut answered) = oneshot::channel();
+        self.run(|node, now| {
+            node.change(service.parse().unwrap(), negotiated, targets.collect(), answer, now)
+        });
+        let answer = Box::new(move || answered.try_recv().map(|order| order.unwrap().id));
+        Order { world: self.clone(), answer, id: Err(TryRecvError::Empty) }
     }
 
     /// How the latest change stands, as `alice fire refused not-a-member`.

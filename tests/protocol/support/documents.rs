@@ -1,6 +1,11 @@
-//! Group documents and user profiles, and an administrator who edits them.
+//! Group documents and user profiles, an administrator who edits them, and the nodes that fetch them.
 
-use muster::internals::gms::{Method, Preconditions, Reader, Request, Resource};
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::{Arc, Mutex, Weak};
+
+use muster::internals::gms::{Gms, Method, Preconditions, Reader, Request, Resource};
+use muster::internals::{Fetched, Get, Node};
 
 use super::{World, uri};
 
@@ -42,6 +47,48 @@ pub fn profile_document(user: &str, groups: &[&str], n2: usize, rights: &[&str])
          <cp:ruleset xmlns:cp='urn:ietf:params:xml:ns:common-policy'><cp:rule id='r'>\
          <cp:actions>{actions}</cp:actions></cp:rule></cp:ruleset></mcptt-user-profile>"
     )
+}
+
+/// Where other nodes read the documents of the node at this IP address.
+pub fn xcap_root(ip: &str) -> String {
+    format!("http://{ip}/xcap-root")
+}
+
+/// The GMS of each running node, by its [`xcap_root`].
+#[derive(Clone, Default)]
+pub(super) struct XcapServers(Arc<Mutex<BTreeMap<String, Weak<Gms>>>>);
+
+impl XcapServers {
+    /// Lets a node read from the others, and them from it.
+    pub fn connect(&self, address: SocketAddr, node: &mut Node) {
+        let (root, servers) = (xcap_root(&address.ip().to_string()), self.clone());
+        self.0.lock().unwrap().insert(root, Arc::downgrade(node.gms()));
+        node.fetch_with(Arc::new(move |get| servers.get(get)));
+    }
+
+    pub fn disconnect(&self, address: SocketAddr) {
+        self.0.lock().unwrap().remove(&xcap_root(&address.ip().to_string()));
+    }
+
+    fn get(&self, get: &Get) -> Result<Fetched, String> {
+        let servers = self.0.lock().unwrap();
+        let found = servers
+            .iter()
+            .find_map(|(root, gms)| Some((get.url.strip_prefix(root)?, gms.upgrade()?)));
+        let (path, gms) = found.ok_or("connection refused")?;
+        let request = Request {
+            reader: Reader::server(),
+            method: Method::Get,
+            resource: Resource::parse(&path[1..]).unwrap(),
+            preconditions: Preconditions::default(),
+            content_type: None,
+            body: Default::default(),
+        };
+        let body = gms.serve(&request).ok().and_then(|reply| reply.body);
+        let text = body.map(|(_, text)| text.to_string());
+        let status = if text.is_some() { 200 } else { 404 }.try_into().unwrap();
+        Ok(Fetched { status, headers: Default::default(), body: text.unwrap_or_default().into() })
+    }
 }
 
 impl World {

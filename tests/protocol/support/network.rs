@@ -12,6 +12,7 @@ use muster::internals::{
     Transport, Write, assemble,
 };
 
+use super::documents::XcapServers;
 use super::phone::Handset;
 use super::{START, Sip, schemas};
 
@@ -50,27 +51,43 @@ pub enum Commits {
 
 pub struct Host {
     pub address: SocketAddr,
+    /// A gateway's `inside_listen`.
+    inside: Option<SocketAddr>,
     pub node: Node,
     pub config: Config,
     pub store: Arc<Store>,
     pub commits: Commits,
     pub batch: Option<Vec<Write>>,
     pub holds_changes: bool,
+    /// Whether it has been killed and not started again.
+    pub stopped: bool,
     /// How long each message is said to have been queued.
     pub lag: Duration,
     changes: mpsc::Receiver<Change>,
 }
 
 impl Host {
-    pub fn start(address: SocketAddr, config: Config, store: Arc<Store>, now: Timestamp) -> Self {
-        let listener = |transport| Listener {
-            inside: false,
+    pub fn start(
+        address: SocketAddr,
+        config: Config,
+        store: Arc<Store>,
+        xcap: &XcapServers,
+        now: Timestamp,
+    ) -> Self {
+        let listener = |transport, bound: SocketAddr| Listener {
+            inside: bound != address,
             transport,
-            bound: address,
-            advertised: Some(address.to_string()),
+            bound,
+            advertised: Some(bound.to_string()),
         };
-        let listeners = [Transport::Udp, Transport::Tcp].map(listener).to_vec();
-        let node = assemble(&config, store.clone(), listeners, now).unwrap();
+        let gateway = muster::internals::settings(&config).gateway.clone();
+        let inside = gateway.and_then(|gateway| Some(gateway.inside_listen.first()?.address));
+        let listeners = [address].into_iter().chain(inside);
+        let listeners = listeners
+            .flat_map(|at| [Transport::Udp, Transport::Tcp].map(|it| listener(it, at)))
+            .collect();
+        let mut node = assemble(&config, store.clone(), listeners, now).unwrap();
+        xcap.connect(address, &mut node);
         let (sender, changes) = mpsc::channel();
         node.gms().on_change(move |changes| {
             changes.iter().for_each(|change| _ = sender.send(change.clone()))
@@ -78,12 +95,14 @@ impl Host {
         let (commits, lag) = (Commits::Complete, Duration::ZERO);
         Self {
             address,
+            inside,
             node,
             config,
             store,
             commits,
             batch: None,
             holds_changes: false,
+            stopped: false,
             lag,
             changes,
         }
@@ -102,6 +121,9 @@ impl Host {
 
     /// Gives the node one thing that it waits for, and says whether there was any.
     fn step(&mut self, now: Timestamp) -> bool {
+        if self.stopped {
+            return false;
+        }
         if !self.holds_changes
             && let Ok(change) = self.changes.try_recv()
         {
@@ -128,9 +150,11 @@ pub struct Network {
     pub hosts: Vec<Host>,
     pub handsets: BTreeMap<SocketAddr, Handset>,
     pub names: BTreeMap<String, SocketAddr>,
+    pub xcap: XcapServers,
     pub hook: Option<Hook>,
     pub sent: Vec<Packet>,
     pub serial: u32,
+    pub skips_checks: bool,
     /// In order of arrival.
     under_way: VecDeque<Packet>,
 }
@@ -160,7 +184,8 @@ impl Network {
         let end = self.elapsed + span;
         loop {
             self.settle();
-            let timeouts = self.hosts.iter().filter_map(|host| host.node.next_timeout());
+            let running = self.hosts.iter().filter(|host| !host.stopped);
+            let timeouts = running.filter_map(|host| host.node.next_timeout());
             let next = timeouts.map(|at| at - Timestamp::from_secs(START));
             match next.chain(self.under_way.front().map(|packet| packet.at)).min() {
                 Some(at) if at <= end => self.elapsed = at,
@@ -203,7 +228,10 @@ impl Network {
             }
             Output::Transmit(Transmit { flow, bytes, .. }) => {
                 self.send(flow.local, flow.remote, flow.transport, bytes.to_vec());
-                return schemas::check(&self.sent.last().unwrap().sip());
+                if !self.skips_checks {
+                    schemas::check(&self.sent.last().unwrap().sip());
+                }
+                return;
             }
             Output::Resolve(id, lookup) => {
                 let transport = lookup.transport.unwrap_or(Transport::Udp);
@@ -217,13 +245,15 @@ impl Network {
 
     fn connects(&self, flow: &Flow) -> bool {
         flow.transport == Transport::Udp
-            || self.hosts.iter().any(|host| host.address == flow.remote)
+            || self.hosts.iter().any(|host| host.address == flow.remote && !host.stopped)
             || self.handsets.get(&flow.remote).is_some_and(|handset| handset.takes_tcp)
     }
 
     fn deliver(&mut self, packet: &Packet) {
         let (now, &Packet { from, to, transport, .. }) = (self.now(), packet);
-        if let Some(host) = self.hosts.iter_mut().find(|host| host.address == to) {
+        let listens =
+            |host: &&mut Host| (host.address == to || host.inside == Some(to)) && !host.stopped;
+        if let Some(host) = self.hosts.iter_mut().find(listens) {
             let Some(message) = Message::parse(&packet.bytes) else { return };
             let flow = Flow { transport, local: to, remote: from };
             host.node.handle(Input::Message { message, flow, waited: host.lag }, now);

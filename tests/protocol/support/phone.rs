@@ -12,13 +12,20 @@ pub struct Handset {
     inbox: Vec<Sip>,
     answer: Option<u16>,
     pub takes_tcp: bool,
+    declines: bool,
 }
 
 impl Handset {
     /// Gives the text of the answer, if there is one.
     pub fn receive(&mut self, message: Sip) -> Option<String> {
         let answer = self.answer.filter(|_| message.status() == 0);
-        let answer = answer.map(|status| message.response(status, &[]));
+        let declined = self.declines && message.text.contains("affiliation-command");
+        let answer = answer.map(|status| if declined { 486 } else { status });
+        let expires = format!("Expires: {}", message.header("Expires"));
+        let granted = ["SIP-ETag: theirs", &expires];
+        let is_granted = message.method() == "PUBLISH" && answer == Some(200);
+        let answer =
+            answer.map(|status| message.response(status, if is_granted { &granted } else { &[] }));
         self.inbox.push(message);
         answer
     }
@@ -45,8 +52,13 @@ impl Phone {
         let identity = if world.open { user.clone() } else { user.replace("@mc.", "@ims.") };
         let handsets = &mut world.network().handsets;
         let number = handsets.values().filter(|handset| handset.user == user).count() + 1;
-        let handset =
-            Handset { user: user.clone(), inbox: Vec::new(), answer: Some(200), takes_tcp: false };
+        let handset = Handset {
+            user: user.clone(),
+            inbox: Vec::new(),
+            answer: Some(200),
+            takes_tcp: false,
+            declines: false,
+        };
         handsets.insert(address, handset);
         let client = format!("urn:test:{}-{number}", short(&user).split('@').next().unwrap());
         let (world, transport) = (world.clone(), Transport::Udp);
@@ -66,6 +78,11 @@ impl Phone {
     /// How it answers requests from now on. `None` is not at all.
     pub fn answer_with(&self, status: Option<u16>) {
         self.handset(|handset| handset.answer = status);
+    }
+
+    /// Whether it answers proposals with 486, and all else as before.
+    pub fn decline(&self, declines: bool) {
+        self.handset(|handset| handset.declines = declines);
     }
 
     /// Answers a request that it left open.

@@ -80,7 +80,8 @@ impl World {
             if documents.is_empty() { toml.into() } else { format!("provision.dir = '.'\n{toml}") };
         let value = |key| Some(setting(&toml, key)?.trim_matches([' ', '=', '\'', '"']));
         let (address, now) = (address.parse().unwrap(), network.borrow().now());
-        let host = Host::start(address, configure(&toml, dir.path()), empty_store(), now);
+        let config = configure(&toml, dir.path());
+        let host = Host::start(address, config, empty_store(), &network.borrow().xcap, now);
         let index = network.borrow().hosts.len();
         network.borrow_mut().hosts.push(host);
         network.borrow_mut().settle();
@@ -118,6 +119,11 @@ impl World {
         std::mem::take(&mut self.network().sent)
     }
 
+    /// Leaves the nodes' messages unchecked against their schemas, which takes most of a long test's time.
+    pub fn skip_checks(&self) {
+        self.network().skips_checks = true;
+    }
+
     /// Adds a host to DNS.
     pub fn name(&self, host: &str, address: SocketAddr) {
         self.network().names.insert(host.into(), address);
@@ -141,6 +147,16 @@ impl World {
     /// Makes each message seem to have waited this long to be read.
     pub fn lag(&self, lag: Duration) {
         self.host(|host, _| host.lag = lag);
+    }
+
+    /// Kills the node. The rest of the world goes on until it is restarted.
+    pub fn stop(&self) {
+        self.network().xcap.disconnect(self.address);
+        self.host(|host, _| host.stopped = true);
+    }
+
+    pub fn is_running(&self) -> bool {
+        !self.network().hosts[self.index].stopped
     }
 
     /// Kills the node and starts it on its store. A held batch is lost.
@@ -176,10 +192,11 @@ impl World {
     }
 
     fn replace(&self, config: Option<Config>, store: Option<Arc<Store>>) {
+        let xcap = self.network().xcap.clone();
         self.host(|host, now| {
             let config = config.unwrap_or_else(|| host.config.clone());
-            *host =
-                Host::start(host.address, config, store.unwrap_or_else(|| host.store.clone()), now);
+            let store = store.unwrap_or_else(|| host.store.clone());
+            *host = Host::start(host.address, config, store, &xcap, now);
         });
     }
 
