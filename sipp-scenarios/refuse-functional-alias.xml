@@ -1,20 +1,19 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  title: A functional alias request gets 403
-  clause: TS 24.379 9A
-  needs: extensions
+  title: Nobody activates a functional alias for another user
+  clause: TS 24.379 9A.2.2.2.3
 -->
 <scenario name="refuse-functional-alias">
-  <!-- Client 1 logs on. -->
+  <!-- The dispatcher logs on. -->
   <send retrans="500"><![CDATA[
     PUBLISH [psi] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
     Max-Forwards: 70
-    From: <[user_identity]>;tag=[pid]-1
+    From: <[dispatcher_identity]>;tag=[pid]-1
     To: <[psi]>
     Call-ID: 1///[call_id]
     CSeq: 1 PUBLISH
-    P-Asserted-Identity: <[user_identity]>
+    P-Asserted-Identity: <[dispatcher_identity]>
     P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
     Event: poc-settings
     Expires: 4294967295
@@ -25,14 +24,14 @@
     Content-Type: application/vnd.3gpp.[service]-info+xml
 
     <[service]info xmlns="urn:3gpp:ns:[service]Info:1.0"><[service]-Params>
-      <[service]-access-token type="Normal"><[service]String>[user_token]</[service]String></[service]-access-token>
-      <[service]-client-id type="Normal"><[service]String>urn:uuid:5c1e0000-0000-4000-8000-000000000001</[service]String></[service]-client-id>
+      <[service]-access-token type="Normal"><[service]String>[dispatcher_token]</[service]String></[service]-access-token>
+      <[service]-client-id type="Normal"><[service]String>urn:uuid:5c1e0000-0000-4000-8000-000000000004</[service]String></[service]-client-id>
     </[service]-Params></[service]info>
     --part
     Content-Type: application/poc-settings+xml
 
     <poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">
-      <entity id="urn:uuid:5c1e0000-0000-4000-8000-000000000001">
+      <entity id="urn:uuid:5c1e0000-0000-4000-8000-000000000004">
         <am-settings><answer-mode>automatic</answer-mode></am-settings>
       </entity>
     </poc-settings>
@@ -44,16 +43,16 @@
     </action>
   </recv>
 
-  <!-- The request that is refused. -->
+  <!-- Not even one who may change the groups of others. -->
   <send retrans="500"><![CDATA[
     PUBLISH [psi] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
     Max-Forwards: 70
-    From: <[user_identity]>;tag=[pid]-2
+    From: <[dispatcher_identity]>;tag=[pid]-2
     To: <[psi]>
     Call-ID: 2///[call_id]
     CSeq: 1 PUBLISH
-    P-Asserted-Identity: <[user_identity]>
+    P-Asserted-Identity: <[dispatcher_identity]>
     P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
     Event: presence
     Expires: 4294967295
@@ -71,81 +70,24 @@
 
     <presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:fa="urn:3gpp:ns:[service]PresInfoFA:1.0" entity="[user]">
       <tuple id="urn:uuid:5c1e0000-0000-4000-8000-000000000001"><status>
-        <fa:functionalAlias functionalAliasID="sip:chief@example.org"/>
+        <fa:functionalAlias functionalAliasID="[alias]"/>
       </status></tuple>
+      <fa:p-id-fa>change-2</fa:p-id-fa>
     </presence>
     --part--
   ]]></send>
-  <recv response="403">
-    <action>
-      <ereg search_in="hdr" header="Warning:" regexp="functional alias" check_it="true" assign_to="ok"/>
-    </action>
-  </recv>
+  <recv response="403"/>
 
-  <!-- Nothing has changed. -->
-  <send retrans="500"><![CDATA[
-    SUBSCRIBE [psi] SIP/2.0
-    Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
-    Max-Forwards: 70
-    From: <[user_identity]>;tag=[pid]-3
-    To: <[psi]>
-    Call-ID: 3///[call_id]
-    CSeq: 1 SUBSCRIBE
-    P-Asserted-Identity: <[user_identity]>
-    P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
-    Contact: <sip:sipp@[local_ip]:[local_port];transport=[transport]>
-    Event: presence
-    Accept: application/pidf+xml
-    Expires: 0
-    Content-Type: multipart/mixed;boundary=part
-    Content-Length: [len]
-
-    --part
-    Content-Type: application/vnd.3gpp.[service]-info+xml
-
-    <[service]info xmlns="urn:3gpp:ns:[service]Info:1.0"><[service]-Params>
-      <[service]-request-uri type="Normal"><[service]URI>[user]</[service]URI></[service]-request-uri>
-    </[service]-Params></[service]info>
-    --part
-    Content-Type: application/simple-filter+xml
-
-    <filter-set xmlns="urn:ietf:params:xml:ns:simple-filter">
-      <ns-bindings><ns-binding prefix="pidf" urn="urn:ietf:params:xml:ns:pidf"/></ns-bindings>
-      <filter id="1"><what>
-        <include>//pidf:presence/pidf:tuple\x5B@id="urn:uuid:5c1e0000-0000-4000-8000-000000000001"]</include>
-      </what></filter>
-    </filter-set>
-    --part--
-  ]]></send>
-  <recv response="200"/>
-  <recv request="NOTIFY">
-    <action>
-      <ereg search_in="body" regexp=".*" assign_to="body"/>
-      <ereg search_in="hdr" header="Subscription-State:" regexp="terminated" check_it="true" assign_to="ok"/>
-      <ereg search_in="var" variable="body" regexp="presence" check_it="true" assign_to="ok"/>
-      <ereg search_in="var" variable="body" regexp="affiliation [^>]*group=" check_it_inverse="true" assign_to="ok"/>
-    </action>
-  </recv>
-  <send><![CDATA[
-    SIP/2.0 200 OK
-    [last_Via:]
-    [last_From:]
-    [last_To:]
-    [last_Call-ID:]
-    [last_CSeq:]
-    Content-Length: 0
-  ]]></send>
-
-  <!-- Client 1 logs off. -->
+  <!-- Log off. -->
   <send retrans="500"><![CDATA[
     PUBLISH [psi] SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch];rport
     Max-Forwards: 70
-    From: <[user_identity]>;tag=[pid]-4
+    From: <[dispatcher_identity]>;tag=[pid]-3
     To: <[psi]>
-    Call-ID: 4///[call_id]
+    Call-ID: 3///[call_id]
     CSeq: 1 PUBLISH
-    P-Asserted-Identity: <[user_identity]>
+    P-Asserted-Identity: <[dispatcher_identity]>
     P-Asserted-Service: urn:urn-7:3gpp-service.ims.icsi.[service]
     Event: poc-settings
     SIP-If-Match: [$settings1]
@@ -153,6 +95,4 @@
     Content-Length: 0
   ]]></send>
   <recv response="200"/>
-
-  <Reference variables="ok"/>
 </scenario>

@@ -206,3 +206,23 @@ fn developer_reads_findings_and_sees_that_a_fault_is_set() {
     browser.sees("//body[not(//*[@id='alarms']/a)]//td[.='No fault is set.']");
     assert_eq!(browser.errors(), "[]");
 }
+
+#[test]
+#[ignore = "needs chromium and chromedriver"]
+fn administrator_sees_who_holds_an_alias_and_takes_it_away() {
+    let server = Setup::lab().start();
+    for action in ["alias activate chief medic", "alias bind chief fire", "affiliate fire"] {
+        server.client("udp", &format!("-u alice {action}")).success();
+    }
+    let browser = signed_in(&server);
+    browser.click(&row("list", "sip:fire@"));
+    browser.sees(&(row("detail", "sip:alice@") + "[contains(., 'chief')]"));
+    browser.click("//nav/a[.='Aliases']");
+    browser.click(&(row("list", "sip:chief@") + "[contains(., 'alice')]"));
+    browser
+        .sees(&(row("detail", "sip:alice@") + "[contains(., 'activated')][contains(., 'fire')]"));
+    browser.screenshot("aliases");
+    confirm(&browser, "//button[.='Deactivate']");
+    browser.sees(&row("detail", "an administrator has taken"));
+    assert_eq!(browser.errors(), "[]");
+}

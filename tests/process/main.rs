@@ -2,6 +2,7 @@
 
 mod support;
 
+mod aliases;
 mod backup;
 mod caps;
 mod capture;

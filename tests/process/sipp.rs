@@ -64,14 +64,20 @@ fn mcptt_over_tcp_with_tokens() {
 #[test]
 #[ignore = "needs sipp"]
 fn mcvideo_over_udp_with_tokens() {
-    assert_eq!(skipped(&with_tokens("udp", "mcvideo")), ["refuse-profile-disabled"]);
+    assert_eq!(
+        skipped(&with_tokens("udp", "mcvideo")),
+        ["refuse-alias-deaffiliation", "refuse-profile-disabled"]
+    );
 }
 
 // TS 24.282 8.3.2
 #[test]
 #[ignore = "needs sipp"]
 fn mcdata_over_udp_with_tokens() {
-    assert_eq!(skipped(&with_tokens("udp", "mcdata")), ["refuse-profile-disabled"]);
+    assert_eq!(
+        skipped(&with_tokens("udp", "mcdata")),
+        ["refuse-alias-deaffiliation", "refuse-profile-disabled"]
+    );
 }
 
 // TS 24.379 9.2.2.2

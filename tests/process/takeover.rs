@@ -53,6 +53,8 @@ fn takeovers_under_load_lose_nothing_and_never_have_two_writers() {
     note_writers(&database);
     let (ledger, rounds) = (Ledger::open(&active), rounds("MUSTER_TEST_TAKEOVERS"));
     let group = format!("/api/v1/mcptt/groups/{}", id("city"));
+    active.client("udp", "-u dispatch alias activate chief").success();
+    let alias = format!("/api/v1/mcptt/functional-aliases/{}", id("chief"));
     let mut longest = Duration::ZERO;
     for round in 0..rounds {
         assert_stands_by(&standby);
@@ -64,6 +66,7 @@ fn takeovers_under_load_lose_nothing_and_never_have_two_writers() {
         longest = longest.max(killed.elapsed());
         ledger.audit(&standby);
         assert_eq!(standby.admin("GET", &group, "").json()["call_ongoing"], ongoing);
+        assert_eq!(standby.admin("GET", &alias, "").json()["holders"][0], id("dispatch"));
         active.process.wait();
         active.restart();
         std::mem::swap(&mut active, &mut standby);

@@ -60,9 +60,9 @@ impl AliasProcedure<'_, '_> {
         match event {
             AliasEvent::Answer(answer) if entry.exchange.answered() => self.answered(alias, answer),
             AliasEvent::Removed(reason) if entry.exchange.is_settled() => {
-                if entry.status.take_if(|status| *status == Activated).is_some() {
-                    self.effects.rule(Some(alias), Verdict::Removed(reason));
-                }
+                let lost = entry.status.take_if(|status| *status == Activated);
+                lost.into_iter()
+                    .for_each(|_| self.effects.rule(Some(alias), Verdict::Removed(reason)));
             }
             // The answer that is awaited may be from before this.
             AliasEvent::Removed(_) => entry.exchange.touch(),

@@ -6,7 +6,7 @@ use super::session::Session;
 use super::status::Status;
 use super::{Fallible, say};
 use crate::cli::Outcome;
-use crate::identity::{ClientId, GroupId, UserId};
+use crate::identity::{ClientId, GroupId, IdKind, UserId};
 use crate::sip::Token;
 use crate::xml::command::CommandList;
 use crate::xml::pidf::PresenceWriter;
@@ -78,37 +78,61 @@ async fn wanted_groups(session: &mut Session, user: &UserId) -> Fallible<WantedG
     Ok(clients.into_iter().map(set).collect())
 }
 
-/// Publishes sets. Returns the status, with every remark, once `awaited` are settled or time is up.
+/// Publishes sets, and waits for what becomes of `awaited`.
 async fn change(
     session: &mut Session,
     user: &UserId,
     sets: &WantedGroups,
     awaited: &IndexSet<GroupId>,
 ) -> Fallible<Status> {
+    let p_id = publish(session, IdKind::Group, user, sets, false).await?;
+    let is_settled = |status: &Status| {
+        let mut entries = sets.iter().flat_map(|(client, _)| status.entries(client));
+        !entries.any(|entry| entry.is_pending() && awaited.contains(&entry.group))
+    };
+    outcome(session, IdKind::Group, &p_id, is_settled).await
+}
+
+/// Publishes each client's whole set of groups or aliases, and gives the p-id.
+pub async fn publish(
+    session: &mut Session,
+    kind: IdKind,
+    user: &UserId,
+    sets: &WantedGroups,
+    take_over: bool,
+) -> Fallible<String> {
     let p_id = Token::random().to_string();
-    let mut presence = PresenceWriter::new(session.service, user.as_str(), false);
+    let mut presence = PresenceWriter::of(kind, session.service, user.as_str(), false);
     for (client, groups) in sets {
         presence.tuple(client.as_str(), |out| {
-            for group in groups {
-                out.open("affiliation").attribute("group", group.as_str()).close();
+            groups.iter().for_each(|group| _ = out.entry(group.as_str()).close());
+            if take_over {
+                out.open("take-over").text("true").close();
             }
         });
     }
     presence.p_id(Some(&p_id));
     let expires = if sets.iter().all(|(_, groups)| groups.is_empty()) { 0 } else { u32::MAX };
     session.publish(&session.about(user.clone()), &presence.xml.finish(), expires).await?;
+    Ok(p_id)
+}
 
+/// The status after the PUBLISH with this p-id, with every remark, once it is settled or time is up.
+pub async fn outcome(
+    session: &mut Session,
+    kind: IdKind,
+    p_id: &str,
+    is_settled: impl Fn(&Status) -> bool,
+) -> Fallible<Status> {
     let (deadline, mut latest) = (session.deadline(), None::<Status>);
     while let Some(body) = session.notification(deadline).await? {
-        let mut status = Status::read(&body)?;
+        let mut status = Status::read_of(kind, &body)?;
         match latest.take() {
             Some(earlier) => status.remarks.extend(earlier.remarks),
-            None if status.p_id.as_ref() == Some(&p_id) => {}
+            None if status.p_id.as_deref() == Some(p_id) => {}
             None => continue,
         }
-        let status = &*latest.insert(status);
-        let mut entries = sets.iter().flat_map(|(client, _)| status.entries(client));
-        if !entries.any(|entry| entry.is_pending() && awaited.contains(&entry.group)) {
+        if is_settled(latest.insert(status)) {
             break;
         }
     }

@@ -3,7 +3,7 @@
 use super::session::{Received, Session};
 use super::{affiliation, say};
 use crate::cli::Outcome;
-use crate::identity::{GroupId, UserId};
+use crate::identity::{AliasId, GroupId, UserId};
 use crate::policy::Point;
 use crate::xml::info::Info;
 use crate::xml::location;
@@ -15,8 +15,18 @@ pub enum Cancel {
     Peril,
 }
 
-pub async fn alert(session: &mut Session, group: GroupId, at: Option<Point>) -> Outcome {
-    let info = Info { request_uri: Some(group.into()), alert: Some(true), ..session.info() };
+pub async fn alert(
+    session: &mut Session,
+    group: GroupId,
+    at: Option<Point>,
+    functional_alias: Option<AliasId>,
+) -> Outcome {
+    let info = Info {
+        request_uri: Some(group.into()),
+        alert: Some(true),
+        functional_alias,
+        ..session.info()
+    };
     send(session, &info, at).await
 }
 

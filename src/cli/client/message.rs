@@ -84,6 +84,7 @@ impl fmt::Display for ServerMessage {
         f.write_str(&self.events().join(", "))?;
         info.originated_by.iter().try_for_each(|user| write!(f, " for {user}"))?;
         info.calling_user.iter().try_for_each(|user| write!(f, " by {user}"))?;
+        info.functional_alias.iter().try_for_each(|alias| write!(f, " as {alias}"))?;
         info.organisation.iter().try_for_each(|name| write!(f, " ({name})"))?;
         self.position
             .map(Point::degrees)

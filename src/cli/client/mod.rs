@@ -4,18 +4,25 @@
 //! A subcommand is a function over a [`Session`].
 
 mod affiliation;
+mod aliases;
 mod digest;
 mod emergency;
+mod handset;
 mod link;
 mod message;
 mod options;
 mod registration;
 mod requests;
+mod rules;
 mod session;
 mod status;
+mod subscriptions;
 mod user_agent;
 mod watch;
 
+use std::path::PathBuf;
+
+use self::aliases::AliasAction;
 use self::emergency::{Cancel, degrees};
 pub(super) use self::link::{Link, T1};
 use self::options::Options;
@@ -23,8 +30,9 @@ pub(super) use self::options::ServerUrl;
 pub(super) use self::registration::{Device, ImsSubscriber};
 use self::session::Session;
 pub(super) use self::user_agent::UserAgent;
-use super::Outcome;
+use super::{Outcome, files};
 use crate::policy::Point;
+use crate::time::Timestamp;
 use crate::xml::command::CommandList;
 
 #[derive(clap::Args)]
@@ -65,7 +73,16 @@ enum Action {
         /// Another user, whom this one may watch
         #[arg(value_name = "USER")]
         other: Option<String>,
+        /// Follow the rules of this profile, and not of the one that the server has
+        #[arg(long, value_name = "FILE", conflicts_with = "other")]
+        profile: Option<PathBuf>,
+        /// Where the client is, for rules that have location criteria too
+        #[arg(long, value_name = "LAT,LON", value_parser = degrees, allow_hyphen_values = true, conflicts_with = "other")]
+        at: Option<Point>,
     },
+    /// Activate, take over, list and bind functional aliases
+    #[command(subcommand)]
+    Alias(AliasAction),
     /// Show a group's status, call, aliases and affiliated users
     Group {
         group: String,
@@ -79,6 +96,9 @@ enum Action {
         /// Where the user is, in degrees north and east
         #[arg(long, value_name = "LAT,LON", value_parser = degrees, allow_hyphen_values = true)]
         at: Option<Point>,
+        /// An active functional alias of the user, to show with it
+        #[arg(long = "as", value_name = "ALIAS")]
+        alias: Option<String>,
     },
     /// Cancel an alert, or a group's emergency or imminent peril
     Cancel {
@@ -149,12 +169,17 @@ impl Client {
                 affiliation::leave(session, &subject(&target_user.target)?, groups).await
             }
             Action::Status { other } => affiliation::show(session, &subject(other)?).await,
-            Action::Watch { other } => watch::user(session, &subject(other)?).await,
+            Action::Watch { other, profile, at } => {
+                let profile = profile.as_deref().map(files::read).transpose()?;
+                watch::user(session, &subject(other)?, profile.as_deref(), *at).await
+            }
+            Action::Alias(action) => action.run(session, domain).await,
             Action::Group { group, watch } => {
                 watch::group(session, domain.complete(group)?, *watch).await
             }
-            Action::Alert { group, at } => {
-                emergency::alert(session, domain.complete(group)?, *at).await
+            Action::Alert { group, at, alias } => {
+                let alias = alias.as_ref().map(|name| domain.complete(name)).transpose()?;
+                emergency::alert(session, domain.complete(group)?, *at, alias).await
             }
             Action::Cancel { what, group, of } => {
                 let of = of.as_ref().map(|name| domain.complete(name)).transpose()?;
@@ -177,6 +202,11 @@ impl Client {
 fn say(line: impl std::fmt::Display) -> Outcome {
     use std::io::Write;
     Ok(writeln!(std::io::stdout(), "{}", printable(&line.to_string()))?)
+}
+
+/// Stands above each thing that a command which keeps running shows.
+fn heading() -> Outcome {
+    say(format_args!("--- {}", Timestamp::wall()))
 }
 
 /// What a server says must not steer the terminal.

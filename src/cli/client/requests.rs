@@ -9,6 +9,7 @@ pub struct Requests {
     pub service: Service,
     pub identity: PublicId,
     pub psi: PublicId,
+    pub cms: PublicId,
     pub contact: String,
     /// A registered client only prefers its identity and service, and the core asserts them
     /// (RFC 3325 6, RFC 6050 4).

@@ -1,4 +1,4 @@
-//! One client of one user: its requests, its authorisation and its subscription.
+//! One client of one user: its requests, its authorisation and its subscriptions.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -9,12 +9,11 @@ use super::message::ServerMessage;
 use super::options::{Options, ServerUrl};
 use super::registration::Device;
 use super::requests::{Part, Requests};
+use super::subscriptions::{Subscriptions, Topic};
 use super::user_agent::{UserAgent, refusal};
 use crate::auth::Secret;
 use crate::identity::{ClientId, Service, Transport, UserId};
-use crate::sip::{
-    Event, Failure, Incoming, Message, Method, Name, Notified, Request, Subscriber, Token,
-};
+use crate::sip::{Event, Failure, Incoming, Message, Method, Request, Token};
 use crate::time::{Timestamp, seconds};
 use crate::xml::info::Info;
 use crate::xml::{pidf, settings};
@@ -29,17 +28,14 @@ pub struct Session {
     timeout: Duration,
     agent: UserAgent,
     stays_registered: bool,
-    subscriber: Option<Subscriber>,
-    /// The bodies of the SUBSCRIBE, and whether the server has asked for it to be sent anew.
-    subscribed: (Info, Option<(String, String)>),
-    is_deactivated: bool,
+    subscriptions: Subscriptions,
     /// What nobody has read yet.
     unread: VecDeque<Received>,
 }
 
 pub enum Received {
     /// The body of a NOTIFY.
-    Notification(Vec<u8>),
+    Notification(Topic, Vec<u8>),
     Message(Box<ServerMessage>),
 }
 
@@ -59,15 +55,20 @@ impl Session {
             service,
             client,
             user,
-            requests: Requests { service, identity, psi, contact, is_registered: false },
+            requests: Requests {
+                service,
+                identity,
+                psi,
+                cms: domain.complete("cms")?,
+                contact,
+                is_registered: false,
+            },
             agent: UserAgent::new(link),
             stays_registered: options.ims.stay_registered,
             token,
             server: options.server.clone(),
             timeout: seconds(options.timeout),
-            subscriber: None,
-            subscribed: Default::default(),
-            is_deactivated: false,
+            subscriptions: Subscriptions::default(),
             unread: VecDeque::new(),
         })
     }
@@ -133,15 +134,24 @@ impl Session {
 
     /// TS 24.379 9.2.1.3. What it brings comes from [`Self::notification`].
     pub async fn subscribe(&mut self, info: &Info, filter: Option<Part<'_>>) -> Fallible<()> {
-        self.subscribed = (info.clone(), filter.map(|(kind, text)| (kind.into(), text.into())));
+        self.subscribe_to(Topic::Main, info, filter).await
+    }
+
+    pub async fn subscribe_to(
+        &mut self,
+        topic: Topic,
+        info: &Info,
+        other: Option<Part<'_>>,
+    ) -> Fallible<()> {
         self.ask_authorised(|session| {
-            let Requests { identity, psi, contact, .. } = &session.requests;
-            let mut subscriber = Subscriber::new(identity.as_str(), psi.as_str(), "presence");
-            let request = subscriber.subscribe(contact, u32::MAX, T1, session.agent.link.now());
-            session.subscriber = Some(subscriber);
-            session.requests.complete(request.header(Name::Accept, pidf::MEDIA_TYPE), info, filter)
+            let now = session.agent.link.now();
+            session.subscriptions.begin(&session.requests, topic, (info, other), now)
         })
         .await
+    }
+
+    pub fn is_subscribed(&self, topic: Topic) -> bool {
+        self.subscriptions.has(topic)
     }
 
     /// When an answer to what is sent now is overdue.
@@ -153,7 +163,7 @@ impl Session {
     pub async fn notification(&mut self, deadline: Timestamp) -> Fallible<Option<Vec<u8>>> {
         loop {
             match self.receive(Some(deadline)).await? {
-                Some(Received::Notification(body)) => return Ok(Some(body)),
+                Some(Received::Notification(_, body)) => return Ok(Some(body)),
                 Some(Received::Message(message)) if message.has_events() => super::say(message)?,
                 Some(Received::Message(_)) => {}
                 None => return Ok(None),
@@ -167,27 +177,30 @@ impl Session {
             if let Some(received) = self.unread.pop_front() {
                 return Ok(Some(received));
             }
-            if std::mem::take(&mut self.is_deactivated) {
-                let (info, filter) = self.subscribed.clone();
-                self.subscribe(&info, filter.as_ref().map(|(kind, text)| (&**kind, &**text)))
-                    .await?;
+            if let Some((topic, (info, other))) = self.subscriptions.deactivated.pop() {
+                let other = other.as_ref().map(|(kind, text)| (&**kind, &**text));
+                self.subscribe_to(topic, &info, other).await?;
                 continue;
             }
             let now = self.agent.link.now();
-            let subscriber = self.subscriber.as_ref().filter(|subscriber| !subscriber.is_over(now));
-            let subscriber = subscriber.ok_or("the server ended the subscription")?;
-            if deadline.is_some_and(|at| at <= now) {
+            self.subscriptions.forget_those_over(now);
+            if !self.subscriptions.has(Topic::Main) {
+                return Err("the server ended the subscription".into());
+            } else if deadline.is_some_and(|at| at <= now) {
                 return Ok(None);
-            } else if subscriber.wants_refresh(now) {
-                accepted(self.resubscribe(u32::MAX).await?)?;
+            } else if let Some(topic) = self.subscriptions.due_for_refresh(now) {
+                let response = self.resubscribe(topic, u32::MAX).await?;
+                if topic == Topic::Main {
+                    accepted(response)?;
+                }
             } else {
-                let wake = subscriber.next_timeout().into_iter().chain(deadline).min();
+                let wake = self.subscriptions.next_timeout().into_iter().chain(deadline).min();
                 self.step(wake.unwrap_or(now + self.timeout)).await?;
             }
         }
     }
 
-    /// Ends the subscription, so that the server does not notify a client that is gone, and then
+    /// Ends the subscriptions, so that the server does not notify a client that is gone, and then
     /// the registration.
     pub async fn close(mut self) -> Fallible<()> {
         let timeout = self.timeout;
@@ -202,9 +215,9 @@ impl Session {
 
     async fn unsubscribe(&mut self) -> Fallible<()> {
         let deadline = self.deadline();
-        if self.subscriber.as_ref().is_some_and(Subscriber::is_established) {
-            accepted(self.resubscribe(0).await?)?;
-            while self.subscriber.is_some() && self.agent.link.now() < deadline {
+        for topic in self.subscriptions.established() {
+            accepted(self.resubscribe(topic, 0).await?)?;
+            while self.subscriptions.has(topic) && self.agent.link.now() < deadline {
                 self.step(deadline).await?;
             }
         }
@@ -212,7 +225,7 @@ impl Session {
     }
 
     /// The info body that shows the access token. Without one it names the user (TS 24.379 7.2.3).
-    fn authorisation(&self) -> Info {
+    pub fn authorisation(&self) -> Info {
         match &self.token {
             Some(token) => {
                 Info { access_token: Some(token.expose().into()), request_uri: None, ..self.info() }
@@ -230,11 +243,10 @@ impl Session {
         accepted(self.ask(request).await?)
     }
 
-    async fn resubscribe(&mut self, expires: u32) -> Fallible<Message> {
+    async fn resubscribe(&mut self, topic: Topic, expires: u32) -> Fallible<Message> {
         let now = self.agent.link.now();
-        let subscriber = self.subscriber.as_mut().ok_or("there is no subscription")?;
-        let request = subscriber.subscribe(&self.requests.contact, expires, T1, now);
-        let id = self.agent.send_in_dialog(self.requests.identified(request));
+        let request = self.subscriptions.refresh(&self.requests, topic, expires, now);
+        let id = self.agent.send_in_dialog(request.ok_or("there is no subscription")?);
         self.response(id).await
     }
 
@@ -288,14 +300,7 @@ impl Session {
                 None
             }
             Some(Event::Outcome(id, answer)) => {
-                if let Some((cseq, "SUBSCRIBE")) = answer.as_ref().ok().and_then(Message::cseq) {
-                    let now = self.agent.link.now();
-                    self.subscriber.take_if(|subscriber| {
-                        // Each answer to a challenge has used up a number.
-                        subscriber.dialog.local_cseq = subscriber.dialog.local_cseq.max(cseq);
-                        !subscriber.answered(&answer, now)
-                    });
-                }
+                self.subscriptions.answered(&answer, self.agent.link.now());
                 Some((id, answer))
             }
         })
@@ -312,21 +317,12 @@ impl Session {
             }
             _ => return 501,
         }
-        let Some(subscriber) = self.subscriber.as_mut().filter(|ours| ours.matches(request)) else {
-            return 481;
+        let topic = match self.subscriptions.notified(request, self.agent.link.now()) {
+            Ok(topic) => topic,
+            Err(status) => return status,
         };
-        match subscriber.notified(request, request.flow, self.agent.link.now()) {
-            Ok(Notified::Active) => {}
-            Ok(Notified::Terminated) => {
-                let state = request.parameterised(Name::SubscriptionState);
-                self.is_deactivated =
-                    state.and_then(|it| it.param("reason")) == Some("deactivated");
-                self.subscriber = None;
-            }
-            Err(_) => return 400,
-        }
         if !request.body().is_empty() {
-            self.unread.push_back(Received::Notification(request.body().into()));
+            self.unread.push_back(Received::Notification(topic, request.body().into()));
         }
         200
     }

@@ -1,10 +1,10 @@
-//! A user's affiliation status, as a subscriber reads it (TS 24.379 9.3.1).
+//! A user's groups or functional aliases, as a subscriber reads them (TS 24.379 9.3.1, 9A.3.1).
 
 use std::fmt;
 
-use crate::identity::{ClientId, GroupId};
+use crate::identity::{ClientId, GroupId, IdKind};
 use crate::policy::Reason;
-use crate::xml::{Document, EXTENSION_NAMESPACE, Element, XmlError};
+use crate::xml::{Document, EXTENSION_NAMESPACE, Element, XmlError, pidf};
 
 pub struct Status {
     pub clients: Vec<(ClientId, Vec<Affiliation>)>,
@@ -30,8 +30,12 @@ pub struct Remark {
 
 impl Status {
     pub fn read(body: &[u8]) -> Result<Self, String> {
+        Self::read_of(IdKind::Group, body)
+    }
+
+    pub fn read_of(kind: IdKind, body: &[u8]) -> Result<Self, String> {
         Document::parse_utf8(body, 64)
-            .and_then(|document| Self::of(document.root()))
+            .and_then(|document| Self::of(kind, document.root()))
             .map_err(|error| format!("the server's NOTIFY is not readable: {error}"))
     }
 
@@ -39,18 +43,24 @@ impl Status {
         self.clients.iter().find(|(id, _)| id == client).map_or(&[], |(_, entries)| entries)
     }
 
-    fn of(root: Element<'_>) -> Result<Self, XmlError> {
+    /// Those of every tuple, as aliases are the user's and no client's.
+    pub fn all_entries(&self) -> impl Iterator<Item = &Affiliation> {
+        self.clients.iter().flat_map(|(_, entries)| entries)
+    }
+
+    fn of(kind: IdKind, root: Element<'_>) -> Result<Self, XmlError> {
+        let names = pidf::names(kind);
         let entry = |element: Element<'_>| {
             let status = element.attribute("status").unwrap_or("affiliated").into();
-            Ok(Affiliation { group: element.parse_attribute("group")?, status })
+            Ok(Affiliation { group: element.parse_attribute(names.id)?, status })
         };
         let client = |tuple: Element<'_>| {
-            let entries = tuple.descendants().filter(|element| element.name() == "affiliation");
+            let entries = pidf::entries(tuple, kind);
             Ok((tuple.parse_attribute("id")?, entries.map(entry).collect::<Result<_, XmlError>>()?))
         };
         let remark = |element: Element<'_>| {
             let (group, reason) =
-                (element.parse_attribute("group")?, element.parse_attribute("reason")?);
+                (element.parse_attribute(names.remark)?, element.parse_attribute("reason")?);
             Ok(Remark { group, kind: element.name().into(), reason })
         };
         let remarks = root.children().filter(|element| {
@@ -65,7 +75,7 @@ impl Status {
             results: results.collect::<Result<_, XmlError>>()?,
             changed_by: author.map(|by| by.attribute("user").unwrap_or("the administrator").into()),
             clients: root.named("tuple").map(client).collect::<Result<_, XmlError>>()?,
-            p_id: root.child("p-id").map(|p_id| p_id.text().into()),
+            p_id: root.child(names.p_id).map(|p_id| p_id.text().into()),
             remarks: remarks.map(remark).collect::<Result<_, XmlError>>()?,
         })
     }
@@ -73,11 +83,11 @@ impl Status {
 
 impl Affiliation {
     pub fn is_pending(&self) -> bool {
-        self.status != "affiliated"
+        self.status.ends_with("ing")
     }
 
     pub fn is_wanted(&self) -> bool {
-        self.status != "deaffiliating"
+        !self.status.starts_with("de") && self.status != "take-over-possible"
     }
 }
 

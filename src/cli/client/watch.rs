@@ -1,19 +1,42 @@
 //! Following a user's status or a group's dynamic data (TS 24.379 9.2.1.3, 9.2.1.6).
 
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
+use super::handset::Handset;
 use super::session::{Received, Session};
 use super::status::Status;
-use super::{affiliation, say};
+use super::subscriptions::Topic;
+use super::{Fallible, affiliation, heading, say};
 use crate::cli::Outcome;
 use crate::identity::{GroupId, UserId};
-use crate::time::Timestamp;
+use crate::policy::Point;
 use crate::xml::filter::{self, Aspect, Filter};
 use crate::xml::{Document, EXTENSION_NAMESPACE, Element};
 
-pub async fn user(session: &mut Session, user: &UserId) -> Outcome {
+/// For its own user, the client also acts as a handset does.
+pub async fn user(
+    session: &mut Session,
+    user: &UserId,
+    profile: Option<&str>,
+    position: Option<Point>,
+) -> Outcome {
+    let mut signals = Signals::new()?;
     session.subscribe(&session.about(user.clone()), None).await?;
-    follow(session, |session, body| affiliation::print(session, user, &Status::read(body)?)).await
+    let mut handset = match *user == session.user {
+        true => Handset::start(session, profile, position).await?,
+        false => Handset::default(),
+    };
+    while let Some((topic, body)) = signals.next_notification(session).await? {
+        if topic != Topic::Main {
+            handset.notified(session, topic, &body).await?;
+            continue;
+        }
+        let status = Status::read(&body)?;
+        handset.affiliations_notified(session, &status);
+        heading()?;
+        affiliation::print(session, user, &status)?;
+    }
+    Ok(())
 }
 
 pub async fn group(session: &mut Session, group: GroupId, go_on: bool) -> Outcome {
@@ -22,28 +45,42 @@ pub async fn group(session: &mut Session, group: GroupId, go_on: bool) -> Outcom
     let wanted = Filter { aspects, ..Filter::default() }.write();
     session.subscribe(&session.about(group), Some((filter::MEDIA_TYPE, &wanted))).await?;
     if go_on {
-        return follow(session, |_, body| print_group(body)).await;
+        let mut signals = Signals::new()?;
+        while let Some((_, body)) = signals.next_notification(session).await? {
+            heading().and_then(|()| print_group(&body))?;
+        }
+        return Ok(());
     }
     let deadline = session.deadline();
     let body = session.notification(deadline).await?;
     print_group(&body.ok_or("the SUBSCRIBE was accepted, but no NOTIFY came")?)
 }
 
-/// Shows all that arrives, until a signal comes.
-async fn follow(session: &mut Session, print: impl Fn(&Session, &[u8]) -> Outcome) -> Outcome {
-    let mut interrupt = signal(SignalKind::interrupt())?;
-    let mut terminate = signal(SignalKind::terminate())?;
-    loop {
-        let received = tokio::select! {
-            received = session.receive(None) => received?,
-            _ = interrupt.recv() => None,
-            _ = terminate.recv() => None,
-        };
-        let Some(received) = received else { return Ok(()) };
-        say(format_args!("--- {}", Timestamp::wall()))?;
-        match received {
-            Received::Notification(body) => print(session, &body)?,
-            Received::Message(message) => say(message)?,
+/// Those that end a command which runs until it is interrupted.
+struct Signals([Signal; 2]);
+
+impl Signals {
+    fn new() -> Fallible<Self> {
+        Ok(Self([signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]))
+    }
+
+    /// `None` when a signal has come. Each MESSAGE meanwhile is shown.
+    async fn next_notification(
+        &mut self,
+        session: &mut Session,
+    ) -> Fallible<Option<(Topic, Vec<u8>)>> {
+        let [interrupt, terminate] = &mut self.0;
+        loop {
+            let received = tokio::select! {
+                received = session.receive(None) => received?,
+                _ = interrupt.recv() => None,
+                _ = terminate.recv() => None,
+            };
+            match received {
+                Some(Received::Notification(topic, body)) => return Ok(Some((topic, body))),
+                Some(Received::Message(message)) => heading().and_then(|()| say(message))?,
+                None => return Ok(None),
+            }
         }
     }
 }
@@ -74,6 +111,9 @@ fn print_group(body: &[u8]) -> Outcome {
         let user = tuple.attribute("id").unwrap_or_default();
         let mut clients = tuple.descendants().filter_map(|element| element.attribute("client"));
         clients.try_for_each(|client| say(format_args!("  {user}  {client}")))?;
+        let mut aliases =
+            tuple.descendants().filter_map(|element| element.attribute("functionalAliasID"));
+        aliases.try_for_each(|alias| say(format_args!("  {user}  as {alias}")))?;
     }
     Ok(())
 }

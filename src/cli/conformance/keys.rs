@@ -21,6 +21,8 @@ impl Keys {
         let mut keys = Self { lab: parse(LAB)?, given: BTreeMap::new() };
         if let Some(file) = file {
             let named = |fault| format!("{}: {fault}", file.display());
+            // A file that says nothing of aliases is for a server that has not been given any.
+            keys.suggest("aliases", "no");
             for (key, value) in parse(&files::read(file)?).map_err(named)? {
                 keys.set(&key, &value).map_err(named)?;
             }

@@ -90,8 +90,8 @@ fn mandatory(session: &mut Session, joins: bool) -> Checked {
 fn negotiated_change(session: &mut Session) -> Checked {
     let [_, group] = &session.groups.clone();
     session.arrange(group, false)?;
-session.listen()?;
-session.subscribe()?;
+    session.listen()?;
+    session.subscribe()?;
     session.changing_only(group, |session| {
         session.lab.change(group, true, true);
         let command = session.lab.user.service.names().command_type.as_bytes();

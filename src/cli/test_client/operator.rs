@@ -96,10 +96,10 @@ impl Operator {
     }
 
     pub fn is_command(&self) -> bool {
-self.command.is_some()
-}
+        self.command.is_some()
+    }
 
-/// Whether the command of the last step is still running.
+    /// Whether the command of the last step is still running.
     pub fn is_busy(&mut self) -> bool {
         self.runs.last_mut().is_some_and(|run| matches!(run.child.try_wait(), Ok(None)))
     }

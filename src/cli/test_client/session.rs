@@ -109,18 +109,19 @@ impl Session {
     }
 
     /// A MESSAGE goes to where its client was last heard, which must not be a command that has ended.
-pub fn listen(&mut self) -> Checked {
-    if self.operator.is_command() {
-        let mark = self.lab.mark();
-        self.ask(Step::Watch)?;
-        self.poll(self.timeout, |this| {
-            !this.operator.is_busy() || this.lab.decisions(mark).iter().any(|it| it.outcome == "subscribed")
-        })?;
+    pub fn listen(&mut self) -> Checked {
+        if self.operator.is_command() {
+            let mark = self.lab.mark();
+            self.ask(Step::Watch)?;
+            self.poll(self.timeout, |this| {
+                !this.operator.is_busy()
+                    || this.lab.decisions(mark).iter().any(|it| it.outcome == "subscribed")
+            })?;
+        }
+        Ok(())
     }
-    Ok(())
-}
 
-/// Has the client join or leave a group, unless that is so already.
+    /// Has the client join or leave a group, unless that is so already.
     pub fn arrange(&mut self, group: &GroupId, joined: bool) -> Checked {
         let is_so = |lab: &Lab| lab.state().groups.contains(group) == joined;
         match (is_so(&self.lab), joined) {
@@ -166,10 +167,12 @@ pub fn listen(&mut self) -> Checked {
     }
 
     fn ask(&mut self, step: Step<'_>) -> Checked {
-    self.operator.ask(step).map_err(|error| Stop::Aborted(format!("cannot ask for a step: {error}")))
-}
+        self.operator
+            .ask(step)
+            .map_err(|error| Stop::Aborted(format!("cannot ask for a step: {error}")))
+    }
 
-fn log_on(&mut self) -> Checked {
+    fn log_on(&mut self) -> Checked {
         let is_seen = |lab: &Lab| lab.state().is_logged_on;
         if is_seen(&self.lab) {
             return Ok(());

@@ -79,7 +79,7 @@ impl Handset {
             _ => 200,
         };
         let tag = if is_notify { "" } else { ";tag=2" };
-self.peer.respond(&request.clone().with("To", request.header("To") + tag), status);
+        self.peer.respond(&request.clone().with("To", request.header("To") + tag), status);
         let is_deaf = self.fault.starts_with("mandatory")
             || ["refused-group", "removal"].contains(&self.fault);
         if is_notify && !is_deaf {

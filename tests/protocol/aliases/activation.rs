@@ -166,7 +166,8 @@ fn short_activation_expires() {
 #[test]
 fn edit_withdraws_an_alias() {
     let path = configuration_path("mcptt");
-    let edits: [(&dyn Fn(&World), &str); 6] = [
+    type Edit<'a> = &'a dyn Fn(&World);
+    let edits: [(Edit<'_>, &str); 6] = [
         (&|world| world.edit(&path, "activations>2<", "activations>1<"), "alias-full"),
         (&|world| world.edit(&path, "sip:medic@", "sip:nurse@"), "unknown-alias"),
         (&|world| world.delete(&path), "unknown-alias"),
