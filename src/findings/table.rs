@@ -242,6 +242,18 @@ findings! {
         ResourceList: "resource-list-not-flat", Error 400, "RFC 5875 4.4",
             "Send a flat list of `entry` elements.";
     }
+    "Functional aliases" {
+        RequestType: "request-type-unusual", Warning, "TS 24.379 9A.2.1.3, 9A.4.2.1",
+            "Check its value, name and place: a SUBSCRIBE whose type is not understood is one to affiliations.";
+        AliasesMixed: "aliases-and-affiliations", Warning, "TS 24.379 9A.2.1.2",
+            "Publish aliases and affiliations apart, each in its own namespace.";
+        HolderForm: "alias-holder-form", Warning, "TS 24.379 9A.2.2.3.3, 9A.3.1",
+            "Put the user's MC ID in both `tuple/@id` and `user`, since the clauses disagree on which is read.";
+        BindingForm: "alias-binding-form", Warning, "TS 24.379 9A.4.2.1",
+            "Send the service's Accept-Contact, `binding-ind` with the alias that goes with it, and a list of groups.";
+        AliasNotUri: "alias-not-a-uri", Warning, "TS 24.481 7.2.2, TS 24.484 8.3.2",
+            "Give the alias as a whole SIP URI.";
+    }
     "Responses" {
         ResponseHeader: "response-header-missing", Error, "RFC 3261 20, RFC 3903 6, RFC 6665 3.1.1",
             "Add the header to this response.";

@@ -116,10 +116,11 @@ impl Request<'_> {
     fn put(&self, findings: &mut Findings) {
         let kind = self.auid().and_then(|auid| match auid {
             "org.openmobilealliance.groups" => Some(Kind::Group),
-            _ => Service::ALL
-                .into_iter()
-                .find(|it| it.names().profile_auid == auid)
-                .map(Kind::Profile),
+            _ => Service::ALL.into_iter().find_map(|it| match auid == it.names().profile_auid {
+                true => Some(Kind::Profile(it)),
+                false => (auid == format!("org.3gpp.{it}.service-config"))
+                    .then_some(Kind::ServiceConfiguration(it)),
+            }),
         });
         let node = self.selectors().1;
         let last_step = node.and_then(|node| node.rsplit('/').next());
@@ -128,7 +129,10 @@ impl Request<'_> {
                 Some("application/xcap-att+xml")
             }
             Some(_) => Some("application/xcap-el+xml"),
-            None => kind.map(Kind::media_type),
+            // That of a service configuration is known only from an implementation.
+            None => {
+                kind.filter(|it| !matches!(it, Kind::ServiceConfiguration(_))).map(Kind::media_type)
+            }
         };
         let sent = self.header("Content-Type").unwrap_or_default();
         let sent = cut(sent, b';').map_or(sent, |(media_type, _)| media_type.trim_ascii_end());

@@ -25,6 +25,8 @@ const PROFILE: &str = r#"<mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:
   </OnNetwork>
 </mcptt-user-profile>"#;
 
+const SERVICE: &str = include_str!("../../conf/lab/documents/clients/service-config.mcptt.xml");
+
 const PUT: &str = "PUT /xcap-root/org.openmobilealliance.groups/global/byGroupID/sip:ferry@mc.example.org\
     /~~/group/list-service/display-name%5B1%5D HTTP/1.1\r\nHost: gms\r\nIf-Match: \"1\"\r\n\
     X-3GPP-Asserted-Identity: \"sip:admin@mc.example.org\"\r\nContent-Type: application/xcap-el+xml\r\n\
@@ -58,6 +60,21 @@ pub const CASES: &[Case] = &[
     ("member-id-missing", GROUP, "icsi.mcptt", "icsi.mcvideo"),
     ("profile-form", PROFILE, "sip:ferry", "ferry"),
     ("profile-form", PROFILE, "XUI-URI=\"sip:alice", "XUI-URI=\"sip:bob"),
+    (
+        "alias-not-a-uri",
+        PROFILE,
+        "</OnNetwork>",
+        "<anyExt><FunctionalAliasList><entry><uri-entry>chief</uri-entry></entry></FunctionalAliasList></anyExt></OnNetwork>",
+    ),
+    ("element-misplaced", SERVICE, "on-network>", "off-network>"),
+    (
+        "wrong-namespace",
+        SERVICE,
+        "<functional-alias-list>",
+        "<functional-alias-list xmlns='urn:other'>",
+    ),
+    ("element-missing", SERVICE, "<allow-takeover>true</allow-takeover>", ""),
+    ("document-constraint", SERVICE, "sip:medic@", "sip:chief@"),
     ("xcap-identity-missing", PUT, "X-3GPP-Asserted-Identity", "X-Identity"),
     ("xcap-identity-unquoted", PUT, "\"sip:admin@mc.example.org\"", "sip:admin@mc.example.org"),
     ("token-in-query", PUT, " HTTP", "?access_token=abc HTTP"),

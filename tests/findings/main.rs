@@ -3,6 +3,7 @@
 #[path = "../protocol/support/mod.rs"]
 mod support;
 
+mod aliases;
 mod captures;
 mod conduct;
 mod documents;

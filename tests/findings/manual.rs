@@ -3,11 +3,12 @@
 use muster::internals::findings::{Code, Severity};
 
 use crate::support::NOTHING;
-use crate::{captures, conduct, documents, requests, saved};
+use crate::{aliases, captures, conduct, documents, requests, saved};
 
 #[test]
 fn every_finding_has_a_test() {
     let tested: Vec<_> = (requests::CASES.iter().map(|case| case.0))
+        .chain(aliases::CASES.iter().map(|case| case.0))
         .chain(conduct::CASES.iter().map(|case| case.0))
         .chain(documents::CASES.iter().map(|case| case.0))
         .chain(saved::CASES.iter().map(|case| case.0))

@@ -1,5 +1,6 @@
 //! Checks of one SIP message, by itself.
 
+mod aliases;
 mod bodies;
 mod headers;
 mod presence;
@@ -29,7 +30,7 @@ pub struct Inspection {
     pub subject: Subject,
     pub findings: Findings,
     pub service: Option<Service>,
-    /// The user whose affiliations it publishes in full.
+    /// The user whose affiliations or aliases it publishes in full.
     pub published: Option<UserId>,
 }
 

@@ -1,6 +1,7 @@
 //! What the PIDF of a PUBLISH or a NOTIFY must say, given the rest of its request (TS 24.379
 //! 9.2.1.2, 9.2.2.2.5, 9.2.2.2.6, 9A.2.1.2).
 
+use super::aliases;
 use super::procedure::{Request, check_client_id, check_same_client, is_encrypted};
 use crate::findings::xml::{Kind, Place, pidf};
 use crate::findings::{Code, Findings};
@@ -10,7 +11,7 @@ use crate::text::Excerpt;
 use crate::xml::Element;
 use crate::xml::pidf::MEDIA_TYPE;
 
-/// Gives the user whose affiliations it publishes, if it does.
+/// Gives the user whose affiliations or aliases it publishes, if it does.
 pub fn check(request: Request<'_>, findings: &mut Findings) -> Option<UserId> {
     let root = request.bodies.root(Kind::Presence).filter(|_| request.is_of_mc())?;
     match request.message.method()? {
@@ -35,6 +36,7 @@ fn publish(request: Request<'_>, root: Element<'_>, findings: &mut Findings) -> 
         let fault = format_args!("The entity is {entity}, and the request is about {addressed}");
         findings.add(Code::EntityMismatch, Place(MEDIA_TYPE, root), fault);
     }
+    aliases::check_unmixed(root, findings);
     let mut tuples = root.named("tuple");
     let tuple = tuples.next();
     if let Some(second) = tuples.next() {
@@ -75,8 +77,10 @@ fn publish(request: Request<'_>, root: Element<'_>, findings: &mut Findings) -> 
         && (id(tuple, "id") == calling_user
             || pidf::entries(root).any(|it| has(&it, ["client", "user"])));
     if is_to_owner {
-        if let Some(user) =
-            id(tuple, "id").filter(|user| !is_of_aliases && Some(user) != calling_user.as_ref())
+        if let Some(user) = calling_user.as_ref().filter(|_| is_of_aliases) {
+            aliases::check_holder(root, tuple, user, findings);
+        } else if let Some(user) =
+            id(tuple, "id").filter(|user| Some(user) != calling_user.as_ref())
         {
             let fault = format_args!("The tuple is {user}, who is not the calling user");
             findings.add(Code::EntityMismatch, Place(MEDIA_TYPE, tuple), fault);
@@ -100,14 +104,16 @@ fn publish(request: Request<'_>, root: Element<'_>, findings: &mut Findings) -> 
         info.inspect(|info| check_same_client(*info, client, Place(MEDIA_TYPE, tuple), findings));
     }
     check_set(request.expires(), root, findings);
-    entity.filter(|_| !is_of_aliases)
+    entity
 }
 
 fn check_set(expires: Option<u32>, root: Element<'_>, findings: &mut Findings) {
     let fault = match (expires, pidf::entries(root).next()) {
         (Some(0), Some(_)) => "It is 0, which ends all that the PIDF lists",
-        // A misspelt entry has a finding of its own.
-        (Some(1..), None) if !findings.has(Code::UnknownElement) => {
+        // A misspelt or misplaced entry has a finding of its own.
+        (Some(1..), None)
+            if !findings.has(Code::UnknownElement) && !findings.has(Code::AliasesMixed) =>
+        {
             "It is not 0, and the PIDF lists nothing"
         }
         _ => return,

@@ -2,7 +2,7 @@
 //! 9.2.1, 12.1.1; TS 24.481 6.3.13).
 
 use super::bodies::Bodies;
-use super::{Arrival, event, service};
+use super::{Arrival, aliases, event, service};
 use crate::findings::token::{self, Purpose};
 use crate::findings::xml::{Kind, Parameters, Place};
 use crate::findings::{Code, Findings, xcap};
@@ -139,12 +139,16 @@ impl<'a> Request<'a> {
         }) {
             findings.add(Code::AcceptMissing, Name::Accept.as_str(), "It does not name PIDF");
         }
-        // Only a group's owner has a rule for 423, and the filter shows that a group is meant.
+        // Only the owner of a group or an alias has a rule for 423, and the bodies show that one is meant.
         let filter = self.bodies.root(Kind::Filter).and_then(|root| Filter::read(root).ok());
         let calling_user = self.info().and_then(|info| info.text("calling-user-id")?.parse().ok());
-        let is_to_owner = filter.is_some_and(|filter| {
-            filter.is_of_group() || calling_user.is_some_and(|user| filter.is_only(&user))
-        });
+        let is_to_holders = self.info().is_some_and(|info| aliases::subscribe(info, findings));
+        let is_to_owner = is_to_holders
+            || filter.is_some_and(|filter| {
+                filter.is_of_group()
+                    || filter.alias_namespace.is_some()
+                    || calling_user.is_some_and(|user| filter.is_only(&user))
+            });
         self.longest_expires(
             if is_to_owner { Code::ExpiresTooBrief } else { Code::ExpiresUnusual },
             findings,
@@ -184,6 +188,7 @@ impl<'a> Request<'a> {
         let is_command = self.bodies.has(|kind| matches!(kind, Kind::Command(_)));
         let has_location = self.bodies.has(|kind| matches!(kind, Kind::Location(_)));
         self.names_service(false, findings);
+        aliases::binding(self, findings);
         if self.bodies.has(|kind| kind == Kind::Location(None))
             && self.bodies.service != Some(Service::Mcvideo)
         {

@@ -7,7 +7,7 @@ use foldhash::HashSet;
 
 use super::checker::{Place, place_of, write_hint};
 use crate::findings::{Code, Findings};
-use crate::identity::{Service, UserId};
+use crate::identity::{Service, SipUri, UserId};
 use crate::text::Excerpt;
 use crate::xml::group::GROUP_INFO;
 use crate::xml::{self, Element, LIST_SERVICE};
@@ -23,6 +23,7 @@ impl Checker<'_> {
             return;
         }
         self.names(root, GROUP_INFO, &GROUP_NAMES, "TS 24.481 7.2.4");
+        self.aliases(root);
         let mut groups = root.all(LIST_SERVICE, "list-service");
         let Some(group) = groups.next() else { return };
         if let Some(second) = groups.next() {
@@ -45,6 +46,7 @@ impl Checker<'_> {
             return;
         }
         self.names(root, namespace, &PROFILE_NAMES, "TS 24.484 8.3.2");
+        self.aliases(root);
         let common = || root.all(namespace, "Common").flat_map(Element::children);
         if let Some(limit) = common().find(|element| element.name() == "MaxAffiliationsN2") {
             self.add(Code::ProfileForm, limit, "<MaxAffiliationsN2> is in <Common>");
@@ -94,6 +96,15 @@ impl Checker<'_> {
                 let fault = format_args!("{namespace} has no element {}{hint}", Excerpt(name));
                 let place = Place(self.label, element);
                 self.findings.add_citing(Code::UnknownExtension, clause, place, fault);
+            }
+        }
+    }
+
+    fn aliases(&mut self, root: Element<'_>) {
+        let lists = root.descendants().filter(|element| ALIAS_LISTS.contains(&element.name()));
+        for uri in lists.flat_map(|list| list.named("entry")).flat_map(|it| it.named("uri-entry")) {
+            if SipUri::parse(uri.text()).is_none() {
+                self.add(Code::AliasNotUri, uri, format_args!("It is {}", Excerpt(uri.text())));
             }
         }
     }
@@ -161,3 +172,10 @@ static PROFILE_NAMES: LazyLock<Names> =
 /// A rule may have one of these.
 const EXCLUSIVE: [&str; 5] =
     ["identity", "external-list", "anonymous-request", "other-identity", "is-list-member"];
+
+const ALIAS_LISTS: [&str; 4] = [
+    "FunctionalAliasList",
+    "ListOfActiveFunctionalAliasCriteria",
+    "forbidden-deaffiliation-FAs",
+    "forbidden-deaffiliation-if-last-FAs",
+];

@@ -7,6 +7,7 @@ mod info;
 mod lists;
 pub(super) mod pidf;
 mod schemas;
+mod service_configuration;
 
 use self::checker::Checker;
 pub(super) use self::checker::{Place, place_of};
@@ -31,6 +32,7 @@ pub enum Kind {
     Registrations,
     Group,
     Profile(Service),
+    ServiceConfiguration(Service),
 }
 
 impl Kind {
@@ -51,6 +53,13 @@ impl Kind {
             "xcap-diff" => Self::Diff,
             "reginfo" => Self::Registrations,
             "group" => Self::Group,
+            "service-configuration-info" => {
+                let is_own =
+                    |it: &Service| service_configuration::schema(*it).namespace == root.namespace();
+                Self::ServiceConfiguration(
+                    Service::ALL.into_iter().find(is_own).unwrap_or(Service::Mcptt),
+                )
+            }
             _ => {
                 return named("info").map(Self::Info).or(named("-user-profile").map(Self::Profile));
             }
@@ -71,13 +80,25 @@ impl Kind {
             Self::Registrations => xml::reginfo::MEDIA_TYPE,
             Self::Group => "application/vnd.oma.poc.groups+xml",
             Self::Profile(service) => service.names().profile_type,
+            Self::ServiceConfiguration(Service::Mcptt) => {
+                "application/vnd.3gpp.mcptt-service-config+xml"
+            }
+            Self::ServiceConfiguration(Service::Mcvideo) => {
+                "application/vnd.3gpp.mcvideo-service-config+xml"
+            }
+            Self::ServiceConfiguration(Service::Mcdata) => {
+                "application/vnd.3gpp.mcdata-service-config+xml"
+            }
         }
     }
 
     /// The service that the media type names.
     pub fn service(self) -> Option<Service> {
         match self {
-            Self::Info(service) | Self::Command(service) | Self::Profile(service) => Some(service),
+            Self::Info(service)
+            | Self::Command(service)
+            | Self::Profile(service)
+            | Self::ServiceConfiguration(service) => Some(service),
             Self::Location(service) => service,
             _ => None,
         }
@@ -166,6 +187,7 @@ pub fn check(
         Kind::ResourceLists => schemas::RESOURCE_LISTS,
         Kind::Diff => schemas::DIFF,
         Kind::Registrations => schemas::REGISTRATIONS,
+        Kind::ServiceConfiguration(_) => service_configuration::schema(own),
     };
     let mut checker = Checker { schema, service: own, label, findings };
     if !checker.root(root) {
@@ -176,6 +198,7 @@ pub fn check(
         Kind::Filter => lists::filter(root, service.is_some(), label, findings),
         Kind::Command(_) => lists::command(root, label, findings),
         Kind::ResourceLists => lists::resources(&mut checker, root),
+        Kind::ServiceConfiguration(_) => service_configuration::check_aliases(&mut checker, root),
         _ => {}
     }
     true

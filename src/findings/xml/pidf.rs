@@ -24,8 +24,7 @@ pub const SCHEMA: Schema = Schema {
 /// Checks what the extensions add. `service` is the one that the rest of the message names.
 pub fn check_extensions(checker: &mut Checker<'_>, root: Element<'_>, service: Option<Service>) {
     checker.service = service.or_else(|| service_of(root)).unwrap_or(Service::Mcptt);
-    checker.schema.clause =
-        if is_of_aliases(root) { "TS 24.379 9A.3.1" } else { "TS 24.379 9.3.1" };
+    checker.schema.clause = if is_of_aliases(root) { ALIAS_CLAUSE } else { "TS 24.379 9.3.1" };
     for parent in [root].into_iter().chain(root.descendants()) {
         if parent.namespace() == root.namespace() {
             let mut listed = HashSet::default();
@@ -79,7 +78,8 @@ fn extension<'d>(
     let Some((service, rules)) = extension_of(namespace) else {
         let is_meant = name == "affiliation" || namespace.is_empty() || namespace.contains("3gpp");
         if NAMES.contains(&name) && (is_meant || namespace == parent.namespace()) {
-            let is_alias = matches!(name, "p-id-fa" | "take-over");
+            let is_alias = matches!(name, "p-id-fa" | "take-over")
+                || name == "functionalAlias" && checker.schema.clause == ALIAS_CLAUSE;
             let wanted = if is_alias { names.alias_namespace } else { names.presence_namespace };
             checker.wrong_namespace(element, wanted);
         }
@@ -122,6 +122,8 @@ fn extension<'d>(
         Some(_) => {}
     }
 }
+
+const ALIAS_CLAUSE: &str = "TS 24.379 9A.3.1";
 
 const NAMES: &[&str] = &[
     "affiliation",

@@ -119,7 +119,9 @@ impl SipInspector {
         let user = UserKey::new(inspection.service?, inspection.published.as_ref()?);
         let is_served_here =
             self.peers.has_role(Role::Participating) && self.peers.server_of(&user.id).is_none();
-        if is_served_here && !self.live.user(&user).has_tag(EntityTag::read(tag)) {
+        let (state, tag) = (self.live.user(&user), EntityTag::read(tag));
+        let is_current = state.has_tag(tag) || state.aliases().is_some_and(|it| it.has_tag(tag));
+        if is_served_here && !is_current {
             let fault = "No publication has this tag";
             inspection.findings.add(Code::StaleEntityTag, Name::SipIfMatch.as_str(), fault);
         }

@@ -119,9 +119,16 @@ fn refusal(error: &Finding) -> Response {
     match error.code {
         Code::XmlMalformed => conflict(Conflict::NotWellFormed),
         Code::Constraint => conflict(Conflict::Constraint),
-        Code::SchemaViolation | Code::WrongRoot | Code::WrongNamespace => {
-            conflict(Conflict::SchemaValidation)
-        }
+        Code::SchemaViolation
+        | Code::WrongRoot
+        | Code::WrongNamespace
+        | Code::UnknownElement
+        | Code::ElementMisplaced
+        | Code::ElementOrder
+        | Code::ElementRepeated
+        | Code::ElementMissing
+        | Code::BadValue
+        | Code::ValueWrapping => conflict(Conflict::SchemaValidation),
         Code::TokenScope => text(
             StatusCode::FORBIDDEN,
             (header::WWW_AUTHENTICATE, "Bearer error=\"insufficient_scope\""),
