@@ -116,12 +116,12 @@ impl Session {
 
     /// TS 24.379 7.2.2.
     pub async fn log_on(&mut self) -> Fallible<()> {
-        self.publish_settings(&self.authorisation(), u32::MAX).await
+        accepted(self.ask(self.settings(&self.authorisation(), u32::MAX)).await?)
     }
 
-    /// TS 24.379 7.3.5.
+    /// TS 24.379 7.3.5. With no core, each command is a new flow that must show its token first.
     pub async fn log_off(&mut self) -> Fallible<()> {
-        self.publish_settings(&self.info(), 0).await
+        self.ask_authorised(|session| session.settings(&session.info(), 0)).await
     }
 
     /// TS 24.379 9.2.1.2.
@@ -234,13 +234,11 @@ impl Session {
         }
     }
 
-    async fn publish_settings(&mut self, info: &Info, expires: u32) -> Fallible<()> {
+    fn settings(&self, info: &Info, expires: u32) -> Request {
         let (id, automatic_answer) = (Some(self.client.clone()), Some(true));
         let body =
             settings::write([settings::Entity { id, automatic_answer, profile_index: None }]);
-        let request =
-            self.requests.publication("poc-settings", expires, info, (settings::MEDIA_TYPE, &body));
-        accepted(self.ask(request).await?)
+        self.requests.publication("poc-settings", expires, info, (settings::MEDIA_TYPE, &body))
     }
 
     async fn resubscribe(&mut self, topic: Topic, expires: u32) -> Fallible<Message> {

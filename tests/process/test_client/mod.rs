@@ -19,7 +19,11 @@ fn prompted(case: Option<&'static str>) -> Finished {
 #[test]
 fn own_client_passes_every_case() {
     let (open, guarded) = (Setup::lab(), Setup::lab().with_tokens());
-    let guarded = guarded.set("sip.listen", ["tcp://127.0.0.1:0"]);
+    // The second is a handset with no core.
+    let guarded = guarded
+        .set("sip.listen", ["tcp://127.0.0.1:0"])
+        .set("sip.trusted", ())
+        .set("sip.direct", ["127.0.0.1/32"]);
     let token = format!("--token {} --identity phone-7", guarded.token("--user alice"));
     let runs =
         [(&open, "mcptt", ""), (&guarded, "mcvideo", &*token)].map(|(setup, service, more)| {
