@@ -1,5 +1,6 @@
 //! Nobody gets more than their rights, whoever sends what.
 
+mod limits;
 mod operations;
 mod partners;
 mod senders;

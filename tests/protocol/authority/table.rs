@@ -130,6 +130,7 @@ fn who_may_tell_a_user_of_a_group() {
 #[test]
 fn who_may_watch_documents() {
     const UE: &str = "org.3gpp.mcptt.ue-config/users/radio-7/ue-config.xml";
+    const STATUS: &str = "org.muster.affiliation-status/global/byGroupID/sip:fire@mc.example.org";
     let pat = &[ParticipatingForItsUser];
     check(&[
         (
@@ -148,6 +149,7 @@ fn who_may_watch_documents() {
             |it, _| watch_document(it, &profile_path("mcptt", "alice", 1)),
             &[PEERS],
         ),
+        ("who is in fire", |it, _| watch_document(it, STATUS), &[USERS, PEERS, pat]),
         ("a UE's configuration", |it, _| watch_document(it, UE), &[USERS, PEERS, pat]),
     ]);
 }
