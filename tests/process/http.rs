@@ -110,10 +110,18 @@ fn check_warns_of_what_it_passes_over_and_names_a_bad_cell() {
     let setup = Setup::lab();
     let late = "<max-participant-count>5</max-participant-count></list-service>";
     setup.edit("documents/groups/fire.xml", "</list-service>", late);
+    let calls = "</list><g:on-network-invite-members>true</g:on-network-invite-members>";
+    setup.edit("documents/groups/ems.xml", "</list>", calls);
     let people = setup.path("documents/people.csv");
     fs::write(&people, b"user;groups;name;notes\nzoe;fire;Zo\xeb\n").unwrap();
     let checked = setup.run("check -c muster.toml");
-    for warning in ["'max-participant-count'", "Windows-1252", "'notes'", "is not a member"] {
+    for warning in [
+        "'max-participant-count'",
+        "Windows-1252",
+        "'notes'",
+        "is not a member",
+        "maximum-duration",
+    ] {
         assert_has(&checked.stderr, warning);
     }
     checked.success();

@@ -71,6 +71,14 @@ fn issuer_is_checked_when_configured() {
     alice.authorise_with(&token_with("iss", json!("https://idms.example.org"))).expect(200);
 }
 
+// RFC 7519 4.1.5
+#[test]
+fn issuers_clock_may_be_half_a_minute_ahead() {
+    let alice = World::with_tokens("").phone("alice");
+    alice.authorise_with(&token_with("nbf", json!(START + 31))).expect(403);
+    alice.authorise_with(&token_with("nbf", json!(START + 30))).expect(200);
+}
+
 // TS 33.180 B.4.2.2
 #[test]
 fn scope_may_be_an_array_and_by_configuration_an_early_name() {

@@ -63,6 +63,16 @@ fn disabled_or_deleted_profile_loses_every_group() {
     assert_eq!(told(delete), ["", "", "removed:fire:not-in-profile removed:ems:not-in-profile"]);
 }
 
+// RFC 6665 4.2.2
+#[test]
+fn subscription_of_open_mode_outlives_its_users_profile() {
+    let world = World::lab();
+    let alice = world.phone("alice").ready(&["fire"]);
+    world.delete(&profile_path("mcptt", "alice", 1));
+    let last = alice.requests("NOTIFY").pop().unwrap();
+    assert!(last.header("Subscription-State").starts_with("active"), "{last:?}");
+}
+
 // TS 23.280 10.8.4.4
 #[test]
 fn lowered_n2_ends_the_newest_group() {

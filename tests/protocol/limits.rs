@@ -104,8 +104,11 @@ fn stalled_store_refuses_new_work_and_finishes_what_it_took() {
     (0..300).for_each(|_| alice.publish(&["fire"]).post());
     world.advance(millis(500));
     alice.publish(&["ems"]).expect(503);
+    let depth = || world.run(|node, now| node.queue_depth(now));
+    assert_eq!(depth(), 300);
     world.commits(Commits::Complete);
     assert_eq!((alice.statuses(), alice.status()), (vec![200; 300], "fire:affiliated".into()));
+    assert_eq!(depth(), 0);
 }
 
 // RFC 3261 21.5.4

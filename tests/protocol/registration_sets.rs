@@ -250,6 +250,15 @@ fn registration_counts_though_its_token_or_its_commit_failed() {
     }
 }
 
+// TS 24.229 5.4.1.7
+#[test]
+fn registration_that_runs_out_leaves_nothing() {
+    let world = World::with_tokens("");
+    register(&world.phone("alice"), 600);
+    world.advance(seconds(700));
+    assert_eq!(world.run(|node, _| node.census()), []);
+}
+
 // TS 24.379 13.2.2
 #[test]
 fn second_device_is_written_to_once_the_core_has_saved_its_contact() {

@@ -51,6 +51,9 @@ fn token_is_verified_and_its_scopes_count() {
     bob.delete(&by_id("fire")).is(403);
     assert!(challenge(bob.get(&profile_of("bob")).is(403)).contains("insufficient_scope"));
     bearer(&key, "3gpp:mc:ptt_config_management_service", u32::MAX).get(&profile_of("bob")).is(200);
+    for scope in [groups, "3gpp:mc:ptt_config_management_service"] {
+        bearer(&key, scope, u32::MAX).get("xcap-caps/global/index").is(200);
+    }
     assert!(
         challenge(bearer(&key, "openid", u32::MAX).get(&by_id("fire")).is(403)).contains(groups)
     );

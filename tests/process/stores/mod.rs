@@ -68,6 +68,19 @@ fn memory_keeps_records() {
 }
 
 #[test]
+fn store_finishes_what_was_submitted_before_it_closes() {
+    let store = Store::new(Memory::default()).unwrap();
+    let (done, outcome) = std::sync::mpsc::channel();
+    store.submit(vec![put(Kind::User, "a", "1")], move |result| {
+        // A close that does not wait is over before this is.
+        std::thread::sleep(Duration::from_millis(50));
+        _ = done.send(result);
+    });
+    drop(store);
+    outcome.try_recv().unwrap().unwrap();
+}
+
+#[test]
 fn sqlite_keeps_records_for_one_owner_at_a_time() {
     let dir = tempfile::tempdir().unwrap();
     let path = dir.path().join("new/muster.db");

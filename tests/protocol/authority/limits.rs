@@ -44,3 +44,38 @@ fn peer_is_believed_only_under_an_identity_of_its_own_role_and_domain() {
     let identities = ["mcptt-pf", "mcptt-cf", "bob", "mcptt-pf@elsewhere.example.com"];
     assert_eq!(identities.map(follow), [200, 403, 403, 403]);
 }
+
+// TS 24.379 9A.2.2.3.7
+#[test]
+fn disabled_user_does_not_see_the_holders_of_an_alias_that_lists_it() {
+    let world = World::lab();
+    let alice = world.phone("alice");
+    alice.subscribe_to_holders("chief").expect(200);
+    world.edit_profile("mcptt", "alice", "<Status>true", "<Status>false");
+    alice.subscribe_to_holders("chief").expect(403);
+}
+
+// RFC 3325 5
+#[test]
+fn partner_is_believed_only_under_its_default_and_its_configured_identities() {
+    let toml = "provision.lab = false\n[[partner]]\ndomain = 'coast.example.net'\n\
+         next_hop = 'udp://10.2.0.1:5060'\ntrusted = ['10.2.0.1']\n\
+         participating_psi = 'sip:pf@as.example.net'\ncontrolling_psi = 'sip:cf@as.example.net'\n\
+         identities = ['sip:spare@as.example.net']";
+    let world = World::lab().add("10.1.0.1:5060", toml, &[group_document("fire", &[SAM], "")]);
+    for (identity, status) in [
+        ("pf@as.example.net", 200),
+        ("cf@as.example.net", 200),
+        ("spare@as.example.net", 200),
+        ("gateway@coast.example.net", 200),
+        ("gateway", 200),
+        ("other@as.example.net", 403),
+        ("gateway@as.example.net", 403),
+        ("mcptt-pf", 403),
+        (SAM, 403),
+    ] {
+        let request = to_owner(&Server { identity, ..COAST }.at(&world), "PUBLISH", "fire", SAM);
+        let response = request.part(per_group("fire", SAM, &["sam-1"], "p")).send();
+        assert_eq!(response.status(), status, "{identity}");
+    }
+}

@@ -67,6 +67,18 @@ fn partners_alias_is_activated_taken_over_and_resolved() {
     }
 }
 
+// TS 24.379 9A.2.2.3.7
+#[test]
+fn holders_are_hidden_from_a_partner_none_of_whose_users_may_hold_the_alias() {
+    let Systems { home, away, .. } = with_chief(Systems::direct());
+    let path = configuration_path("mcptt");
+    let text = away.get(&path).replace(&uri("alice"), "sip:erin@partner.example.net");
+    away.put(&path, "application/vnd.3gpp.mcptt-service-config+xml", &text);
+    let dispatch = home.phone("dispatch");
+    dispatch.subscribe_to_holders(CHIEF).expect(200);
+    dispatch.subscribe_to_holders("medic@partner.example.net").expect(403);
+}
+
 // TS 24.379 9A.2.2.2.9
 #[test]
 fn partners_user_is_watched_only_where_the_partner_allows_it() {
@@ -111,6 +123,29 @@ fn partners_group_binds_shows_and_keeps_our_user_by_its_alias() {
         alice.affiliate(&[]);
         assert_eq!(alice.outcome(), format!("{JOINED} refused:{FIRE}:last-with-alias"));
     }
+}
+
+// TS 24.379 9.2.2.3.3
+#[test]
+fn partners_user_whose_leaving_could_not_be_stored_still_counts_as_a_holder_in_the_group() {
+    let Systems { home, away, .. } = with_chief(Systems::direct());
+    let medic = "medic@partner.example.net";
+    home.edit_profile("mcptt", "alice", &uri(CHIEF), &uri(medic));
+    let name = "g:forbidden-deaffiliation-if-last-FAs";
+    let entry = format!("<g:entry><g:uri-entry>{}</g:uri-entry></g:entry>", uri(medic));
+    away.edit_group(FIRE, "</list-service>", &format!("<{name}>{entry}</{name}></list-service>"));
+    let [ours, theirs] = [&home, &away].map(|world| {
+        let phone = world.phone("alice").watching_aliases().ready(&[FIRE]);
+        phone.asks_for(&[medic]);
+        phone.bind(medic, &[FIRE], true).expect(200);
+        phone
+    });
+    away.commits(Commits::Fail);
+    ours.affiliate(&[]);
+    partition(&home);
+    away.commits(Commits::Complete);
+    theirs.affiliate(&[]);
+    assert_eq!(theirs.status(), "");
 }
 
 // TS 23.280 10.8.3.2

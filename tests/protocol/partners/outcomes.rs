@@ -141,6 +141,22 @@ fn owner_lets_go_at_once_a_user_whom_its_server_has_removed() {
     }
 }
 
+// TS 23.280 10.8.4.5
+#[test]
+fn owner_lets_go_at_once_a_user_who_may_not_leave_and_has_left_the_area() {
+    let (systems, _) = following();
+    let entry = format!("{}\"", uri("alice"));
+    let forbidden = format!("{entry}><mu:deaffiliation-forbidden/></entry>");
+    systems.away.edit_group(CITY, &format!("{entry}/>"), &forbidden);
+    let alice = systems.home.phone("alice").ready(&[]);
+    alice.report(INSIDE).expect(200);
+    alice.affiliate(&[CITY]);
+    alice.affiliate(&[]);
+    assert_eq!(systems.away.roster("mcptt", CITY), ["alice-1"]);
+    alice.report(OUTSIDE).expect(200);
+    assert_eq!(systems.away.roster("mcptt", CITY), NOTHING);
+}
+
 // TS 23.280 10.8.5.2.1 step 3
 #[test]
 fn owner_learns_who_made_a_mandatory_change() {

@@ -118,6 +118,10 @@ fn a_system_may_keep_its_users_to_itself() {
     dispatch.subscribe_to(THEIR_BOB).expect(403);
     dispatch.propose(THEIR_BOB, &[THEIR_EMS], &[]).expect(403);
     assert_eq!(bob.received().len(), 0);
+
+    // Its groups are shared all the same.
+    let alice = systems.home.phone("alice").ready(&[FIRE]);
+    assert_eq!(alice.status(), JOINED);
 }
 
 // TS 23.280 10.8.4.4
