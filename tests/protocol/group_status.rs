@@ -24,6 +24,17 @@ fn members_hear_of_each_change_and_of_nothing_else() {
     });
 }
 
+// TS 23.280 10.1.5.5.1
+#[test]
+fn status_that_a_deletion_overtook_does_not_pass_to_a_new_group_of_that_id() {
+    let world = World::lab();
+    let document = world.get(&group_path("fire"));
+    world.delete(&group_path("fire"));
+    world.set_status("mcptt", "fire", Emergency, "bob");
+    world.put_group("fire", &document);
+    assert_eq!(world.phone("alice").ready(&["fire"]).status(), "fire:affiliated");
+}
+
 // TS 23.280 10.8.3.1, TS 24.379 12.1.3.4
 #[test]
 fn late_joiner_learns_the_status_and_its_initiator_even_after_a_restart() {

@@ -124,6 +124,8 @@ impl GroupState {
         now: Timestamp,
     ) -> Option<Notice> {
         let notice = match command {
+            // The group was deleted after the command was checked, and nothing would end this state.
+            GroupCommand::Update(_) | GroupCommand::Raise(_) if policy.is_none() => return None,
             GroupCommand::Update(update) => self.update(*update, policy, now),
             GroupCommand::Raise(alert) => {
                 self.alerts.insert(alert.user.clone(), alert.clone());
