@@ -7,6 +7,7 @@
 mod conduct;
 mod finding;
 mod recent;
+pub mod sign_in;
 pub mod sip;
 mod table;
 mod token;

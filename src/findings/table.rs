@@ -295,6 +295,8 @@ findings! {
             "Have the identity server issue `scope` as one string, with spaces between the scopes.";
         TokenEarlyScope: "token-early-scope", Warning, "TS 33.180 B.4.2.2",
             "Ask for the `3gpp:mc:` scopes of current releases.";
+        AcrValuesMissing: "acr-values-missing", Warning, "TS 33.180 B.4.2.2",
+            "Send `acr_values=3gpp:acr:password` when signing in.";
     }
     "XCAP and documents" {
         XcapIdentityMissing: "xcap-identity-missing", Error 403, "TS 24.482 A.2.3",

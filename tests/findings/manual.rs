@@ -13,6 +13,8 @@ fn every_finding_has_a_test() {
         .chain(documents::CASES.iter().map(|case| case.0))
         .chain(saved::CASES.iter().map(|case| case.0))
         .chain(captures::CODES)
+        // It needs a whole server, so its test is in `tests/process/sign_in.rs`.
+        .chain(["acr-values-missing"])
         .collect();
     let untested = Code::ALL.iter().map(|code| code.name()).filter(|name| !tested.contains(name));
     assert_eq!(untested.collect::<Vec<_>>(), NOTHING);

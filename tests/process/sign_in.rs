@@ -97,6 +97,23 @@ fn form_takes_a_person_or_the_script_of_a_web_view() {
     browser.sees("//*[contains(text(), 'GET /back?code=')]");
 }
 
+// TS 33.180 B.4.2.2
+#[test]
+fn missing_acr_values_is_a_finding_while_findings_are_on() {
+    for is_on in [true, false] {
+        let server = with_idms(Setup::lab().with_tls().set("conformance.findings", is_on));
+        let request = oidc::authentication_url("/authorize");
+        let whole = format!("{request}&acr_values=3gpp:acr:password");
+        fetch(&server, "GET", &whole, "User-Agent: Radio 1", "").expect(200);
+        fetch(&server, "GET", &request, "User-Agent: Radio 2", "").expect(200);
+        let findings = server.admin("GET", "/api/v1/findings", "").json();
+        let findings = findings["items"].as_array().unwrap().iter();
+        let found = findings.map(|it| ["code", "user_agent"].map(|key| it[key].as_str().unwrap()));
+        let expected = is_on.then_some(["acr-values-missing", "Radio 2"]);
+        assert_eq!(Vec::from_iter(found), Vec::from_iter(expected));
+    }
+}
+
 // RFC 6749 4.1.2.1, 5.2
 #[test]
 fn each_refusal_is_a_decision_and_no_secret_is_logged() {

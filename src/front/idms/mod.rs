@@ -35,8 +35,8 @@ pub use self::provider::{ACR, Provider};
 use self::refusal::{Reason, Refusal};
 pub use self::signer::Signer;
 use self::throttle::Throttle;
-use super::Handle;
 use super::http::OverTls;
+use super::{Handle, inspect};
 use crate::auth::Secret;
 use crate::gms::Gms;
 use crate::identity::{self, UserId};
@@ -120,6 +120,14 @@ impl Front {
             return Ok(self
                 .refuse(response::redirect(redirect.with_refusal(&refusal)), refusal)
                 .await);
+        }
+        if inspect::is_on(&self.provider.settings) {
+            let user_agent = head.headers.get(header::USER_AGENT).and_then(|it| it.to_str().ok());
+            inspect::sign_in(
+                &self.observer,
+                parameters.optional("acr_values").ok().flatten(),
+                user_agent,
+            );
         }
         let (path, request) =
             (Endpoint::Credentials.url(&self.path), authentication::pack(&parameters));

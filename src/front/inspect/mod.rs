@@ -7,7 +7,7 @@ pub use self::sip::SipInspector;
 pub use self::xcap::XcapInspector;
 use crate::config::Settings;
 use crate::engine::Live;
-use crate::findings::{Finding, Subject};
+use crate::findings::{self, Finding, Subject};
 use crate::identity::{Flow, PublicId, Service, UserId};
 use crate::observe::{Observer, Sighting, Trace};
 use crate::sip::Message;
@@ -28,6 +28,13 @@ pub fn user_of(live: &Live, subject: &Subject, source: Option<(&Message, Flow)>)
     (subject.user.clone())
         .or_else(|| source.and_then(by_flow))
         .or_else(|| bound(subject.identity.clone()?.into()))
+}
+
+/// Checks an authentication request that the lab's identity server has taken.
+pub fn sign_in(observer: &Observer, acr_values: Option<&str>, user_agent: Option<&str>) {
+    if let Some((subject, finding)) = findings::sign_in::check(acr_values, user_agent) {
+        record(observer, &subject, Trace::default(), &finding);
+    }
 }
 
 fn record(observer: &Observer, subject: &Subject, trace: Trace, finding: &Finding) {
