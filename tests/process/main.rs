@@ -21,6 +21,7 @@ mod keys;
 mod kit;
 mod lifecycle;
 mod load;
+mod manual;
 mod observability;
 mod outbound;
 mod own_lab;

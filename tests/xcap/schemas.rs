@@ -1,4 +1,4 @@
-//! The manual's examples and the schemas, checked with outside programs.
+//! What XCAP serves, checked against the schemas by an outside program.
 
 use std::path::Path;
 use std::process::Command;
@@ -9,22 +9,6 @@ use muster::internals::Service;
 use crate::affiliation_status::{FIRE, FakeAffiliations};
 use crate::harness::*;
 use crate::watches::watch;
-
-/// Runs the `sh` blocks in order. A line that starts with `#>` is a line of what they print.
-#[test]
-#[ignore = "needs curl"]
-fn examples_print_what_the_manual_says() {
-    let lab = Lab::new();
-    let blocks = include_str!("../../docs/xcap.md").split("```sh\n").skip(1);
-    let script: String = blocks.map(|block| block.split_once("```").unwrap().0).collect();
-    let script = script.replace("127.0.0.1:8080", &lab.address.to_string());
-    let output =
-        Command::new("sh").args(["-ec", &script]).env("no_proxy", "127.0.0.1").output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let expected: Vec<_> = script.lines().filter_map(|line| line.strip_prefix("#> ")).collect();
-    let printed = String::from_utf8(output.stdout).unwrap();
-    assert_eq!(printed.lines().filter(|line| !line.is_empty()).collect::<Vec<_>>(), expected);
-}
 
 #[test]
 #[ignore = "needs xmllint"]
