@@ -4,31 +4,20 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, Origin, Staged, UserKey, Work};
+use super::{Engine, Origin, Staged, UserKey};
 use crate::affiliation::controlling::{AliasBindings, BindingCommand};
 use crate::affiliation::participating::Reply;
 use crate::observe::Decision;
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::store::{Kind, Write};
 use crate::time::Timestamp;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Record {
     pub user: UserKey,
-    bindings: Arc<AliasBindings>,
+    pub bindings: Arc<AliasBindings>,
 }
 
 impl<T> Engine<T> {
-    pub(super) fn restore_alias_bindings(
-        &mut self,
-        store: &Store,
-        now: Timestamp,
-    ) -> Result<(), StoreError> {
-        store.load(Kind::AliasBindings, store::from_json, |Record { user, bindings }| {
-            self.live.aliases.set_bindings(&user, &bindings);
-            self.own_work(Work::AliasBindings(user, BindingCommand::Review), now);
-        })
-    }
-
     pub(super) fn run_alias_bindings(
         &mut self,
         user: UserKey,

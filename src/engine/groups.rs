@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged, Work};
+use super::{Engine, GroupKey, Origin, Output, RecordKey, Staged};
 use crate::affiliation::Devices;
 use crate::affiliation::controlling::{GroupCommand, GroupState, Member, Notice};
 use crate::affiliation::participating::Reply;
 use crate::identity::UserId;
 use crate::observe::{Decision, Observer};
 use crate::policy::Policies;
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::store::{Kind, Write};
 use crate::time::{Timestamp, seconds};
 
 pub(super) struct GroupChange {
@@ -21,27 +21,12 @@ pub(super) struct GroupChange {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
-    group: GroupKey,
-    state: Arc<GroupState>,
+pub(super) struct Record {
+    pub group: GroupKey,
+    pub state: Arc<GroupState>,
 }
 
 impl<T> Engine<T> {
-    pub(super) fn restore_groups(
-        &mut self,
-        store: &Store,
-        now: Timestamp,
-    ) -> Result<(), StoreError> {
-        store.scan(Kind::Group, |row, value| {
-            let Record { group, state } = store::from_json(row, value)?;
-            self.install_group(&group, &state);
-            if self.policies.group(&group.id).is_none() {
-                self.own_work(Work::Group(group, GroupCommand::Forget), now);
-            }
-            Ok(())
-        })
-    }
-
     pub(super) fn run_group(
         &mut self,
         key: GroupKey,
@@ -102,7 +87,7 @@ impl<T> Engine<T> {
             .map(|clients| Output::Joined(group, user.clone(), clients))
     }
 
-    fn install_group(&mut self, key: &GroupKey, new: &Arc<GroupState>) {
+    pub(super) fn install_group(&mut self, key: &GroupKey, new: &Arc<GroupState>) {
         self.deadlines.reset(
             &RecordKey::Group(key.clone()),
             self.live.group(key).deadline(),

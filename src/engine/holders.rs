@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use super::{AliasKey, Engine, GroupKey, Origin, Output, Staged, UserKey, Work};
 use crate::affiliation::controlling::{
-    AliasPublication, Holder, HolderCommand, HolderContext, Holders, MemberReport, admit_to_alias,
+    AliasPublication, Holder, HolderCommand, HolderContext, Holders, MemberReport,
 };
 use crate::affiliation::participating::{AliasEvent, Command, Reply, Ruling, User, Verdict};
 use crate::affiliation::{OwnerAnswer, OwnerRequest};
 use crate::identity::{AliasId, UserId};
-use crate::policy::{Policies, Reason};
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::policy::Policies;
+use crate::store::{Kind, Write};
 use crate::time::Timestamp;
 
 pub(super) struct HoldersChange {
@@ -25,35 +25,12 @@ pub(super) struct HoldersChange {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
-    alias: AliasKey,
-    holders: Arc<Holders>,
+pub(super) struct Record {
+    pub alias: AliasKey,
+    pub holders: Arc<Holders>,
 }
 
 impl<T> Engine<T> {
-    pub(super) fn restore_holders(&mut self, store: &Store) -> Result<(), StoreError> {
-        store.load(Kind::Alias, store::from_json, |Record { alias, holders }| {
-            self.live.aliases.set_holders(&alias, &holders);
-        })
-    }
-
-    /// The holders and the user are stored one after the other, so a crash may have come between.
-    pub(super) fn resume_holders(&mut self, now: Timestamp) {
-        for (user, id) in self.live.aliases.activations() {
-            let alias = AliasKey::new(user.service, &id);
-            let is_held = self.live.aliases.holders(&alias).get(&user.id).is_some();
-            if !is_held && self.procedures.peers.owner_of(&id).is_none() {
-                let policy = self.policies.alias(user.service, &id);
-                let reason = admit_to_alias(policy.as_deref(), &user.id);
-                let removed = AliasEvent::Removed(reason.err().unwrap_or(Reason::TakenOver));
-                self.tell_user(&alias, &user.id, removed, now);
-            }
-        }
-        for alias in self.live.aliases.held() {
-            self.own_work(Work::Alias(alias, HolderCommand::Review), now);
-        }
-    }
-
     /// Takes the request of one of our users, which [`Command::AliasOwner`] then answers.
     pub(super) fn ask_own_alias(&mut self, user: &UserKey, request: OwnerRequest, now: Timestamp) {
         let OwnerRequest { group: id, clients, take_over, .. } = request;
@@ -168,7 +145,13 @@ impl<T> Engine<T> {
         }
     }
 
-    fn tell_user(&mut self, alias: &AliasKey, user: &UserId, event: AliasEvent, now: Timestamp) {
+    pub(super) fn tell_user(
+        &mut self,
+        alias: &AliasKey,
+        user: &UserId,
+        event: AliasEvent,
+        now: Timestamp,
+    ) {
         let command = Command::AliasOwner(alias.id.clone(), event);
         self.own_work(Work::User(UserKey::new(alias.service, user), command), now);
     }

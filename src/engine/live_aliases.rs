@@ -61,6 +61,10 @@ impl LiveAliases {
         self.holders.kept.iter().map(|entry| entry.key().clone()).collect()
     }
 
+    pub(super) fn binding_users(&self) -> Vec<UserKey> {
+        self.bindings.kept.iter().map(|entry| entry.key().clone()).collect()
+    }
+
     /// The users who have bound any alias to a group.
     pub(super) fn bound_to(&self, group: &GroupKey) -> Vec<UserId> {
         self.by_group.get(group).map(|users| users.keys().cloned().collect()).unwrap_or_default()

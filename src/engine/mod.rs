@@ -15,6 +15,7 @@ mod procedures;
 mod records;
 mod registrations;
 mod remote_users;
+mod restore;
 mod users;
 mod work;
 
@@ -35,6 +36,7 @@ use self::holders::HoldersChange;
 use self::procedures::UserChange;
 use self::registrations::RegistrationId;
 use self::remote_users::RemoteUserChange;
+use self::restore::Resumption;
 use self::work::RecordKey;
 use crate::affiliation::controlling::{
     BindingCommand, Condition, GroupCommand, HolderCommand, RemoteUserCommand,
@@ -45,7 +47,7 @@ use crate::gms::{PolicyCache, PolicyChange};
 use crate::identity::{GroupId, Service};
 use crate::observe::{Observer, Trace};
 use crate::policy::{Policies, Reason, Refusal};
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::store::{Kind, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 
 /// `T` says who is to have the result of a job.
@@ -62,6 +64,7 @@ pub struct Engine<T> {
     /// Work of our own that could not be stored, and when to try it again.
     retries: VecDeque<(Timestamp, Work)>,
     outputs: VecDeque<Output<T>>,
+    resumption: Resumption,
 }
 
 /// The outcome of a procedure, which is not true until it is stored.
@@ -98,22 +101,8 @@ impl<T> Engine<T> {
             deadlines,
             retries,
             outputs,
+            resumption: Resumption::default(),
         }
-    }
-
-    /// Loads the state, and holds it against the policy, which may have changed meanwhile.
-    pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        store.scan(Kind::Registration, |row, value| {
-            let (id, registration) = store::from_json(row, value)?;
-            self.set_registration(id, Some(registration));
-            Ok(())
-        })?;
-        self.restore_holders(store)?;
-        self.restore_alias_bindings(store, now)?;
-        self.restore_remote_users(store, now)?;
-        self.restore_users(store, now)?;
-        self.resume_holders(now);
-        self.restore_groups(store, now)
     }
 
     /// Takes what the owner of a group on another server says of its status.
@@ -186,7 +175,7 @@ impl<T> Engine<T> {
                 Err(_) => self.abandon(staged, origin, now),
             }
             if let Some(record_key) = record_key {
-                self.resume(&record_key, queue, now);
+                self.run_waiting(&record_key, queue, now);
             }
         }
     }
@@ -204,10 +193,12 @@ impl<T> Engine<T> {
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {
-        self.deadlines.next().into_iter().chain(self.retries.front().map(|(at, _)| *at)).min()
+        let retry = self.retries.front().map(|(at, _)| *at);
+        [self.deadlines.next(), retry, self.resumption.next].into_iter().flatten().min()
     }
 
     pub fn expire(&mut self, now: Timestamp) {
+        self.continue_review(now);
         while let Some(record_key) = self.deadlines.pop_due(now) {
             match record_key {
                 RecordKey::User(key) => self.own_work(Work::User(key, Command::Expire), now),
@@ -341,7 +332,7 @@ impl<T> Engine<T> {
     }
 
     /// Runs a record's waiting jobs until one of them has to be stored.
-    fn resume(
+    fn run_waiting(
         &mut self,
         record_key: &RecordKey,
         mut queue: VecDeque<(Job<T>, Trace)>,

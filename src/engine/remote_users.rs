@@ -9,7 +9,7 @@ use crate::affiliation::Initiator;
 use crate::affiliation::controlling::{MemberReport, RemoteUser, RemoteUserCommand};
 use crate::affiliation::participating::{Outcome, Reply, Ruling, Verdict};
 use crate::identity::GroupId;
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::store::{Kind, Write};
 use crate::time::Timestamp;
 
 pub(super) struct RemoteUserChange {
@@ -22,34 +22,12 @@ pub(super) struct RemoteUserChange {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
-    user: UserKey,
-    state: Arc<RemoteUser>,
+pub(super) struct Record {
+    pub user: UserKey,
+    pub state: Arc<RemoteUser>,
 }
 
 impl<T> Engine<T> {
-    pub(super) fn restore_remote_users(
-        &mut self,
-        store: &Store,
-        now: Timestamp,
-    ) -> Result<(), StoreError> {
-        store.scan(Kind::RemoteUser, |row, value| {
-            let Record { user, state } = store::from_json(row, value)?;
-            self.live.set_remote_user(&user, &state);
-            for group in state.groups() {
-                self.set_member(
-                    GroupKey::new(user.service, group),
-                    &user.id,
-                    (Default::default(), state.devices(group)),
-                    now,
-                );
-            }
-            self.outputs.retain(|output| !matches!(output, Output::Group(_)));
-            self.own_work(Work::RemoteUser(user, RemoteUserCommand::Review), now);
-            Ok(())
-        })
-    }
-
     pub(super) fn run_remote_user(
         &mut self,
         key: UserKey,

@@ -10,41 +10,16 @@ use crate::affiliation::participating::{Client, Command, Ruling, User, Verdict};
 use crate::identity::PublicId;
 use crate::observe::{Decision, Observer};
 use crate::policy::Reason;
-use crate::store::{self, Kind, Store, StoreError, Write};
+use crate::store::{Kind, Write};
 use crate::time::Timestamp;
 
 #[derive(Serialize, Deserialize)]
-struct Record {
-    user: UserKey,
-    state: Arc<User>,
+pub(super) struct Record {
+    pub user: UserKey,
+    pub state: Arc<User>,
 }
 
 impl<T> Engine<T> {
-    pub(super) fn restore_users(
-        &mut self,
-        store: &Store,
-        now: Timestamp,
-    ) -> Result<(), StoreError> {
-        let blank = User::default();
-        store.load(Kind::User, store::from_json, |Record { user, mut state }| {
-            Arc::make_mut(&mut state).shrink();
-            for (group, condition) in
-                state.groups().filter_map(|id| Some((id, state.condition(id)?)))
-            {
-                self.live
-                    .set_remote_condition(GroupKey::new(user.service, group), condition.clone());
-            }
-            let said = self.outputs.len();
-            self.install(&user, &blank, &state, now);
-            self.outputs.truncate(said);
-            self.own_work(Work::User(user, Command::Resume), now);
-            // Most have nothing to say, and their traces would add up.
-            if self.outputs.range(said..).all(|output| matches!(output, Output::Trace(_))) {
-                self.outputs.truncate(said);
-            }
-        })
-    }
-
     pub(super) fn run_user(
         &mut self,
         key: UserKey,
@@ -134,7 +109,7 @@ impl<T> Engine<T> {
 
     /// Makes `new` the user's state, and brings along all that is derived from it. A group owned
     /// elsewhere has a roster here too, of our users alone.
-    fn install(&mut self, key: &UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
+    pub(super) fn install(&mut self, key: &UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
         self.live.set_user(key, new);
         self.deadlines.reset(&RecordKey::User(key.clone()), old.deadline(), new.deadline());
         if bindings_differ(old.clients(), new.clients()) {

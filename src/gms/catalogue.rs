@@ -195,6 +195,15 @@ impl Catalogue {
         Ok(())
     }
 
+    /// Puts in force one record as another node has written or deleted it, and gives the changes.
+    pub fn follow(&self, Write { key, value, .. }: &Write) -> Result<Vec<Change>, StoreError> {
+        let new = value.as_ref().map(|value| Document::restore(key, value)).transpose()?;
+        let old = self.get(&key.as_str().into()).filter(|old| old.key.as_str() == key);
+        let mut changes = Vec::new();
+        self.install(old.as_ref(), new, &mut |change| changes.push(change));
+        Ok(changes)
+    }
+
     /// See [`Journal::since`].
     pub fn changes_since(&self, position: Option<u64>) -> (u64, Option<Vec<Key>>) {
         self.journal.lock().since(position)

@@ -144,12 +144,17 @@ impl Gms {
         Ok(())
     }
 
+    /// Each is looked up when its turn comes, so the caller may edit them meanwhile.
+    pub(super) fn groups_of_users(&self) -> impl Iterator<Item = Document> {
+        let keys = self.catalogue.keys_in(&format!("{}/users/", GROUPS.auid));
+        keys.into_iter()
+            .filter_map(|key| self.catalogue.get(&key))
+            .filter(|it| self.is_made_by_user(it))
+    }
+
     /// Settles what users made under another configuration, or under an earlier release.
     pub(super) fn reclaim_all(&self) -> Result<(), XcapError> {
-        for key in self.catalogue.keys_in(&format!("{}/users/", GROUPS.auid)) {
-            let Some(group) = self.catalogue.get(&key).filter(|it| self.is_made_by_user(it)) else {
-                continue;
-            };
+        for group in self.groups_of_users() {
             for id in self.ids_of(&group) {
                 let provisioned =
                     self.rivals(&id, &group).iter().any(|it| !self.is_made_by_user(it));

@@ -55,7 +55,7 @@ pub use watch::{Watch, WatchIndex};
 use crate::auth::Peers;
 use crate::config::Settings;
 use crate::policy::Profile;
-use crate::store::Store;
+use crate::store::{Kind, Store, StoreError, Write};
 use crate::xml;
 
 pub struct Gms {
@@ -71,6 +71,13 @@ pub struct Gms {
 impl Gms {
     /// Loads the stored documents, and puts their policy in force.
     pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
+        let gms = Self::load(settings, store)?;
+        gms.reclaim_all()?;
+        Ok(gms)
+    }
+
+    /// The same for a standby, which writes nothing.
+    pub fn load(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, StoreError> {
         let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
         let gms = Self {
             peers: settings.peers(),
@@ -80,8 +87,15 @@ impl Gms {
             provisioned: RwLock::default(),
             affiliations: RwLock::default(),
         };
-        gms.reclaim_all()?;
         Ok(gms.into())
+    }
+
+    /// Takes one record as the active node has written or deleted it, and gives the changes.
+    pub fn follow(&self, write: &Write) -> Result<Vec<Change>, StoreError> {
+        match write.kind {
+            Kind::Document | Kind::GroupDocument => self.catalogue.follow(write),
+            _ => Ok(Vec::new()),
+        }
     }
 
     pub fn policies(&self) -> &Arc<PolicyCache> {

@@ -9,7 +9,7 @@ mod tel;
 mod uri;
 
 pub use flow::{Flow, Transport};
-pub use id::{AliasId, ClientId, GroupId, IdKind, PublicId, UserId};
+pub use id::{AliasId, ClientId, GroupId, IdError, IdKind, PublicId, UserId};
 pub use interned::ById;
 pub use service::{Service, ServiceSet};
 pub use short_name::complete;

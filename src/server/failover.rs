@@ -1,7 +1,7 @@
 //! Failover: a server stands by, takes over, and stands by again if it loses its lease.
 //!
-//! Each promotion reads the whole store anew. So memory agrees with it even after a commit whose
-//! outcome was never learnt.
+//! What a node serves after a promotion it has read from the store, never kept from an earlier term.
+//! So memory agrees with the store even after a commit whose outcome was never learnt.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +11,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::task::spawn_blocking;
 
 use super::http::Handler;
+use super::replica::Replica;
 use super::term::{Serving, Stage, Term};
 use super::{StartError, load};
 use crate::config::{Settings, StoreUrl};
@@ -103,20 +104,22 @@ impl Failover {
         self.stage.standby()
     }
 
-    /// Resolves when this node has won the election and loaded the store.
+    /// Resolves when this node has won the election and is up to date with the store.
     async fn campaign(&self, candidate: &Arc<Mutex<Candidate>>) -> Result<Term, StartError> {
-        let mut logged = String::new();
+        let (mut logged, mut replica) = (String::new(), None);
         loop {
             let (stage, candidate) = (self.stage.clone(), candidate.clone());
-            let attempt = spawn_blocking(move || {
-                let store = candidate.lock().claim().and_then(Store::new)?;
-                Ok(stage.active(store, |error| {
-                    tracing::error!(error = error.to_string(), "taking over without the files");
-                    Ok(())
-                }))
-            });
-            let (cause, pause) = match attempt.await.map_err(StartError::new)? {
+            let outcome;
+            (outcome, replica) = spawn_blocking(move || {
+                (attempt(&stage, &mut candidate.lock(), &mut replica), replica)
+            })
+            .await
+            .map_err(StartError::new)?;
+            let (cause, pause) = match outcome {
                 Ok(Ok(term)) => return Ok(term),
+                Err(StoreError::InUse(_)) if replica.is_some() => {
+                    ("another node is active, and this one follows its commits".into(), POLL)
+                }
                 Err(StoreError::InUse(_)) => ("another node is active".into(), POLL),
                 Err(error @ (StoreError::Unreachable(_) | StoreError::Unreplicated)) => {
                     (error.to_string(), POLL)
@@ -159,6 +162,45 @@ impl Failover {
 impl Drop for Failover {
     fn drop(&mut self) {
         drain(&self.serving.borrow());
+    }
+}
+
+/// Claims the store, and while another node has it keeps `replica` up to date. It blocks.
+fn attempt(
+    stage: &Stage,
+    candidate: &mut Candidate,
+    replica: &mut Option<Replica>,
+) -> Result<Result<Term, StartError>, StoreError> {
+    let mut writer = candidate.claim().inspect_err(|error| {
+        if let StoreError::InUse(_) = error {
+            follow(stage, candidate, replica)
+        }
+    })?;
+    if let Some(replica) = replica.take() {
+        match replica.promote(stage, candidate, writer) {
+            Ok(term) => return Ok(term),
+            Err(unused) => writer = *unused,
+        }
+    }
+    tracing::info!("this node has not followed every commit, so it reads the whole store");
+    Ok(stage.active(Store::new(writer)?, |error| {
+        tracing::error!(error = error.to_string(), "taking over without the files");
+        Ok(())
+    }))
+}
+
+fn follow(stage: &Stage, candidate: &Candidate, replica: &mut Option<Replica>) {
+    if replica.is_none() {
+        *replica = Replica::load(stage, candidate).unwrap_or_else(|error| {
+            tracing::warn!(error = error.to_string(), "the store could not be read");
+            std::thread::sleep(AFTER_FAULT);
+            None
+        });
+    }
+    match replica.as_mut().map(|replica| replica.catch_up(candidate)) {
+        Some(Ok(false)) => *replica = None,
+        Some(Err(error)) => tracing::info!(%error, "the active node's commits could not be read"),
+        _ => {}
     }
 }
 

@@ -24,8 +24,10 @@ pub fn assemble(
     provision(settings, &gms)?;
     let (verifier, observer) = (verifier(settings)?, observer(settings));
 
-    Node::restore(settings.clone(), gms, verifier, observer, listeners, &store, now)
-        .map_err(StartError::new)
+    let node = Node::load(settings.clone(), gms, verifier, observer, listeners, &store, now);
+    let mut node = node.map_err(StartError::new)?;
+    node.resume(true, false, now);
+    Ok(node)
 }
 
 /// Reads all that start-up would read, except the store, and binds nothing.
@@ -81,20 +83,29 @@ pub(super) fn provision(settings: &Settings, gms: &Gms) -> Result<Summary, Start
     apply(files(settings)?, gms)
 }
 
-/// Opens the GMS, and meanwhile reads the files that are then to be applied to it.
+/// Opens the GMS, and meanwhile finds the files that are then to be applied to it.
 pub(super) fn documents(
     settings: &Arc<Settings>,
     store: Arc<Store>,
 ) -> Result<(Arc<Gms>, Result<Summary, StartError>), StartError> {
     super::rekey::rekey(&store).map_err(StartError::new)?;
     let (gms, files) = std::thread::scope(|scope| {
-        let files = scope.spawn(|| Ok(files(settings)?.map(Provision::digested)));
+        let files = scope.spawn(|| files(settings));
         (Gms::open(settings.clone(), store), files.join())
     });
     let gms = gms.map_err(StartError::new)?;
     let files = files.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
     let summary = files.and_then(|files| apply(files, &gms));
     Ok((gms, summary))
+}
+
+/// After a takeover. The stamps in the store may be of another machine's files, so the content is
+/// compared, which holds up no commit.
+pub(super) fn provision_beside_service(
+    settings: &Settings,
+    gms: &Gms,
+) -> Result<Summary, StartError> {
+    apply(files(settings)?.map(Provision::digested), gms)
 }
 
 fn files(settings: &Settings) -> Result<Option<Provision>, StartError> {

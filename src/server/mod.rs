@@ -10,6 +10,7 @@ mod idms;
 mod issuer_keys;
 mod load;
 mod rekey;
+mod replica;
 mod sockets;
 mod term;
 mod tls;

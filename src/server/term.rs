@@ -1,7 +1,8 @@
-//! One node on one store, from its loading to its end. A standby is a node on an empty store
-//! that holds no lease.
+//! One node on one store, from its loading to its end. A standby's sockets are served by a node on
+//! an empty store that holds no lease.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::http::StatusCode;
@@ -15,7 +16,7 @@ use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
 use crate::front::xcap::relay::Relay;
 use crate::front::{Handle, Task, idms, xcap};
-use crate::gms::Gms;
+use crate::gms::{Change, Gms};
 use crate::observe::Observer;
 use crate::policy::{Reason, Refusal};
 use crate::sip::Listener;
@@ -54,6 +55,13 @@ pub struct Serving {
     pub lease: Lease,
 }
 
+impl Term {
+    /// Nobody is served until the lease of the node before has run out.
+    fn await_lease(&self) {
+        std::thread::sleep(self.serving.lease.begins.saturating_duration_since(Instant::now()));
+    }
+}
+
 impl Stage {
     /// Returns when the node may serve. `bad_files` decides whether a fault in `provision.dir` stops it.
     pub fn active(
@@ -61,22 +69,52 @@ impl Stage {
         store: Store,
         bad_files: fn(StartError) -> Result<(), StartError>,
     ) -> Result<Term, StartError> {
-        let (lease, store) = (store.lease().clone(), Arc::new(store));
+        let store = Arc::new(store);
         let (gms, provisioned) = load::documents(&self.settings, store.clone())?;
+        let has_edits = provisioned.as_ref().is_ok_and(|it| it.applied + it.removed > 0);
         provisioned.map(drop).or_else(bad_files)?;
-        let mut term = self.term(store, gms, lease)?;
-        if self.has_moved(&term.store).map_err(StartError::new)? {
-            term.node.disown_subscriptions();
-        }
-        let begins = term.serving.lease.begins;
-        std::thread::sleep(begins.saturating_duration_since(std::time::Instant::now()));
+        let term = self.resumed(self.node(&store, gms)?, store, has_edits)?;
+        term.await_lease();
+        Ok(term)
+    }
+
+    /// The same for a node that has followed the active one, and is up to date with `store`.
+    pub fn promoted(
+        &self,
+        node: Node,
+        store: Arc<Store>,
+        recent: &[Change],
+    ) -> Result<Term, StartError> {
+        let mut term = self.resumed(node, store, false)?;
+        // The active may not have lived to store what these edits meant for the users.
+        recent.iter().for_each(|change| term.node.document_changed(change, Timestamp::wall()));
+        let (settings, gms) = (self.settings.clone(), term.serving.gms.clone());
+        let (done, provisioned) = std::sync::mpsc::channel::<()>();
+        tokio::task::spawn_blocking(move || {
+            if let Err(error) = load::provision_beside_service(&settings, &gms) {
+                tracing::error!(error = error.to_string(), "taking over without the files");
+            }
+            drop(done);
+        });
+        _ = provisioned.recv_timeout(WAIT_FOR_FILES);
+        term.await_lease();
         Ok(term)
     }
 
     pub fn standby(&self) -> Result<Term, StartError> {
         let store = Arc::new(Store::new(Memory::default()).map_err(StartError::new)?);
         let gms = Gms::open(self.settings.clone(), store.clone()).map_err(StartError::new)?;
-        self.term(store, gms, Lease::lacking())
+        let mut node = self.node(&store, gms)?;
+        node.resume(true, false, Timestamp::wall());
+        Ok(self.term(node, store, Lease::lacking()))
+    }
+
+    /// One that has read `store`, and does not serve yet.
+    pub fn node(&self, store: &Store, gms: Arc<Gms>) -> Result<Node, StartError> {
+        let (verifier, observer) = (self.verifier.clone(), self.observer.clone());
+        let (settings, listeners) = (self.settings.clone(), self.listeners.clone());
+        Node::load(settings, gms, verifier, observer, listeners, store, Timestamp::wall())
+            .map_err(StartError::new)
     }
 
     /// Gives the node the SIP sockets and a thread. The receiver resolves when that has ended.
@@ -89,18 +127,19 @@ impl Stage {
         driver::spawn(node, sockets, options, (store, serving.lease), (serving.node, tasks))
     }
 
-    fn term(&self, store: Arc<Store>, gms: Arc<Gms>, lease: Lease) -> Result<Term, StartError> {
-        let Self { settings, verifier, observer, .. } = self;
-        let node = Node::restore(
-            settings.clone(),
-            gms.clone(),
-            verifier.clone(),
-            observer.clone(),
-            self.listeners.clone(),
-            &store,
-            Timestamp::wall(),
-        );
-        let mut node = node.map_err(StartError::new)?;
+    fn resumed(
+        &self,
+        mut node: Node,
+        store: Arc<Store>,
+        has_edits: bool,
+    ) -> Result<Term, StartError> {
+        let (has_moved, lease) = (self.has_moved(&store).map_err(StartError::new)?, store.lease());
+        node.resume(has_edits, has_moved, Timestamp::wall());
+        Ok(self.term(node, store, lease))
+    }
+
+    fn term(&self, mut node: Node, store: Arc<Store>, lease: Lease) -> Term {
+        let (settings, gms) = (&self.settings, node.gms().clone());
         let (client, runtime) =
             (self.client(&settings.sip.listen), tokio::runtime::Handle::current());
         node.fetch_with(Arc::new(move |get| runtime.block_on(client.get(get))));
@@ -108,7 +147,7 @@ impl Stage {
         let listener = handle.clone();
         gms.on_change(move |changes| {
             // A few at a time, so that requests are served between them.
-            for few in changes.chunks(CHANGES_PER_ERRAND).map(<[_]>::to_vec) {
+            for few in changes.chunks(CHANGES_PER_TASK).map(<[_]>::to_vec) {
                 listener.tell(move |node, now| {
                     few.iter().for_each(|change| node.document_changed(change, now))
                 });
@@ -117,7 +156,7 @@ impl Stage {
 
         let (xcap, admin) = (self.xcap(&node, &handle, &lease), self.admin(&node, &handle, &lease));
         let serving = Serving { node: handle, gms, lease };
-        Ok(Term { serving, xcap, admin, node, store, tasks })
+        Term { serving, xcap, admin, node, store, tasks }
     }
 
     fn xcap(&self, node: &Node, handle: &Handle, lease: &Lease) -> http::Handler {
@@ -212,4 +251,6 @@ impl Stage {
 }
 
 const ADDRESSES: &str = "addresses";
-const CHANGES_PER_ERRAND: usize = 32;
+const CHANGES_PER_TASK: usize = 32;
+/// A few files are applied before a successor serves, and many while it does.
+const WAIT_FOR_FILES: Duration = Duration::from_millis(250);

@@ -11,7 +11,7 @@ mod writer;
 use bytes::Bytes;
 pub use lease::Lease;
 pub use memory::Memory;
-pub use postgres::{Candidate, Postgres, PostgresUrl};
+pub use postgres::{Candidate, Follower, Position, Postgres, PostgresUrl};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 pub use sqlite::Sqlite;

@@ -1,7 +1,7 @@
 //! The one writer. Jobs that arrive during a commit share the next one, and its sync.
 
-use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
@@ -14,8 +14,7 @@ use super::{Backend, Kind, Lease, StoreError, Write};
 
 /// A backend and its writing thread. Dropping it finishes what was submitted.
 pub struct Store {
-    backend: Arc<Mutex<dyn Backend>>,
-    lease: Lease,
+    backend: Arc<Mutex<Box<dyn Backend>>>,
     failing: Arc<AtomicBool>,
     jobs: Option<mpsc::Sender<Job>>,
     thread: Option<JoinHandle<()>>,
@@ -28,19 +27,24 @@ struct Job {
 
 impl Store {
     pub fn new(backend: impl Backend + 'static) -> Result<Self, StoreError> {
-        let (lease, failing) = (backend.lease(), Arc::<AtomicBool>::default());
-        let backend: Arc<Mutex<dyn Backend>> = Arc::new(Mutex::new(backend));
+        let failing = Arc::<AtomicBool>::default();
+        let backend = Arc::new(Mutex::new(Box::new(backend) as Box<dyn Backend>));
         let (jobs, queue) = mpsc::channel();
         let shared = (backend.clone(), failing.clone());
         let thread = thread::Builder::new()
             .name("store".into())
             .spawn(move || write_batches(&shared.0, &shared.1, &queue))
             .map_err(|error| StoreError::Failed(error.to_string()))?;
-        Ok(Self { backend, lease, failing, jobs: Some(jobs), thread: Some(thread) })
+        Ok(Self { backend, failing, jobs: Some(jobs), thread: Some(thread) })
     }
 
-    pub fn lease(&self) -> &Lease {
-        &self.lease
+    pub fn lease(&self) -> Lease {
+        self.backend.lock().lease()
+    }
+
+    /// Goes on with another way to the same records, as when a standby has become their writer.
+    pub fn switch_to(&self, backend: impl Backend + 'static) {
+        *self.backend.lock() = Box::new(backend);
     }
 
     /// Whether a commit has failed and nothing could be written since.
@@ -82,30 +86,41 @@ impl Store {
         self.backend.lock().scan(kind, &mut visit)
     }
 
-    /// As [`Self::scan`], but one thread reads and decodes while this one uses the results.
+    /// As [`Self::scan`], on two threads. One reads, this one uses the results in their order, and
+    /// whichever would wait for the other decodes.
     pub fn load<T: Send>(
         &self,
         kind: Kind,
-        decode: impl Fn(&str, &[u8]) -> Result<T, StoreError> + Send,
-        take: impl FnMut(T),
+        decode: impl Fn(&str, &[u8]) -> Result<T, StoreError> + Sync,
+        mut take: impl FnMut(T),
     ) -> Result<(), StoreError> {
-        let (decoded, chunks) = mpsc::sync_channel(8);
+        let (sender, chunks) = mpsc::sync_channel(QUEUED_CHUNKS);
+        let (queued, decode) = (&AtomicUsize::new(0), &decode);
         let read = move || {
-            let mut chunk = Vec::new();
+            let (mut chunk, mut decodes) = (Vec::new(), false);
             self.scan(kind, |key, value| {
-                chunk.push(decode(key, value)?);
+                chunk.push(match decodes {
+                    true => Ok(decode(key, value)?),
+                    false => Err((key.to_owned(), value.to_vec())),
+                });
                 if chunk.len() == CHUNK {
-                    _ = decoded.send(std::mem::take(&mut chunk));
+                    decodes = queued.fetch_add(1, Relaxed) >= QUEUED_CHUNKS / 2;
+                    sender.send(std::mem::take(&mut chunk)).map_err(|_| stopped())?;
                 }
                 Ok(())
             })?;
-            decoded.send(chunk).map_err(|_| stopped())
+            sender.send(chunk).map_err(|_| stopped())
         };
         thread::scope(|scope| {
             let reader = thread::Builder::new()
                 .spawn_scoped(scope, read)
                 .map_err(|error| StoreError::Failed(error.to_string()))?;
-            chunks.into_iter().flatten().for_each(take);
+            for chunk in chunks {
+                for record in chunk {
+                    take(record.or_else(|(key, value)| decode(&key, &value))?);
+                }
+                queued.fetch_sub(1, Relaxed);
+            }
             reader.join().unwrap_or_else(|_| Err(stopped()))
         })
     }
@@ -123,7 +138,11 @@ impl Drop for Store {
     }
 }
 
-fn write_batches(backend: &Mutex<dyn Backend>, failing: &AtomicBool, queue: &mpsc::Receiver<Job>) {
+fn write_batches(
+    backend: &Mutex<Box<dyn Backend>>,
+    failing: &AtomicBool,
+    queue: &mpsc::Receiver<Job>,
+) {
     let recover = || failing.store(backend.lock().recover().is_err(), Relaxed);
     loop {
         let timeout = if failing.load(Relaxed) { RECOVERY_INTERVAL } else { Duration::MAX };
@@ -153,3 +172,4 @@ fn stopped() -> StoreError {
 
 const RECOVERY_INTERVAL: Duration = Duration::from_millis(500);
 const CHUNK: usize = 256;
+const QUEUED_CHUNKS: usize = 8;

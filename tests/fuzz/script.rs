@@ -102,7 +102,7 @@ impl Player {
             |transport| Listener { transport, bound, advertised: Some(NODE.into()), inside: false };
         let listeners = [Transport::Udp, Transport::Tcp].map(listener).to_vec();
         let verifier = Verifier::load(&[], None, false).unwrap().into();
-        let node = Node::restore(
+        let node = Node::load(
             internals::settings(config),
             gms.clone(),
             verifier,
@@ -111,7 +111,9 @@ impl Player {
             store,
             now,
         );
-        Self { node: node.unwrap(), now, sent: Vec::new(), unanswered: Vec::new() }
+        let mut node = node.unwrap();
+        node.resume(true, false, now);
+        Self { node, now, sent: Vec::new(), unanswered: Vec::new() }
     }
 
     fn step(&mut self, kind: u8, text: &[u8]) {

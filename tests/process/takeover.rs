@@ -232,3 +232,82 @@ fn node_sets_share_a_database_and_nothing_else() {
     east.await_ready();
     assert_eq!([east.groups_of("alice"), west.groups_of("alice")], [["fire"], ["ems"]]);
 }
+
+const FOLLOWS: &str = "follows its commits";
+const COLD: &str = "reads the whole store";
+
+/// All that the admin API shows of the stored state.
+fn state(server: &Server) -> Vec<serde_json::Value> {
+    let users = ["alice", "bob", "carol", "erin"].map(|user| format!("mcptt/users/{}", id(user)));
+    let groups = ["fire", "ems", "divers"].map(|group| format!("mcptt/groups/{}", id(group)));
+    let medic = format!("mcptt/functional-aliases/{}/users", id("medic"));
+    let paths =
+        users.into_iter().chain(groups).chain(["mcptt/users".into(), "mcptt/groups".into(), medic]);
+    paths.map(|path| server.admin("GET", &format!("/api/v1/{path}"), "").json()).collect()
+}
+
+#[test]
+#[ignore = "needs postgresql"]
+fn standby_follows_every_kind_of_change_and_takes_over_without_reading_the_store() {
+    let database = Database::start();
+    let [mut active, standby] = [170, 171].map(|host| node(&database.url(), host).start());
+    let client = |command: &str| active.client("udp", command).success();
+    client("-u bob alias activate medic");
+    client("-u carol affiliate ems");
+    standby.process.stderr.wait_for(FOLLOWS);
+    for command in [
+        "alert fire",
+        "alias activate medic",
+        "alias bind medic ems fire",
+        "alias unbind medic fire",
+    ] {
+        client(&format!("-u alice {command}"));
+    }
+    client("-u bob logoff");
+    let membership = |method, group, user| {
+        active.admin(
+            method,
+            &format!("/api/v1/mcptt/groups/{}/membership/{}", id(group), id(user)),
+            "",
+        )
+    };
+    membership("PUT", "divers", "erin");
+    client("-u erin affiliate divers");
+    membership("DELETE", "ems", "carol");
+    client("-u carol status");
+    let before = state(&active);
+    assert_eq!(active.groups_of("erin"), ["divers"]);
+
+    active.stop("KILL");
+    standby.await_ready();
+    assert_eq!(state(&standby), before);
+    assert!(!standby.process.stderr.text().contains(COLD));
+    assert_has(&standby.client("udp", "-u carol affiliate ems").failure(), "not-in-profile");
+}
+
+#[test]
+#[ignore = "needs postgresql"]
+fn standby_that_may_have_missed_a_commit_reads_the_whole_store() {
+    // A commit is dropped from the table; the table is another's; a node that notes nothing has served.
+    for (host, gap) in [
+        (
+            172,
+            "DELETE FROM muster_changes WHERE number = (SELECT max(number) - 1 FROM muster_changes)",
+        ),
+        (174, "UPDATE muster_changes SET written = now()"),
+        (176, "UPDATE muster_node_sets SET epoch = epoch + 1"),
+    ] {
+        let database = Database::start();
+        let [mut active, standby] =
+            [host, host + 1].map(|host| node(&database.url(), host).start());
+        standby.process.stderr.wait_for(FOLLOWS);
+        standby.process.signal("STOP");
+        active.client("udp", "-u alice affiliate fire").success();
+        active.stop("TERM");
+        database.sql(gap);
+        standby.process.signal("CONT");
+        standby.await_ready();
+        assert_has(&standby.process.stderr.text(), COLD);
+        assert_eq!(standby.groups_of("alice"), ["fire"]);
+    }
+}

@@ -174,6 +174,15 @@ impl User {
         clients.map(|client| Device { id: client.id.clone(), contact: client.contact() }).collect()
     }
 
+    /// Whether a process that takes it up must look at it at once: a request to an owner was in
+    /// flight, or a client is from an open mode that has ended.
+    pub fn needs_resuming(&self, is_open: bool) -> bool {
+        let aliases = self.aliases.iter().flat_map(|aliases| aliases.entries.values());
+        let of_groups = self.groups.values().map(|affiliation| affiliation.exchange);
+        of_groups.chain(aliases.map(|entry| entry.exchange)).any(|it| !it.is_settled())
+            || !is_open && self.clients.iter().any(|client| !client.verified)
+    }
+
     /// When something next expires.
     pub fn deadline(&self) -> Option<Timestamp> {
         let entries = self.groups.values().flat_map(|affiliation| {

@@ -40,7 +40,7 @@ pub async fn run(options: &Cycles) -> Fallible<()> {
     let paces = options
         .rate
         .iter()
-        .map(|rate| Pace::Rate(*rate))
+        .map(|rate| Pace::Rate { rate: *rate, burst: options.burst })
         .chain(options.rate.is_empty().then_some(Pace::Window(options.window)));
     let mut wrong = 0;
     clients.next_alert = options.alerts.then(Instant::now);
@@ -121,8 +121,8 @@ struct Cycle {
 pub enum Pace {
     /// This many under way.
     Window(u32),
-    /// This many started each second.
-    Rate(u32),
+    /// `rate` are started each second, `burst` at a time.
+    Rate { rate: u32, burst: u32 },
 }
 
 #[derive(Clone, Copy)]
@@ -214,8 +214,10 @@ impl Clients {
                 Pace::Window(window) => {
                     u64::from(window).saturating_sub(self.under_way.len() as u64)
                 }
-                Pace::Rate(rate) => (((now - began).as_secs_f64() * f64::from(rate)) as u64)
-                    .saturating_sub(tally.started),
+                Pace::Rate { rate, burst } => {
+                    let all = ((now - began).as_secs_f64() * f64::from(rate)) as u64;
+                    (all - all % u64::from(burst)).saturating_sub(tally.started)
+                }
             };
             for _ in
                 0..due.min(left).min(BURST).min((self.states.len() - self.under_way.len()) as u64)

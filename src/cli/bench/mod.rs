@@ -51,6 +51,9 @@ struct Cycles {
     /// Without it, as many as --window allows
     #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
     rate: Vec<u32>,
+    /// With --rate, start the cycles this many at a time
+    #[arg(long, default_value_t = 1, requires = "rate", value_parser = clap::value_parser!(u32).range(1..=64))]
+    burst: u32,
     /// Cycles under way at once
     #[arg(long, default_value_t = 256, value_parser = clap::value_parser!(u32).range(1..))]
     window: u32,

@@ -23,12 +23,12 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn restore(cx: &Context, store: &Store, now: Timestamp) -> Result<Self, StoreError> {
+    pub fn load(cx: &Context, store: &Store, now: Timestamp) -> Result<Self, StoreError> {
         if cx.is_gateway() {
             return Ok(Self::Gateway(Journal::new(cx.is_durable())));
         }
         let mut engine = Engine::new(cx.procedures.clone(), cx.observer.clone(), cx.is_durable());
-        engine.restore(store, now)?;
+        engine.load(store, now)?;
         Ok(Self::ApplicationServer(engine.into()))
     }
 

@@ -29,7 +29,7 @@ use crate::policy::{Reason, Refusal};
 use crate::sip::{Endpoint, Listener};
 use crate::store::{Store, StoreError, Write};
 use crate::time::Timestamp;
-use crate::{gms, sip};
+use crate::{gms, sip, store};
 
 /// The whole server as a state machine. After any call that takes `now`, its driver empties
 /// [`Self::poll_output`], [`Self::poll_commit`] and [`Self::poll_background`], and sleeps until
@@ -50,8 +50,9 @@ pub struct Node {
 pub type Task = Box<dyn FnOnce(&mut Node, Timestamp) + Send>;
 
 impl Node {
-    /// Takes up whatever `store` holds. With `memory:`, nothing is written to it.
-    pub fn restore(
+    /// Takes up whatever `store` holds. With `memory:`, nothing is written to it. Until
+    /// [`Self::resume`] the node takes only [`Self::follow`].
+    pub fn load(
         settings: Arc<Settings>,
         gms: Arc<Gms>,
         verifier: Arc<Verifier>,
@@ -61,15 +62,31 @@ impl Node {
         now: Timestamp,
     ) -> Result<Self, StoreError> {
         let cx = Context::new(settings, gms, verifier, observer, listeners);
-        let (endpoint, kind) = (cx.endpoint(), Kind::restore(&cx, store, now)?);
-        let (admission, outputs, background) = Default::default();
-        let parts = routes::parts(&cx, now);
+        let (endpoint, kind) = (cx.endpoint(), Kind::load(&cx, store, now)?);
+        let (admission, parts, outputs, background) = Default::default();
         let inspector = SipInspector::new(&cx.settings, &cx.observer, &cx.live);
         let mut node =
             Self { cx, endpoint, admission, inspector, kind, parts, outputs, background };
-        node.settle(now);
-        node.parts.get::<Notifier>().restore(store, now)?;
+        node.parts.get::<Notifier>().load(store)?;
         Ok(node)
+    }
+
+    /// Takes one record as the active node has written or deleted it.
+    pub fn follow(&mut self, write: &Write, now: Timestamp) -> Result<(), StoreError> {
+        match (write.kind, self.kind.engine()) {
+            (store::Kind::Subscription, _) => self.parts.get::<Notifier>().follow(write),
+            (_, engine) => engine.map_or(Ok(()), |engine| engine.follow(write, now)),
+        }
+    }
+
+    /// Begins to serve. With `review_at_once`, all state is first held against the policy. With
+    /// `has_moved`, each subscription is ended in its turn, since its dialog leads to another address.
+    pub fn resume(&mut self, review_at_once: bool, has_moved: bool, now: Timestamp) {
+        let mut notifier = std::mem::take(self.parts.get::<Notifier>());
+        notifier.resume(has_moved, now);
+        self.parts = routes::parts(&self.cx, notifier.into(), now);
+        self.kind.engine().into_iter().for_each(|engine| engine.resume(review_at_once, now));
+        self.settle(now);
     }
 
     pub fn handle(&mut self, input: sip::Input, now: Timestamp) {
@@ -229,11 +246,6 @@ impl Node {
     /// Those with these numbers, which run from 0 to [`Self::subscription_count`].
     pub fn subscriptions(&mut self, numbers: Range<usize>) -> Vec<SubscriptionSummary> {
         self.parts.get::<Notifier>().summaries(numbers)
-    }
-
-    /// Has each restored subscription ended in its turn, since its dialog leads to another address.
-    pub fn disown_subscriptions(&mut self) {
-        self.parts.get::<Notifier>().disown();
     }
 
     /// How many changes wait to be stored.

@@ -21,8 +21,7 @@ use crate::sip::{Incoming, Method, Name, Response};
 use crate::time::Timestamp;
 
 /// The parts that have deadlines, in the order in which they are served.
-pub fn parts(cx: &Context, now: Timestamp) -> Parts {
-    let notifier = Box::<Notifier>::default();
+pub fn parts(cx: &Context, notifier: Box<Notifier>, now: Timestamp) -> Parts {
     if cx.is_gateway() {
         return Parts(vec![Box::<Subscriber>::default(), notifier]);
     }

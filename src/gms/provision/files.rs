@@ -3,15 +3,20 @@
 use std::borrow::Cow;
 use std::fmt;
 use std::fs::File;
+use std::hash::BuildHasher;
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use aws_lc_rs::digest;
+use foldhash::quality::FixedState;
+use serde::{Deserialize, Serialize};
 use walkdir::{DirEntry, WalkDir};
 
 use crate::config::Settings;
 use crate::gms::error::FileFault;
 use crate::gms::{GmsError, lab};
+use crate::time::{Timestamp, seconds};
 
 /// A set of files. Each is read when it is applied, so only those that changed are ever held.
 pub struct Provision {
@@ -21,17 +26,30 @@ pub struct Provision {
     most_bytes: usize,
 }
 
+/// This is a storage format.
+#[derive(Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Sums {
+    pub stamps: Option<String>,
+    pub digests: Option<String>,
+}
+
 pub(super) struct Source {
     pub path: PathBuf,
     embedded: Option<&'static str>,
     /// Of its bytes when it was found, if they could be read.
     pub digest: Option<String>,
+    /// Stands for its path, size and times, by which it is known to be unchanged without being read.
+    pub stamp: Option<u64>,
 }
 
 impl Provision {
     /// Finds `*.xml` and `*.csv` at any depth. Names that start with a dot or `~$` belong to editors
     /// and tools.
     pub fn read_dir(dir: &Path, settings: &Settings) -> Result<Self, GmsError> {
+        Self::find(dir, settings, Timestamp::wall())
+    }
+
+    fn find(dir: &Path, settings: &Settings, now: Timestamp) -> Result<Self, GmsError> {
         let fault = |path: &Path, fault: &dyn fmt::Display| FileFault {
             path: path.into(),
             fault: fault.to_string(),
@@ -51,7 +69,13 @@ impl Provision {
         for entry in WalkDir::new(dir).follow_links(true).into_iter().filter_entry(shown) {
             match entry {
                 Ok(entry) if entry.file_type().is_file() && is_read(entry.path()) => {
-                    files.push(Source { path: entry.into_path(), embedded: None, digest: None });
+                    let stamp = stamp_of(entry.path(), now);
+                    files.push(Source {
+                        path: entry.into_path(),
+                        embedded: None,
+                        digest: None,
+                        stamp,
+                    });
                 }
                 Ok(_) => {}
                 // An editor's lock is a hidden link to nowhere.
@@ -80,6 +104,7 @@ impl Provision {
             path: path.into(),
             embedded: Some(text),
             digest: None,
+            stamp: None,
         };
         Self {
             documents: lab::FILES.iter().map(source).collect(),
@@ -88,13 +113,27 @@ impl Provision {
         }
     }
 
-    /// Reads each file once, so that those which are unchanged then cost nothing.
+    /// Reads each file once, so that those which are unchanged then cost nothing, whatever their stamps.
     pub fn digested(mut self) -> Self {
         for at in 0..self.documents.len() {
             self.documents[at].digest =
                 self.read(&self.documents[at]).ok().map(|bytes| digest_of(&bytes));
         }
         self
+    }
+
+    /// What stands for the whole set, in any order: the sums of its stamps and of its digests, as far
+    /// as every file has one. What a CSV file gives depends on more than its bytes.
+    pub(super) fn sums(&self) -> Sums {
+        let sum = |of: fn(&Source) -> Option<u128>| {
+            let sum =
+                self.documents.iter().try_fold(0, |sum: u128, it| Some(sum.wrapping_add(of(it)?)));
+            sum.filter(|_| self.people.is_empty()).map(|sum| format!("{sum:x}"))
+        };
+        Sums {
+            stamps: sum(|source| source.stamp.map(u128::from)),
+            digests: sum(|source| u128::from_str_radix(source.digest.as_ref()?, 16).ok()),
+        }
     }
 
     pub(super) fn read(&self, source: &Source) -> Result<Cow<'static, [u8]>, String> {
@@ -115,6 +154,16 @@ impl Provision {
     }
 }
 
+/// A file that has just been written may be written again within the tick of its file system's
+/// clock, so it has none.
+fn stamp_of(path: &Path, now: Timestamp) -> Option<u64> {
+    let file = path.metadata().ok()?;
+    let changed = Timestamp::from_secs(file.ctime().max(file.mtime()).try_into().ok()?);
+    let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
+    let facts = (path.as_os_str(), file.size(), file.ino(), times);
+    (changed + seconds(3) <= now).then(|| FixedState::default().hash_one(facts))
+}
+
 fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|end| end.eq_ignore_ascii_case(extension))
 }
@@ -128,3 +177,44 @@ pub(super) fn digest_of(bytes: &[u8]) -> String {
 }
 
 const MOST_CSV_BYTES: usize = 256 << 20;
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+    use crate::Config;
+    use crate::gms::Gms;
+    use crate::store::{Memory, Store};
+
+    #[test]
+    fn only_a_file_that_may_have_changed_is_read() {
+        let dir = tempfile::tempdir().unwrap();
+        let settings = Config::from_toml("system.domain = 'mc.example.org'", "").unwrap().0;
+        let gms =
+            Gms::open(settings.clone(), Store::new(Memory::default()).unwrap().into()).unwrap();
+        let write = |name: &str, member: &str| {
+            let text = format!(
+                "<group xmlns='urn:oma:xml:poc:list-service'><list-service uri='sip:{name}@mc.example.org'>\
+                 <list><entry uri='sip:{member}@mc.example.org'/></list></list-service></group>"
+            );
+            fs::write(dir.path().join(format!("{name}.xml")), text).unwrap();
+        };
+        let find =
+            |age| Provision::find(dir.path(), &settings, Timestamp::wall() + seconds(age)).unwrap();
+        // With no byte allowed, each file that is read is a fault.
+        let files_read = |files| match gms.provision(Provision { most_bytes: 0, ..files }) {
+            Err(GmsError::Files(faults)) => faults.len(),
+            outcome => outcome.map(|_| 0).unwrap(),
+        };
+        ["fire", "ems"].iter().for_each(|name| write(name, "ann"));
+        assert_eq!(gms.provision(find(60)).unwrap().applied, 2);
+        assert_eq!(files_read(find(60)), 0);
+
+        write("fire", "annette");
+        assert_eq!(files_read(find(60)), 1);
+        assert_eq!(gms.provision(find(60)).unwrap().applied, 1);
+        assert_eq!(files_read(find(60)), 0);
+        assert_eq!(stamp_of(&dir.path().join("fire.xml"), Timestamp::from_secs(0)), None);
+    }
+}

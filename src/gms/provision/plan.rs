@@ -35,6 +35,8 @@ pub struct Plan<'p> {
     pub regrouped: Vec<Key>,
     /// By digest, what files gave before and none has given yet.
     earlier: HashMap<String, Applied>,
+    /// The sum of the digests of the files that are documents.
+    pub digests: u128,
 }
 
 /// What a file gave, stored under the digest of its bytes.
@@ -43,6 +45,9 @@ struct Applied {
     document: Key,
     /// The digest of the document's text.
     text: String,
+    /// That of the file when it was last read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stamp: Option<u64>,
 }
 
 impl<'p> Plan<'p> {
@@ -56,10 +61,14 @@ impl<'p> Plan<'p> {
             plan.earlier.insert(digest.into(), store::from_json(digest, record)?);
             Ok(())
         })?;
+        let stamped =
+            plan.earlier.iter().filter_map(|(digest, it)| Some((it.stamp?, digest.clone())));
+        let by_stamp: HashMap<u64, String> = stamped.collect();
         for source in &provision.documents {
             let place = Place::file(&source.path);
-            if !source.digest.as_ref().is_some_and(|digest| plan.keep(gms, place, digest)) {
-                plan.add(gms, place, provision.read(source));
+            let digest = source.digest.as_ref().or_else(|| by_stamp.get(&source.stamp?));
+            if !digest.is_some_and(|digest| plan.keep(gms, place, digest, source.stamp)) {
+                plan.add(gms, place, provision.read(source), source.stamp);
             }
         }
         plan.add_people(gms, people);
@@ -96,41 +105,57 @@ impl<'p> Plan<'p> {
         let most = self.faults.len() + People::FAULTS;
         for (place, text) in profiles.chain(groups) {
             if self.faults.len() < most {
-                self.add(gms, place, Ok(text.as_bytes().into()));
+                self.add(gms, place, Ok(text.as_bytes().into()), None);
             }
         }
     }
 
     /// Takes note of content that was applied before, unless a user has its document now.
-    fn keep(&mut self, gms: &Gms, place: Place<'p>, digest: &str) -> bool {
-        let Some(Applied { document, .. }) = self.earlier.remove(digest) else { return false };
-        if gms.catalogue.get(&document).is_some_and(|stored| gms.is_made_by_user(&stored)) {
+    fn keep(&mut self, gms: &Gms, place: Place<'p>, digest: &str, stamp: Option<u64>) -> bool {
+        let Some(applied) = self.earlier.remove(digest) else { return false };
+        if gms.catalogue.get(&applied.document).is_some_and(|stored| gms.is_made_by_user(&stored)) {
             self.forgotten.push(Write::delete(Kind::File, digest.into()));
             return false;
         }
         self.summary.unchanged += 1;
-        self.define(document, place);
+        self.define(applied.document.clone(), place);
+        let is_new = stamp.is_some() && stamp != applied.stamp;
+        self.note(digest, is_new.then_some(&Applied { stamp, ..applied }));
         true
     }
 
-    fn add(&mut self, gms: &Gms, place: Place<'p>, bytes: Result<Cow<'_, [u8]>, String>) {
+    /// Counts a file in, and has its record written if one is given.
+    fn note(&mut self, digest: &str, applied: Option<&Applied>) {
+        self.digests =
+            self.digests.wrapping_add(u128::from_str_radix(digest, 16).unwrap_or_default());
+        let Some(applied) = applied else { return };
+        let mut record = Write::json(Kind::File, digest.into(), applied);
+        // There is one for each file, so the room to spare in its buffer adds up.
+        record.value = record.value.as_deref().map(Bytes::copy_from_slice);
+        self.writes.push(record);
+    }
+
+    fn add(
+        &mut self,
+        gms: &Gms,
+        place: Place<'p>,
+        bytes: Result<Cow<'_, [u8]>, String>,
+        stamp: Option<u64>,
+    ) {
         let bytes = match bytes {
             Ok(bytes) => bytes,
             Err(fault) => return self.faults.push(place.fault(fault)),
         };
         let digest = digest_of(&bytes);
-        if self.keep(gms, place, &digest) {
+        if self.keep(gms, place, &digest, stamp) {
             return;
         }
         let read = match gms.read_file(&bytes) {
             Ok(read) => read,
             Err(fault) => return self.faults.push(place.fault(fault)),
         };
-        let applied = Applied { document: read.key, text: digest_of(read.text.as_bytes()) };
-        let mut record = Write::json(Kind::File, digest, &applied);
-        // There is one for each file, so the room to spare in its buffer adds up.
-        record.value = record.value.as_deref().map(Bytes::copy_from_slice);
-        self.writes.push(record);
+        let applied = Applied { document: read.key, text: digest_of(read.text.as_bytes()), stamp };
+        self.note(&digest, Some(&applied));
         self.warnings.extend(read.warnings.iter().map(|warning| place.fault(warning)));
         if self.define(applied.document, place) {
             match read.edit {

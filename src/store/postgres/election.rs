@@ -13,7 +13,7 @@ use tokio_postgres::Row;
 
 use super::connect::{Route, connect};
 use super::session::{Session, wait, with_timeout};
-use super::{Postgres, PostgresUrl, digest, schema};
+use super::{Follower, Postgres, PostgresUrl, digest, schema};
 use crate::store::{Lease, StoreError};
 
 /// A node that would like to be the active one of its set.
@@ -69,6 +69,15 @@ impl Candidate {
                 }
                 Err(error) => Err(error),
             }
+        })
+    }
+
+    /// A session of its own, with which to read what the active node writes.
+    pub fn follower(&self) -> Result<Follower, StoreError> {
+        wait(async {
+            let (session, _) = connect(&self.url).await?;
+            with_timeout(self.follow_search_path(&session)).await??;
+            Ok(Follower { session: session.into(), node_set: self.node_set.clone() })
         })
     }
 

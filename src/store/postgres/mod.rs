@@ -2,6 +2,7 @@
 
 mod connect;
 mod election;
+mod follower;
 mod parameters;
 mod password;
 mod schema;
@@ -21,6 +22,7 @@ use tokio_postgres::types::ToSql;
 
 pub use self::election::Candidate;
 use self::election::Leadership;
+pub use self::follower::{Follower, Position};
 use self::session::{Session, wait};
 pub use self::url::PostgresUrl;
 use super::{Backend, Batches, Exporter, Kind, Lease, StoreError, Visitor, Write};
@@ -55,6 +57,11 @@ impl Postgres {
         })
     }
 
+    /// Whether a commit is of this node's own epoch, and so follows all of its predecessors'.
+    pub fn has_written(&self, position: &Position) -> bool {
+        position.epoch == self.leadership.epoch
+    }
+
     /// Reads the files that the URL names, and connects to nothing.
     pub fn check(url: &PostgresUrl) -> Result<(), StoreError> {
         connect::check(url)
@@ -63,7 +70,10 @@ impl Postgres {
     async fn new(session: Session, leadership: Arc<Leadership>) -> Result<Self, StoreError> {
         let (commit, get) = tokio::try_join!(session.prepare(COMMIT), session.prepare(GET))
             .inspect_err(|_| leadership.lease.revoke())?;
-        Ok(Self { session, leadership, commit, get })
+        let store = Self { session, leadership, commit, get };
+        // It shows those who follow that this epoch's commits are all in the table of changes.
+        store.apply(&[]).await.inspect_err(|_| store.leadership.lease.revoke())?;
+        Ok(store)
     }
 
     fn run<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, StoreError> {
@@ -92,12 +102,17 @@ impl Postgres {
         let Leadership { node_set, epoch, .. } = &*self.leadership;
         let digests: Vec<_> = writes.iter().map(|write| self.id(write.kind, &write.key)).collect();
         let (mut seen, mut deleted) = (HashSet::default(), Vec::new());
+        let (mut deleted_kinds, mut deleted_keys) = (vec![], vec![]);
         let (mut ids, mut kinds, mut keys, mut values) = (vec![], vec![], vec![], vec![]);
         // A statement may touch a row only once, so only the last write of each key is sent.
         for (write, id) in writes.iter().zip(digests.iter().map(Digest::as_ref)).rev() {
             match &write.value {
                 _ if !seen.insert(id) => {}
-                None => deleted.push(id),
+                None => {
+                    deleted.push(id);
+                    deleted_kinds.push(write.kind.name());
+                    deleted_keys.push(write.key.as_bytes());
+                }
                 Some(value) => {
                     ids.push(id);
                     kinds.push(write.kind.name());
@@ -106,8 +121,18 @@ impl Postgres {
                 }
             }
         }
-        let parameters: [&(dyn ToSql + Sync); _] =
-            [node_set, epoch, &deleted, &ids, &kinds, &keys, &values];
+        let parameters: [&(dyn ToSql + Sync); _] = [
+            node_set,
+            epoch,
+            &deleted,
+            &ids,
+            &kinds,
+            &keys,
+            &values,
+            &deleted_kinds,
+            &deleted_keys,
+            &KEPT_COMMITS,
+        ];
         match self.session.execute(&self.commit, &parameters).await? {
             0 => Err(StoreError::Deposed),
             _ => Ok(()),
@@ -139,7 +164,8 @@ impl Backend for Postgres {
 
     fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {
         self.run(self.transaction(async {
-            let clear = "DELETE FROM muster_records WHERE node_set = $1";
+            let clear = "WITH changes AS (DELETE FROM muster_changes WHERE node_set = $1)
+                DELETE FROM muster_records WHERE node_set = $1";
             self.session.execute(clear, &[&self.leadership.node_set]).await?;
             for batch in batches {
                 self.apply(&batch?).await?;
@@ -203,7 +229,11 @@ fn digest(parts: &[&str]) -> Digest {
 /// A larger commit is sent as several statements in one transaction.
 const STATEMENT_BYTES: usize = 16 << 20;
 
-/// Gives one row if the epoch is still ours. If not, it writes nothing.
+/// How far a standby may fall behind, as while it loads the store, before it has to load it again.
+const KEPT_COMMITS: i64 = 250_000;
+
+/// Gives one row if the epoch is still ours. If not, it writes nothing. It notes the keys for those
+/// who follow.
 const COMMIT: &str = "
     WITH place AS (SELECT FROM muster_node_sets WHERE name = $1 AND epoch = $2),
     deleted AS (DELETE FROM muster_records WHERE id = ANY($3) AND EXISTS (SELECT FROM place)),
@@ -213,6 +243,15 @@ const COMMIT: &str = "
         FROM place, unnest($4::bytea[], $5::text[], $6::bytea[], $7::bytea[])
             AS batch (id, kind, key, value)
         ON CONFLICT (id) DO UPDATE SET value = excluded.value
+    ),
+    last AS (SELECT coalesce(max(number), 0) AS number FROM muster_changes WHERE node_set = $1),
+    noted AS (
+        INSERT INTO muster_changes (node_set, number, epoch, kinds, keys)
+        SELECT $1, number + 1, $2, $8::text[] || $5, $9::bytea[] || $6 FROM place, last
+    ),
+    dropped AS (
+        DELETE FROM muster_changes
+        WHERE node_set = $1 AND number = (SELECT number - $10 FROM place, last)
     )
     SELECT true FROM place";
 

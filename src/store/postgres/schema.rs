@@ -6,9 +6,7 @@ use crate::store::StoreError;
 
 /// The format of the database: 0 if it has no tables of ours. A newer one is refused.
 pub async fn version(session: &Session, url: &PostgresUrl) -> Result<usize, StoreError> {
-    let exists = "SELECT EXISTS (SELECT FROM pg_class
-        WHERE relname = 'muster_format' AND pg_table_is_visible(oid))";
-    if !session.query_one(exists, &[]).await?.try_get::<_, bool>(0)? {
+    if !has_table(session, "muster_format").await? {
         return Ok(0);
     }
     let row = session.query_one("SELECT version FROM muster_format", &[]).await?;
@@ -19,9 +17,15 @@ pub async fn version(session: &Session, url: &PostgresUrl) -> Result<usize, Stor
     }
 }
 
+pub async fn has_table(session: &Session, name: &str) -> Result<bool, StoreError> {
+    let exists = "SELECT EXISTS (SELECT FROM pg_class
+        WHERE relname::text = $1 AND pg_table_is_visible(oid))";
+    Ok(session.query_one(exists, &[&name]).await?.try_get(0)?)
+}
+
 /// Brings an older format up to date, in one transaction. Node sets take turns at it.
 pub async fn migrate(session: &Session, url: &PostgresUrl) -> Result<(), StoreError> {
-    if version(session, url).await? == MIGRATIONS.len() {
+    if version(session, url).await? == MIGRATIONS.len() && has_table(session, CHANGES).await? {
         return Ok(());
     }
     for row in session.query(HIDDEN, &[]).await? {
@@ -33,6 +37,9 @@ pub async fn migrate(session: &Session, url: &PostgresUrl) -> Result<(), StoreEr
         session.batch_execute(migration).await?;
         session.batch_execute("UPDATE muster_format SET version = version + 1").await?;
     }
+    if !has_table(session, CHANGES).await? {
+        session.batch_execute(CREATE_CHANGES).await?;
+    }
     // It would wait for ever for a synchronous standby that is missing.
     Ok(with_timeout(session.batch_execute("COMMIT")).await??)
 }
@@ -42,6 +49,17 @@ const HIDDEN: &str = "SELECT relnamespace::regnamespace::text FROM pg_class
 
 const BEGIN: &str = "BEGIN; SET LOCAL idle_in_transaction_session_timeout = '5s';
     SELECT pg_advisory_xact_lock(hashtext('muster'), 0)";
+
+pub const CHANGES: &str = "muster_changes";
+
+/// The keys that each of the latest commits wrote. It holds nothing that a store needs, so it is no
+/// part of the format, and node sets of an earlier release can go on sharing the database.
+const CREATE_CHANGES: &str = "
+    CREATE TABLE muster_changes (
+        node_set text, number bigint, PRIMARY KEY (node_set, number), epoch bigint NOT NULL,
+        written timestamptz NOT NULL DEFAULT clock_timestamp(),
+        kinds text[] NOT NULL, keys bytea[] NOT NULL
+    )";
 
 /// Entry n takes the format from version n to n + 1. A released entry never changes.
 ///

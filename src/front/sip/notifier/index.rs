@@ -1,18 +1,15 @@
 //! The subscriptions that we serve, and the indexes by which a change finds them.
 
-use std::time::Duration;
-
 use foldhash::HashMap;
 use indexmap::IndexMap;
 use smallvec::SmallVec;
 
-use super::outbox::Outbox;
 use super::subscription::{Subject, Subscription};
 use crate::front::sip::topic::Topic;
 use crate::gms::WatchIndex;
 use crate::sip::Token;
 use crate::store;
-use crate::store::{Kind, Store, StoreError};
+use crate::store::{Kind, Store, StoreError, Write};
 use crate::time::{Deadlines, Timestamp};
 
 #[derive(Default)]
@@ -27,21 +24,24 @@ pub struct Subscriptions {
 pub type Ids = SmallVec<[Token; 2]>;
 
 impl Subscriptions {
-    /// A NOTIFY may have been lost with the old process, so each subscriber is sent the state
-    /// again, a few at a time.
-    pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        store.load(Kind::Subscription, store::from_json, |mut subscription: Box<Subscription>| {
-            let turn = now + Duration::from_millis(self.by_id.len() as u64 / RESTORED_PER_MS);
-            subscription.notifier.dialog.local_cseq = subscription.reserved;
-            subscription.outbox = Outbox { owed: true, not_before: turn, ..Outbox::default() };
-            let id = subscription.id();
-            self.insert(subscription);
-            self.set_timer(id, Some(turn));
-        })
+    pub fn load(&mut self, store: &Store) -> Result<(), StoreError> {
+        store.load(Kind::Subscription, store::from_json, |subscription| self.take_up(subscription))
     }
 
-    pub fn disown(&mut self) {
-        self.by_id.values_mut().for_each(|subscription| subscription.outbox.is_disowned = true);
+    /// Takes one record as another node has written or deleted it.
+    pub fn follow(&mut self, Write { key, value, .. }: &Write) -> Result<(), StoreError> {
+        Token::parse(key).into_iter().for_each(|id| _ = self.remove(id));
+        let new = value.as_ref().map(|value| store::from_json(key, value)).transpose()?;
+        new.into_iter().for_each(|subscription| self.take_up(subscription));
+        Ok(())
+    }
+
+    fn take_up(&mut self, mut subscription: Box<Subscription>) {
+        subscription.notifier.dialog.local_cseq = subscription.reserved;
+        subscription.outbox.is_restored = true;
+        let (id, expires) = (subscription.id(), subscription.notifier.expires);
+        self.insert(subscription);
+        self.set_timer(id, Some(expires));
     }
 
     pub fn insert(&mut self, subscription: Box<Subscription>) {
@@ -121,5 +121,3 @@ impl Subscriptions {
         self.by_id.len() + self.by_subject.len() + self.documents.entries()
     }
 }
-
-const RESTORED_PER_MS: u64 = 5;

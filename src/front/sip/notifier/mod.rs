@@ -39,7 +39,7 @@ use crate::identity::{Flow, Service, SipUri, UserId};
 use crate::observe::Trace;
 use crate::policy::{Reason, Refusal};
 use crate::sip::{Dialog, Message, Name, Target, TerminationReason, Token};
-use crate::store::{Store, StoreError};
+use crate::store::{Store, StoreError, Write};
 use crate::time::Timestamp;
 
 #[derive(Default)]
@@ -48,15 +48,25 @@ pub struct Notifier {
     groups: GroupData,
     /// The SUBSCRIBEs that wait for another server's answer, with the seconds that they are granted.
     relaying: HashMap<Token, (Transaction, u32)>,
+    /// The number below which restored subscriptions still wait for their turn, and when that is.
+    resuming: Option<(usize, Timestamp)>,
+    /// Whether their subscribers know them by the address of another node.
+    has_moved: bool,
 }
 
 impl Notifier {
-    pub fn restore(&mut self, store: &Store, now: Timestamp) -> Result<(), StoreError> {
-        self.subscriptions.restore(store, now)
+    pub fn load(&mut self, store: &Store) -> Result<(), StoreError> {
+        self.subscriptions.load(store)
     }
 
-    pub fn disown(&mut self) {
-        self.subscriptions.disown();
+    pub fn follow(&mut self, write: &Write) -> Result<(), StoreError> {
+        self.subscriptions.follow(write)
+    }
+
+    /// A NOTIFY may have been lost with the old process, so each subscriber is sent the state again,
+    /// a few at a time. One that something else concerns meanwhile does not wait for its turn.
+    pub fn resume(&mut self, has_moved: bool, now: Timestamp) {
+        (self.resuming, self.has_moved) = (Some((self.count(), now)), has_moved);
     }
 
     pub fn count(&self) -> usize {
@@ -403,16 +413,17 @@ impl Notifier {
 
     /// Sends the next NOTIFY, if one is owed and nothing holds it back, and sets the timer.
     fn deliver(&mut self, io: &mut Io<'_>, id: Token) {
-        let Some(subscription) = self.subscriptions.get(id) else { return };
-        let Subscription { notifier, outbox, reserved, .. } = subscription;
-        if outbox.is_disowned && notifier.ending().is_none() && outbox.not_before <= io.now {
-            return self.end(
-                io,
-                id,
-                TerminationReason::Deactivated,
-                "it was made at another address",
-            );
+        let Some(subscription) = self.subscriptions.get_mut(id) else { return };
+        if std::mem::take(&mut subscription.outbox.is_restored) {
+            subscription.outbox.owed = true;
+            // The right may have been lost while the server was down.
+            self.check_right(io, id);
+            if self.has_moved {
+                self.end(io, id, TerminationReason::Deactivated, "it was made at another address");
+            }
+            return self.deliver(io, id);
         }
+        let Subscription { notifier, outbox, reserved, .. } = &*subscription;
         let ready = subscription.is_due()
             && !notifier.in_flight()
             && outbox.saving == 0
@@ -556,7 +567,11 @@ impl Notifier {
 
 impl Part for Notifier {
     fn next_timeout(&self) -> Option<Timestamp> {
-        self.groups.next_timeout().into_iter().chain(self.subscriptions.next_timeout()).min()
+        let resuming = self.resuming.map(|(_, at)| at);
+        [self.groups.next_timeout(), self.subscriptions.next_timeout(), resuming]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     fn expire(&mut self, io: &mut Io<'_>) {
@@ -568,9 +583,14 @@ impl Part for Notifier {
             if self.subscriptions.get(id).is_some_and(|found| found.notifier.expires <= io.now) {
                 self.end(io, id, TerminationReason::Timeout, "it was not refreshed in time");
             }
-            // The right may have been lost while the server was down.
-            self.check_right(io, id);
             self.deliver(io, id);
+        }
+        // From the last to the first, since a removal moves only the last.
+        if let Some((end, _)) = self.resuming.filter(|(_, at)| *at <= io.now) {
+            let start = end.min(self.count()).saturating_sub(RESUMED_PER_STEP);
+            let all = self.subscriptions.all()[start..].keys().take(RESUMED_PER_STEP);
+            all.copied().collect::<Vec<_>>().into_iter().for_each(|id| self.deliver(io, id));
+            self.resuming = (start > 0).then_some((start, io.now + RESUME_STEP));
         }
     }
 
@@ -584,3 +604,5 @@ impl Part for Notifier {
 
 const CSEQ_BLOCK: u32 = 1000;
 const RETRY_TIME: Duration = Duration::from_secs(1);
+const RESUMED_PER_STEP: usize = 20;
+const RESUME_STEP: Duration = Duration::from_millis(4);

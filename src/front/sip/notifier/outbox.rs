@@ -41,8 +41,8 @@ pub struct Outbox {
     pub source: Option<Token>,
     /// Whether the watcher has lost the right to see anything more.
     pub is_cut_off: bool,
-    /// Whether the subscriber knows this dialog by the address of another node.
-    pub is_disowned: bool,
+    /// Whether it is from the store, and this process has not looked at it yet.
+    pub is_restored: bool,
     /// Writes of the record that are under way. A 200 may wait for one, so no NOTIFY leaves.
     pub saving: u16,
     /// For each refresh that is being stored, the terms to go back to if that fails.
