@@ -89,6 +89,11 @@ impl Procedure<'_> {
         let spelling = (place.key().as_str() != group.as_str()).then(|| group.clone());
         let affiliation = place
             .or_insert_with(|| Affiliation { exchange: Exchange::New, ..Affiliation::default() });
+        // The clients that were told the group's status have gone. An owner that never heard so
+        // will not tell this one.
+        if affiliation.entries.is_empty() {
+            affiliation.condition = None;
+        }
         let fresh = Entry { slot, status: Status::Affiliating, expires: until, spelling };
         match affiliation.entries.iter_mut().find(|entry| entry.slot == slot) {
             Some(entry) if entry.is_wanted() => {

@@ -196,6 +196,24 @@ fn partners_emergency_outlasts_a_restart_and_what_was_missed_is_told() {
     }
 }
 
+// TS 23.280 10.8.3.1
+#[test]
+fn user_whose_log_off_never_reached_the_owner_is_told_of_the_emergency_on_joining_again() {
+    let Systems { home, away, .. } = Systems::direct();
+    let alice = home.phone("alice").ready(&[FIRE]);
+    away.set_status("mcptt", FIRE, GroupStatus::Emergency, "dispatch@partner.example.net");
+    home.advance(seconds(5));
+    let told = alice.told();
+    assert_eq!(told.len(), 1);
+    partition(&home);
+    alice.log_off(&alice.authorise().expect(200)).expect(200);
+    alice.affiliate(&[FIRE]);
+    home.advance(seconds(33));
+    heal(&home);
+    home.advance(seconds(10));
+    assert_eq!(alice.told(), told);
+}
+
 // TS 23.280 10.8.5.1.1
 #[test]
 fn separate_gms_is_asked_for_a_requester_and_a_target_who_have_sent_nothing() {
