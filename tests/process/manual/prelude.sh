@@ -30,10 +30,20 @@ start_server() {
     await grep -q 'is ready' ~/server.out || { cat ~/server.log; return 1; }
 }
 
+# A load of the default size would overload an unoptimised server.
+bench() {
+    case $1 in
+    crowd) command muster bench "$@" --members 4 --watchers 2 ;;
+    documents) command muster bench "$@" --documents 4 --connections 2 --seconds 1 ;;
+    *) command muster bench "$@" --users 4 --window 2 --seconds 1 ;;
+    esac
+}
+
 muster() {
     case $1 in serve | test-client | restore) stop_server ;; esac
     case $1 in
     serve) start_server "$@" ;;
+    bench) bench "${@:2}" ;;
     client) command muster client --timeout 30 "${@:2}" ;;
     conformance) (unset "${!MUSTER_@}" && command muster "$@") ;;
     password) command muster "$@" <<<'two words' ;;
