@@ -104,7 +104,7 @@ impl History {
             ("deaffiliated", _) => !joins && carried_out,
             ("unchanged", _) => was(joins),
             // Whoever cannot be reached or is not logged on says nothing of the group.
-            ("refused", Some("partner-unreachable")) => !at_rest,
+            ("refused", Some("partner-unreachable" | "policy-unavailable")) => !at_rest,
             ("refused", Some("logged-off")) => was(false),
             // One who may not leave is refused while still joining, too.
             ("refused", Some("not-authorised")) if !joins && !at_rest => {
