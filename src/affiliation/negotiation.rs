@@ -67,6 +67,8 @@ pub struct Item {
     pub outcome: Outcome,
     /// The clients whose place in the group was confirmed before the change was acted on.
     held_by: Vec<ClientId>,
+    /// The clients that were joining or leaving for some other cause, and waited for the owner.
+    in_transit: Vec<ClientId>,
     /// Whether the change has been acted on, which for a proposal takes the target's own PUBLISH.
     is_under_way: bool,
     /// Why a client was last refused the change, or lost the group, since then.
@@ -106,6 +108,7 @@ impl TargetChange {
             joins,
             outcome,
             held_by: target.holders(group, change.client.as_ref()),
+            in_transit: if negotiated { target.in_transit(group) } else { Vec::new() },
             is_under_way: false,
             reason: None,
         };
@@ -178,9 +181,12 @@ impl TargetChange {
             .iter()
             .filter(|id| named.as_ref().is_none_or(|named| named == *id))
             .count();
-        self.items
-            .iter_mut()
-            .for_each(|item| item.held_by = target.holders(&item.group, named.as_ref()));
+        for item in &mut self.items {
+            item.held_by = target.holders(&item.group, named.as_ref());
+            if self.negotiated {
+                item.in_transit = target.in_transit(&item.group);
+            }
+        }
         self.settle(|item| match item.joins {
             true if clients == 0 => Some(Outcome::Refused(Reason::LoggedOff)),
             joins => (item.held_by.len() == if joins { clients } else { 0 })
@@ -237,16 +243,23 @@ impl Item {
         // A PUBLISH to join that fails says nothing of a change to leave.
         let forbids = |reason: &Reason| reason.code() == Reason::DeaffiliationForbidden.code();
         let refusal = refusal.filter(|(_, it)| self.joins || forbids(it) && !entries.is_empty());
-        let gained = entries
-            .iter()
-            .any(|(id, status)| *status != Status::Deaffiliating && !self.held_by.contains(id));
+        let is_new = |(id, status): &&(ClientId, Status)| {
+            *status != Status::Deaffiliating && !self.held_by.contains(id)
+        };
+        let gained = entries.iter().any(is_new);
         let stays = |id: &ClientId| entries.contains(&&(id.clone(), Status::Affiliated));
-        let has_moved = if self.joins { gained } else { !self.held_by.iter().all(stays) };
+        let has_moved = match self.joins {
+            true => {
+                entries.iter().any(|entry| is_new(entry) && !self.in_transit.contains(&entry.0))
+            }
+            false => self.held_by.iter().any(|id| !stays(id) && !self.in_transit.contains(id)),
+        };
         self.is_under_way |= (has_moved || refusal.is_some()) && (target.published || !negotiated);
         if !self.is_under_way {
             // What somebody else has changed is not the doing of the target's next PUBLISH.
             if negotiated {
                 self.held_by = target.holders(&self.group, named);
+                self.in_transit = target.in_transit(&self.group);
             }
             return None;
         }
@@ -299,6 +312,14 @@ impl TargetStatus {
         self.entries.values().flatten().any(|(_, status)| *status == Status::Deaffiliating)
     }
 
+    fn in_transit(&self, group: &GroupId) -> Vec<ClientId> {
+        let entries = self.entries.get(group).into_iter().flatten();
+        entries
+            .filter(|(_, status)| *status != Status::Affiliated)
+            .map(|(id, _)| id.clone())
+            .collect()
+    }
+
     fn holders(&self, group: &GroupId, named: Option<&ClientId>) -> Vec<ClientId> {
         let confirmed = self
             .entries
@@ -311,5 +332,47 @@ impl TargetStatus {
             .filter(|id| named.is_none_or(|named| named == *id))
             .cloned()
             .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn change_of_another_cause_is_not_accepted_by_a_publish_that_overlaps_it() {
+        let group: GroupId = "sip:fire@mc.example.org".parse().unwrap();
+        let radio: ClientId = "radio".parse().unwrap();
+        let status = |entry: Option<Status>, published| TargetStatus {
+            clients: vec![radio.clone()],
+            entries: entry
+                .map(|it| (group.clone(), vec![(radio.clone(), it)]))
+                .into_iter()
+                .collect(),
+            published,
+            ..TargetStatus::default()
+        };
+        let (joined, left) = (Some(Status::Affiliated), None);
+        for (joins, before, between, after) in [
+            (true, left, Status::Affiliating, joined),
+            (false, joined, Status::Deaffiliating, left),
+        ] {
+            for is_own in [false, true] {
+                let mut item = Item {
+                    group: group.clone(),
+                    joins,
+                    outcome: Outcome::Pending,
+                    held_by: status(before, false).holders(&group, None),
+                    in_transit: Vec::new(),
+                    is_under_way: false,
+                    reason: None,
+                };
+                let seen = [(Some(between), is_own), (Some(between), true), (after, false)];
+                let outcome = seen.into_iter().find_map(|(entry, published)| {
+                    item.observe(&status(entry, published), None, true)
+                });
+                assert_eq!(outcome.is_some(), is_own, "joins: {joins}");
+            }
+        }
     }
 }

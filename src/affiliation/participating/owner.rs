@@ -92,6 +92,8 @@ impl Procedure<'_> {
                 (OwnerAnswer::Holds(_), Status::Affiliating) => {
                     entry.status = Status::Affiliated;
                     rule(Verdict::Affiliated);
+                    // An edit of the group's areas meanwhile did not find the user on its roster.
+                    self.recount |= (self.context.is_remote)(group);
                     return true;
                 }
                 (OwnerAnswer::Refused(reason), _) if !reason.forbids_leaving() => *reason,

@@ -1,6 +1,5 @@
 //! Functional aliases whose owner is another server.
 
-use super::policy::read_from;
 use super::*;
 
 const CHIEF: &str = "chief@partner.example.net";
@@ -228,26 +227,25 @@ fn owner_serves_another_vendors_server_in_either_form() {
 // TS 24.379 6.3.5.2, 9A.2.2.3.3
 #[test]
 fn roles_run_apart() {
-    const ROOT: &str = "http://gms.mc.example.org/xcap-root";
     let roles = [("participating", "10.0.0.1"), ("controlling", "10.0.0.2"), ("gms", "10.0.0.3")];
     let unused = World::lab();
     let [serving, owner, gms] = roles.map(|(own, address)| {
         let peer = |(role, at): &(&str, &str)| {
-            let root = if *role == "gms" { format!("xcap_root = '{ROOT}'\n") } else { String::new() };
+            let root = if *role == "gms" { format!("xcap_root = '{}'\n", xcap_root(at)) } else { String::new() };
             format!("[[peer]]\nrole = '{role}'\nnext_hop = 'udp://{at}:5060'\ntrusted = ['{at}']\n{root}")
         };
         let peers: String = roles.iter().filter(|(role, _)| *role != own).map(peer).collect();
         let toml = format!("system.roles = ['{own}']\nprovision.lab = {}\n{peers}", own == "gms");
         unused.add(&format!("{address}:5060"), &toml, &[])
     });
-    _ = [&serving, &owner].map(|node| read_from(node, &gms, ROOT));
+
     let alice = serving.phone("alice").watching_aliases().ready(&["rescue"]);
     assert_eq!(alice.asks_for(&["chief"]), "chief:activated");
     alice.bind("chief", &["fire"], true).expect(200);
     alice.affiliate(&[]);
     assert_eq!(alice.outcome(), "rescue:affiliated refused:rescue:alias-forbids-deaffiliation");
     owner.restart();
-    _ = read_from(&owner, &gms, ROOT);
+
     gms.advance(seconds(2));
     gms.edit(&configuration_path("mcptt"), &uri("alice"), &uri("erin"));
     gms.advance(seconds(2));

@@ -99,6 +99,33 @@ fn a_partners_areas_are_enforced_and_their_edits_followed() {
     }
 }
 
+// TS 23.280 10.8.4.5
+#[test]
+fn area_that_is_edited_while_the_owner_is_asked_is_enforced() {
+    let (systems, _) = following();
+    let alice = systems.home.phone("alice").ready(&["ems"]);
+    let text = systems.away.get(&group_path(CITY));
+    let (before, rest) = text.split_once("<g:permitted-geographic-area>").unwrap();
+    let (_, after) = rest.split_once("</g:mandatory-geographic-area>").unwrap();
+    systems.away.put_group(CITY, &[before, after].concat());
+    alice.report(OUTSIDE).expect(200);
+    systems.home.on_packet(|packet| {
+        match packet.sip().header("CSeq").ends_with("PUBLISH")
+            && packet.sip().text.contains("calling-user-id")
+        {
+            true => Fate::Delay(seconds(1)),
+            false => Fate::Deliver,
+        }
+    });
+    alice.affiliate(&[CITY]);
+    systems.away.put_group(CITY, &text);
+    systems.home.on_packet(|_| Fate::Deliver);
+    systems.home.advance(seconds(5));
+    let notified = alice.notified();
+    assert!(notified.concat().contains(&format!("removed:{CITY}:outside-area")), "{notified:?}");
+    assert_eq!(systems.away.roster("mcptt", CITY), NOTHING);
+}
+
 // TS 24.379 6.3.5.2
 #[test]
 fn gms_that_ignores_xcap_diff_is_read_all_the_same() {
