@@ -33,7 +33,7 @@ impl<T> Engine<T> {
         let record = Record { user, bindings: new.into() };
         let staged = Staged::AliasBindings(record.clone());
         let write = (record.bindings != old).then_some(move || {
-            let row = format!("{} {}", record.user.service, record.user.id.key());
+            let row = record.user.row();
             Write::json_unless(record.bindings.is_empty(), Kind::AliasBindings, row, &record)
         });
         self.stage(write, staged, origin, now);

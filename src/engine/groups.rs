@@ -40,7 +40,7 @@ impl<T> Engine<T> {
         let record = Record { group: key.clone(), state: new.into() };
         let staged = Staged::Group(GroupChange { key, new: record.state.clone(), notice });
         let write = (record.state != old).then_some(move || {
-            let row = format!("{} {}", record.group.service, record.group.id.key());
+            let row = record.group.row();
             Write::json_unless(*record.state == GroupState::default(), Kind::Group, row, &record)
         });
         self.stage(write, staged, origin, now);

@@ -76,7 +76,7 @@ impl<T> Engine<T> {
         let record = Record { alias: key.clone(), holders: new.into() };
         let change = HoldersChange { key, new: record.holders.clone(), reports, asked_by };
         let write = (record.holders != old).then_some(move || {
-            let row = format!("{} {}", record.alias.service, record.alias.id.key());
+            let row = record.alias.row();
             Write::json_unless(record.holders.is_empty(), Kind::Alias, row, &record)
         });
         self.stage(write, Staged::Holders(change), origin, now);

@@ -23,7 +23,17 @@ impl<I: Clone> Key<I> {
     }
 }
 
+impl GroupKey {
+    pub(super) fn row(&self) -> String {
+        row(self.service, self.id.key())
+    }
+}
+
 impl UserKey {
+    pub(super) fn row(&self) -> String {
+        row(self.service, self.id.key())
+    }
+
     /// A decision about this user.
     pub fn decision(&self, outcome: &'static str, clause: &'static str) -> Decision<'_> {
         Decision {
@@ -40,4 +50,9 @@ impl UserKey {
         let (reason, detail) = (Some(refusal.reason.code()), Some(refusal.detail()));
         Decision { reason, detail, ..self.decision(outcome, refusal.reason.clause()) }
     }
+}
+
+/// The key of a record in the store. This is a storage format.
+fn row(service: Service, id: &str) -> String {
+    format!("{service} {id}")
 }

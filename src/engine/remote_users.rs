@@ -63,7 +63,7 @@ impl<T> Engine<T> {
             generation,
         });
         let write = (record.state != old).then_some(move || {
-            let row = format!("{} {}", record.user.service, record.user.id.key());
+            let row = record.user.row();
             Write::json_unless(record.state.is_empty(), Kind::RemoteUser, row, &record)
         });
         self.stage(write, staged, origin, now);

@@ -45,7 +45,7 @@ impl<T> Engine<T> {
         }
         let record = Record { user: key, state: change.new.clone() };
         let write = (!Arc::ptr_eq(&change.old, &change.new)).then_some(move || {
-            let row = format!("{} {}", record.user.service, record.user.id.key());
+            let row = record.user.row();
             Write::json_unless(record.state.is_empty(), Kind::User, row, &record)
         });
         self.stage(write, Staged::User(change.into()), origin, now);
