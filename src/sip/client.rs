@@ -18,12 +18,12 @@ use super::token::{MAGIC_COOKIE, Token};
 use super::transport::{Dial, Output, Transmit};
 use crate::identity::{Flow, Transport};
 use crate::observe::{Direction, Observer, Trace};
-use crate::time::{Timers, Timestamp};
+use crate::time::{Deadlines, Timestamp};
 
 pub(super) struct ClientTransactions<T> {
     /// By branch.
     active: HashMap<Token, Transaction<T>>,
-    timers: Timers<Token>,
+    timers: Deadlines<Token>,
     pub locator: Locator,
     pub outputs: VecDeque<Output>,
     pub events: VecDeque<Event<T>>,
@@ -43,6 +43,8 @@ struct Transaction<T> {
 struct Attempt {
     hop: Hop,
     bytes: Bytes,
+    /// When the next of its two timers fires.
+    due: Timestamp,
     timer_e: Duration,
     timer_f: Timestamp,
     proceeding: bool,
@@ -80,7 +82,7 @@ impl<T> ClientTransactions<T> {
         found: Result<Vec<(Transport, SocketAddr)>, String>,
         now: Timestamp,
     ) {
-        let Some(mut transaction) = self.active.remove(&id) else { return };
+        let Some(mut transaction) = self.take(id) else { return };
         match &found {
             Ok(servers) => self.locator.resolved(&mut transaction.hops, servers, now),
             Err(cause) => self.locator.unresolved(&mut transaction.hops, cause, now),
@@ -93,7 +95,7 @@ impl<T> ClientTransactions<T> {
 
     /// The transport could not send (RFC 3261 17.1.4).
     pub fn unsent(&mut self, id: Token, cause: String, now: Timestamp) {
-        let Some(transaction) = self.active.remove(&id) else { return };
+        let Some(transaction) = self.take(id) else { return };
         if let Some(attempt) = &transaction.attempt {
             self.locator.failed(&transaction.hops, &attempt.hop, &cause, now);
         }
@@ -128,7 +130,7 @@ impl<T> ClientTransactions<T> {
             return attempt.proceeding = true;
         }
         // With the transaction gone, a repeated response is dropped, which is all that Timer K is for.
-        let Some(mut transaction) = self.active.remove(&id) else { return };
+        let Some(mut transaction) = self.take(id) else { return };
         if response.status() == Some(503) {
             transaction.hops.avoid(&hop);
             if !transaction.hops.is_empty() {
@@ -154,7 +156,8 @@ impl<T> ClientTransactions<T> {
             if now < attempt.timer_f {
                 let t2 = self.t1 * 8;
                 attempt.timer_e = if attempt.proceeding { t2 } else { t2.min(attempt.timer_e * 2) };
-                self.timers.set(attempt.timer_f.min(now + attempt.timer_e), id);
+                attempt.due = attempt.timer_f.min(now + attempt.timer_e);
+                self.timers.reset(&id, None, Some(attempt.due));
                 let (flow, bytes) = (attempt.hop.flow, attempt.bytes.clone());
                 self.observer.sent(flow, &bytes, Trace::default());
                 self.observer.metrics.retransmitted(Direction::Sent);
@@ -169,7 +172,7 @@ impl<T> ClientTransactions<T> {
             // No other hop is tried after a provisional response, or a reused or upgraded hop.
             let (hop, proceeding) = (attempt.hop, attempt.proceeding);
             let last = proceeding || hop.kind != HopKind::Located;
-            let Some(transaction) = self.active.remove(&id) else { continue };
+            let Some(transaction) = self.take(id) else { continue };
             if !proceeding || hop.kind == HopKind::Upgraded {
                 self.locator.failed(&transaction.hops, &hop, "it does not answer", now);
             }
@@ -180,6 +183,12 @@ impl<T> ClientTransactions<T> {
                 false => self.try_next(transaction, now, || Failure::Timeout),
             }
         }
+    }
+
+    fn take(&mut self, id: Token) -> Option<Transaction<T>> {
+        let transaction = self.active.remove(&id)?;
+        self.timers.reset(&id, transaction.attempt.as_ref().map(|attempt| attempt.due), None);
+        Some(transaction)
     }
 
     /// Each hop is a new transaction, with a new branch.
@@ -215,9 +224,10 @@ impl<T> ClientTransactions<T> {
                 self.outputs.push_back(Output::Transmit(copy));
             }
             let timer_f = now + self.t1 * 64;
-            self.timers.set(if flow.transport.is_reliable() { timer_f } else { now + self.t1 }, id);
+            let due = if flow.transport.is_reliable() { timer_f } else { now + self.t1 };
+            self.timers.reset(&id, None, Some(due));
             transaction.attempt =
-                Some(Attempt { hop, bytes, timer_e: self.t1, timer_f, proceeding: false });
+                Some(Attempt { hop, bytes, due, timer_e: self.t1, timer_f, proceeding: false });
         } else if let Some(lookup) = transaction.hops.lookup.take() {
             self.outputs.push_back(Output::Resolve(id, lookup));
         } else {
@@ -241,7 +251,7 @@ impl<T> ClientTransactions<T> {
     }
 
     pub fn entries(&self) -> usize {
-        self.active.len()
+        self.active.len() + self.timers.entries()
     }
 }
 

@@ -4,6 +4,7 @@
 
 mod charging;
 mod client;
+mod completed;
 mod dialog;
 mod endpoint;
 mod event;

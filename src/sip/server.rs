@@ -1,6 +1,5 @@
 //! Server transactions (RFC 3261 17.2.2, RFC 4320).
 
-use std::collections::VecDeque;
 use std::fmt::Write;
 use std::hash::BuildHasher;
 use std::net::SocketAddr;
@@ -12,6 +11,7 @@ use bytes::Bytes;
 use foldhash::HashMap;
 use foldhash::quality::RandomState;
 
+use super::completed::{Completed, Key};
 use super::header::Via;
 use super::message::Message;
 use super::name::Name;
@@ -50,15 +50,9 @@ impl Deref for Incoming {
     }
 }
 
-/// A digest of what identifies a transaction, a fraction of its size.
-type Key = (u64, u64);
-
 pub(super) struct ServerTransactions {
     pending: HashMap<Key, Pending>,
-    /// Without what a response repeats of its request, which a retransmission brings again.
-    completed: HashMap<Key, Response>,
-    /// Timer J is the same for all, so they end in the order of their completion.
-    timer_j: VecDeque<(Timestamp, Key)>,
+    completed: Completed,
     /// When a pending request may next be due a 100.
     trying_due: Option<Timestamp>,
     hashers: [RandomState; 2],
@@ -81,8 +75,8 @@ pub(super) enum Received {
 
 impl ServerTransactions {
     pub fn new(t1: Duration, capacity: usize) -> Self {
-        let (pending, completed, timer_j, hashers) = Default::default();
-        Self { pending, completed, timer_j, trying_due: None, hashers, t1, capacity }
+        let (pending, completed, hashers) = Default::default();
+        Self { pending, completed, trying_due: None, hashers, t1, capacity }
     }
 
     /// `None` if the request has no Via by which to answer it.
@@ -95,7 +89,7 @@ impl ServerTransactions {
     ) -> Option<Received> {
         let via = message.top_via()?;
         let key = self.key(&message, &via, &flow, message.method_name());
-        if let Some(response) = self.completed.get(&key) {
+        if let Some(response) = self.completed.get(key) {
             let bytes = render(&message, &via, flow.remote, Some(tag(response, key)), response);
             return Some(Received::Retransmission(Some(transmit(&via, flow, bytes))));
         }
@@ -123,7 +117,7 @@ impl ServerTransactions {
     ) -> Option<Transmit> {
         let via = message.top_via()?;
         let key = self.key(message, &via, &flow, message.method_name());
-        let is_new = !self.completed.contains_key(&key) && !self.pending.contains_key(&key);
+        let is_new = self.completed.get(key).is_none() && !self.pending.contains_key(&key);
         let bytes = is_new
             .then(|| render(message, &via, flow.remote, Some(tag(response, key)), response))?;
         Some(Transmit { dial: Dial::Never, ..transmit(&via, flow, bytes) })
@@ -135,7 +129,7 @@ impl ServerTransactions {
         ["INVITE", "PUBLISH", "SUBSCRIBE", "NOTIFY", "MESSAGE", "REGISTER", "OPTIONS"].iter().any(
             |method| {
                 let key = self.key(cancel, &via, &cancel.flow, method);
-                self.pending.contains_key(&key) || self.completed.contains_key(&key)
+                self.pending.contains_key(&key) || self.completed.get(key).is_some()
             },
         )
     }
@@ -162,29 +156,19 @@ impl ServerTransactions {
             return Some(Transmit { dial: Dial::Never, ..transmit(&via, flow, bytes) });
         };
         if !flow.transport.is_reliable() {
-            if self.timer_j.len() >= self.capacity {
-                self.forget_oldest();
-            }
-            self.completed.insert(key, response.clone());
-            self.timer_j.push_back((now + self.t1 * 64, key));
+            self.completed.push(key, response.clone(), now + self.t1 * 64, self.capacity);
         }
         Some(transmit(&via, flow, bytes))
     }
 
     pub fn next_timeout(&self) -> Option<Timestamp> {
         // Timer J may run long, so that one wake-up ends many transactions.
-        let sweep = self.timer_j.front().map(|(at, _)| *at + self.t1 / 4);
+        let sweep = self.completed.next_timeout().map(|at| at + self.t1 / 4);
         sweep.into_iter().chain(self.trying_due).min()
     }
 
     pub fn expire(&mut self, now: Timestamp, mut send: impl FnMut(Transmit)) {
-        while self.timer_j.front().is_some_and(|(at, _)| *at <= now) {
-            self.forget_oldest();
-        }
-        if self.timer_j.len() * 4 + 1000 < self.timer_j.capacity() {
-            self.timer_j.shrink_to_fit();
-            self.completed.shrink_to_fit();
-        }
+        self.completed.expire(now);
         if self.trying_due.is_some_and(|at| at <= now) {
             for pending in self.pending.values_mut() {
                 if pending.trying_at.take_if(|at| *at <= now).is_some() {
@@ -193,12 +177,6 @@ impl ServerTransactions {
             }
             let next = self.pending.values().filter_map(|pending| pending.trying_at).min();
             self.trying_due = next.map(|at| at.max(now + self.t1 / 4));
-        }
-    }
-
-    fn forget_oldest(&mut self) {
-        if let Some((_, key)) = self.timer_j.pop_front() {
-            self.completed.remove(&key);
         }
     }
 
@@ -212,7 +190,7 @@ impl ServerTransactions {
     }
 
     pub fn entries(&self) -> usize {
-        self.pending.len() + self.completed.len() + self.timer_j.len()
+        self.pending.len() + self.completed.entries()
     }
 }
 
