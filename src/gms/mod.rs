@@ -47,7 +47,7 @@ pub use lab::{IdentityServer, Lab};
 use locks::Locks;
 pub use mirror::RemoteResource;
 use parking_lot::RwLock;
-pub use provision::{Provision, Summary};
+pub use provision::{FileDigests, Provision, Summary};
 pub use reader::Reader;
 pub use request::{Method, Outcome, Preconditions, Reply, Request, Resource};
 pub use watch::{Watch, WatchIndex};

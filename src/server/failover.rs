@@ -62,7 +62,11 @@ impl Failover {
         let is_standby = store.is_none();
         let term = match store {
             Some(store) => stage.active(store, Err)?,
-            None => load::check_documents(&stage.settings).and_then(|_| stage.standby())?,
+            None => {
+                *stage.file_digests.lock() =
+                    load::check_standby_files(&stage.settings, candidate.as_ref())?;
+                stage.standby()?
+            }
         };
         Ok(Self {
             serving: watch::Sender::new(term.serving.clone()),

@@ -6,10 +6,10 @@ use super::{StartError, tls};
 use crate::auth::{KeySource, Verifier};
 use crate::config::{AuthMode, Config, Settings, StoreUrl};
 use crate::front::sip::Node;
-use crate::gms::{Gms, Provision, Summary};
+use crate::gms::{FileDigests, Gms, Provision, Summary};
 use crate::observe::Observer;
 use crate::sip::Listener;
-use crate::store::{Memory, Postgres, Store};
+use crate::store::{Candidate, Memory, Postgres, Store};
 use crate::time::Timestamp;
 
 /// A node on `store`, for a caller that plays the network and the clock.
@@ -38,12 +38,33 @@ pub fn check(Config(settings): &Config) -> Result<Summary, StartError> {
     if let StoreUrl::Postgres(url) = &settings.store.url {
         Postgres::check(url).map_err(StartError::new)?;
     }
-    check_documents(settings)
+    check_documents(settings, files(settings)?)
 }
 
-pub(super) fn check_documents(settings: &Arc<Settings>) -> Result<Summary, StartError> {
+/// Checks a standby's files, unless they are those that the active has applied. Their digests
+/// spare reading them when it takes over.
+pub(super) fn check_standby_files(
+    settings: &Arc<Settings>,
+    candidate: Option<&Candidate>,
+) -> Result<FileDigests, StartError> {
+    let Some(files) = files(settings)? else { return Ok(FileDigests::default()) };
+    // A database that cannot be read now is no fault of the files.
+    let store = candidate.and_then(|it| it.follower().and_then(Store::new).ok());
+    let stored = store.as_ref().and_then(|store| FileDigests::stored(store).ok());
+    let files = files.digested(&stored.unwrap_or_default());
+    let digests = files.digests();
+    if !store.is_some_and(|store| files.was_applied(&store).unwrap_or(false)) {
+        check_documents(settings, Some(files))?;
+    }
+    Ok(digests)
+}
+
+fn check_documents(
+    settings: &Arc<Settings>,
+    files: Option<Provision>,
+) -> Result<Summary, StartError> {
     let store = Store::new(Memory::default()).map_err(StartError::new)?;
-    provision(settings, &*Gms::open(settings.clone(), store.into()).map_err(StartError::new)?)
+    apply(files, &*Gms::open(settings.clone(), store.into()).map_err(StartError::new)?)
 }
 
 pub(super) fn observer(settings: &Settings) -> Arc<Observer> {
@@ -104,8 +125,9 @@ pub(super) fn documents(
 pub(super) fn provision_beside_service(
     settings: &Settings,
     gms: &Gms,
+    known: &FileDigests,
 ) -> Result<Summary, StartError> {
-    apply(files(settings)?.map(Provision::digested), gms)
+    apply(files(settings)?.map(|files| files.digested(known)), gms)
 }
 
 fn files(settings: &Settings) -> Result<Option<Provision>, StartError> {

@@ -197,6 +197,7 @@ impl Server {
             observer,
             token,
             idms,
+            file_digests: Default::default(),
         };
         let failover = Failover::begin(stage, opened)?;
 

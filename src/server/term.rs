@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use axum::Router;
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
+use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
 use super::{StartError, TlsContexts, driver, http, load};
@@ -16,7 +17,7 @@ use crate::front::admin::{self, Admin, Problem};
 use crate::front::sip::Node;
 use crate::front::xcap::relay::Relay;
 use crate::front::{Handle, Task, idms, xcap};
-use crate::gms::{Change, Gms};
+use crate::gms::{Change, FileDigests, Gms};
 use crate::observe::Observer;
 use crate::policy::{Reason, Refusal};
 use crate::sip::Listener;
@@ -35,6 +36,8 @@ pub struct Stage {
     pub observer: Arc<Observer>,
     pub token: Option<Secret>,
     pub idms: Option<Arc<idms::Provider>>,
+    /// What a server that started as a standby knows of its files, until it takes over.
+    pub file_digests: Mutex<FileDigests>,
 }
 
 /// A node that is loaded, and has no thread yet.
@@ -89,9 +92,10 @@ impl Stage {
         // The active may not have lived to store what these edits meant for the users.
         recent.iter().for_each(|change| term.node.document_changed(change, Timestamp::wall()));
         let (settings, gms) = (self.settings.clone(), term.serving.gms.clone());
+        let known = std::mem::take(&mut *self.file_digests.lock());
         let (done, provisioned) = std::sync::mpsc::channel::<()>();
         tokio::task::spawn_blocking(move || {
-            if let Err(error) = load::provision_beside_service(&settings, &gms) {
+            if let Err(error) = load::provision_beside_service(&settings, &gms, &known) {
                 tracing::error!(error = error.to_string(), "taking over without the files");
             }
             drop(done);

@@ -233,6 +233,16 @@ fn node_sets_share_a_database_and_nothing_else() {
     assert_eq!([east.groups_of("alice"), west.groups_of("alice")], [["fire"], ["ems"]]);
 }
 
+#[test]
+#[ignore = "needs postgresql"]
+fn standby_checks_the_files_that_its_active_has_not_applied() {
+    let database = Database::start();
+    let _active = node(&database.url(), 1).start();
+    let faulty = node(&database.url(), 1);
+    std::fs::write(faulty.path("documents/bad.xml"), "<group").unwrap();
+    assert_has(&faulty.run("serve -c muster.toml").failure(), "bad.xml");
+}
+
 const FOLLOWS: &str = "follows its commits";
 const COLD: &str = "reads the whole store";
 

@@ -8,14 +8,14 @@ use std::io::Read;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use aws_lc_rs::digest;
 use foldhash::quality::FixedState;
-use serde::{Deserialize, Serialize};
 use walkdir::{DirEntry, WalkDir};
 
+use super::records::{Digest, FileDigests, Sums};
 use crate::config::Settings;
 use crate::gms::error::FileFault;
 use crate::gms::{GmsError, lab};
+use crate::store::{Store, StoreError};
 use crate::time::{Timestamp, seconds};
 
 /// A set of files. Each is read when it is applied, so only those that changed are ever held.
@@ -26,18 +26,11 @@ pub struct Provision {
     most_bytes: usize,
 }
 
-/// This is a storage format.
-#[derive(Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Sums {
-    pub stamps: Option<String>,
-    pub digests: Option<String>,
-}
-
 pub(super) struct Source {
     pub path: PathBuf,
     embedded: Option<&'static str>,
     /// Of its bytes when it was found, if they could be read.
-    pub digest: Option<String>,
+    pub digest: Option<Digest>,
     /// Stands for its path, size and times, by which it is known to be unchanged without being read.
     pub stamp: Option<u64>,
 }
@@ -113,17 +106,28 @@ impl Provision {
         }
     }
 
-    /// Reads each file once, so that those which are unchanged then cost nothing, whatever their stamps.
-    pub fn digested(mut self) -> Self {
+    /// Gives each file its digest, so that those which are unchanged then cost nothing, whatever
+    /// stamps the store has. It reads those that are not `known`.
+    pub fn digested(mut self, known: &FileDigests) -> Self {
         for at in 0..self.documents.len() {
+            let source = &self.documents[at];
+            let known = source.stamp.and_then(|stamp| known.0.get(&stamp).copied());
             self.documents[at].digest =
-                self.read(&self.documents[at]).ok().map(|bytes| digest_of(&bytes));
+                known.or_else(|| self.read(source).ok().map(|bytes| Digest::of(&bytes)));
         }
         self
     }
 
-    /// What stands for the whole set, in any order: the sums of its stamps and of its digests, as far
-    /// as every file has one. What a CSV file gives depends on more than its bytes.
+    pub fn digests(&self) -> FileDigests {
+        FileDigests(self.documents.iter().filter_map(|it| it.stamp.zip(it.digest)).collect())
+    }
+
+    /// Whether these very files were the last to be applied to `store`.
+    pub fn was_applied(&self, store: &Store) -> Result<bool, StoreError> {
+        Ok(self.sums().matches(&Sums::stored(store)?))
+    }
+
+    /// A set with a CSV file has none, since what that gives depends on more than its bytes.
     pub(super) fn sums(&self) -> Sums {
         let sum = |of: fn(&Source) -> Option<u128>| {
             let sum =
@@ -132,7 +136,7 @@ impl Provision {
         };
         Sums {
             stamps: sum(|source| source.stamp.map(u128::from)),
-            digests: sum(|source| u128::from_str_radix(source.digest.as_ref()?, 16).ok()),
+            digests: sum(|source| Some(source.digest?.0)),
         }
     }
 
@@ -168,14 +172,6 @@ fn has_extension(path: &Path, extension: &str) -> bool {
     path.extension().is_some_and(|end| end.eq_ignore_ascii_case(extension))
 }
 
-/// The first half of the SHA-256, in hexadecimal.
-pub(super) fn digest_of(bytes: &[u8]) -> String {
-    let digest = digest::digest(&digest::SHA256, bytes);
-    let half =
-        digest.as_ref().iter().take(16).fold(0u128, |half, byte| half << 8 | u128::from(*byte));
-    format!("{half:032x}")
-}
-
 const MOST_CSV_BYTES: usize = 256 << 20;
 
 #[cfg(test)]
@@ -185,7 +181,7 @@ mod tests {
     use super::*;
     use crate::Config;
     use crate::gms::Gms;
-    use crate::store::{Memory, Store};
+    use crate::store::Memory;
 
     #[test]
     fn only_a_file_that_may_have_changed_is_read() {
@@ -215,6 +211,19 @@ mod tests {
         assert_eq!(files_read(find(60)), 1);
         assert_eq!(gms.provision(find(60)).unwrap().applied, 1);
         assert_eq!(files_read(find(60)), 0);
+
+        // As in a standby, whose files have other stamps than the active's.
+        let store = gms.catalogue.store();
+        let is_known = |files, digests: &FileDigests| {
+            Provision { most_bytes: 0, ..files }.digested(digests).was_applied(store).unwrap()
+        };
+        fs::rename(dir.path().join("ems.xml"), dir.path().join("other.xml")).unwrap();
+        let stored = FileDigests::stored(store).unwrap();
+        assert!(!is_known(find(60), &stored));
+        let own = find(60).digested(&stored).digests();
+        assert!(is_known(find(60), &own));
+        write("fire", "bertha");
+        assert!(!find(60).digested(&own).was_applied(store).unwrap());
         assert_eq!(stamp_of(&dir.path().join("fire.xml"), Timestamp::from_secs(0)), None);
     }
 }

@@ -3,18 +3,19 @@
 
 mod files;
 mod plan;
+mod records;
 
 use std::fmt;
 
 pub use files::Provision;
-use files::Sums;
 use plan::Plan;
+pub use records::FileDigests;
+use records::Sums;
 
 use super::error::FileFault;
 use super::people::People;
 use super::{Gms, GmsError};
 use crate::auth::Role;
-use crate::store::{self, Kind, Write};
 
 /// What applying a set of files did.
 #[derive(Debug, Default, PartialEq)]
@@ -53,14 +54,9 @@ impl Gms {
         let _exclusive = self.locks.exclusive();
         // A server that copies its documents must learn which of them files give.
         let (sums, is_gms) = (provision.sums(), self.settings.system.roles.contains(&Role::Gms));
-        let stored = self.catalogue.store().get(Kind::Node, SUMS)?;
-        let stored: Sums =
-            stored.map(|it| store::from_json(SUMS, &it)).transpose()?.unwrap_or_default();
-        let is_same = |ours: &Option<String>, theirs| ours.is_some() && ours == theirs;
-        let is_unchanged =
-            is_same(&sums.stamps, &stored.stamps) || is_same(&sums.digests, &stored.digests);
+        let stored = Sums::stored(self.catalogue.store())?;
         // A user may have taken the ID of a file whose document an administrator has deleted.
-        if is_gms && is_unchanged && self.groups_of_users().next().is_none() {
+        if is_gms && sums.matches(&stored) && self.groups_of_users().next().is_none() {
             return Ok(Summary { unchanged: provision.documents.len(), ..Summary::default() });
         }
         let mut plan = loop {
@@ -87,7 +83,7 @@ impl Gms {
         };
         let digests = provision.people.is_empty().then(|| format!("{:x}", plan.digests));
         let sums = Sums { digests, ..sums };
-        plan.writes.extend((sums != stored).then(|| Write::json(Kind::Node, SUMS.into(), &sums)));
+        plan.writes.extend((sums != stored).then(|| sums.record()));
         self.catalogue.commit(plan.edits, plan.writes)?;
         for warning in plan.warnings.iter().chain(&people.not_members(self.policies())) {
             tracing::warn!("{warning}");
@@ -98,6 +94,3 @@ impl Gms {
         Ok(plan.summary)
     }
 }
-
-/// The record of the set of files that was applied last.
-const SUMS: &str = "files";

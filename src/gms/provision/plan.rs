@@ -4,10 +4,9 @@
 use std::borrow::Cow;
 
 use bytes::Bytes;
-use foldhash::{HashMap, HashSet};
-use serde::{Deserialize, Serialize};
+use foldhash::{HashMap, HashMapExt, HashSet};
 
-use super::files::digest_of;
+use super::records::{Applied, Digest};
 use super::{Provision, Summary};
 use crate::gms::address::Address;
 use crate::gms::catalogue::Edit;
@@ -16,7 +15,7 @@ use crate::gms::people::People;
 use crate::gms::usage::GROUPS;
 use crate::gms::{Gms, Key, regroup};
 use crate::identity::GroupId;
-use crate::store::{self, Kind, StoreError, Write};
+use crate::store::{Kind, StoreError, Write};
 
 #[derive(Default)]
 pub struct Plan<'p> {
@@ -34,20 +33,9 @@ pub struct Plan<'p> {
     /// The groups that are to go, and whose temporary groups must go first.
     pub regrouped: Vec<Key>,
     /// By digest, what files gave before and none has given yet.
-    earlier: HashMap<String, Applied>,
+    earlier: HashMap<Digest, Applied>,
     /// The sum of the digests of the files that are documents.
     pub digests: u128,
-}
-
-/// What a file gave, stored under the digest of its bytes.
-#[derive(Serialize, Deserialize)]
-struct Applied {
-    document: Key,
-    /// The digest of the document's text.
-    text: String,
-    /// That of the file when it was last read.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    stamp: Option<u64>,
 }
 
 impl<'p> Plan<'p> {
@@ -56,24 +44,24 @@ impl<'p> Plan<'p> {
         provision: &'p Provision,
         people: &People<'p>,
     ) -> Result<Self, StoreError> {
-        let mut plan = Self::default();
-        gms.catalogue.store().scan(Kind::File, |digest, record| {
-            plan.earlier.insert(digest.into(), store::from_json(digest, record)?);
-            Ok(())
+        let (mut plan, count) = (Self::default(), provision.documents.len());
+        let mut by_stamp = HashMap::with_capacity(count);
+        plan.earlier.reserve(count);
+        plan.defined.reserve(count);
+        Applied::load(gms.catalogue.store(), |digest, applied| {
+            by_stamp.extend(applied.stamp.map(|stamp| (stamp, digest)));
+            plan.earlier.insert(digest, applied);
         })?;
-        let stamped =
-            plan.earlier.iter().filter_map(|(digest, it)| Some((it.stamp?, digest.clone())));
-        let by_stamp: HashMap<u64, String> = stamped.collect();
         for source in &provision.documents {
             let place = Place::file(&source.path);
-            let digest = source.digest.as_ref().or_else(|| by_stamp.get(&source.stamp?));
+            let digest = source.digest.or_else(|| by_stamp.get(&source.stamp?).copied());
             if !digest.is_some_and(|digest| plan.keep(gms, place, digest, source.stamp)) {
                 plan.add(gms, place, provision.read(source), source.stamp);
             }
         }
         plan.add_people(gms, people);
         for (digest, applied) in std::mem::take(&mut plan.earlier) {
-            plan.writes.push(Write::delete(Kind::File, digest));
+            plan.writes.push(Write::delete(Kind::File, digest.to_string()));
             if plan.faults.is_empty() && !plan.defined.contains_key(&applied.document) {
                 plan.remove(gms, &applied)?;
             }
@@ -111,10 +99,12 @@ impl<'p> Plan<'p> {
     }
 
     /// Takes note of content that was applied before, unless a user has its document now.
-    fn keep(&mut self, gms: &Gms, place: Place<'p>, digest: &str, stamp: Option<u64>) -> bool {
-        let Some(applied) = self.earlier.remove(digest) else { return false };
-        if gms.catalogue.get(&applied.document).is_some_and(|stored| gms.is_made_by_user(&stored)) {
-            self.forgotten.push(Write::delete(Kind::File, digest.into()));
+    fn keep(&mut self, gms: &Gms, place: Place<'p>, digest: Digest, stamp: Option<u64>) -> bool {
+        let Some(applied) = self.earlier.remove(&digest) else { return false };
+        let is_group = applied.document.as_str().starts_with(GROUPS.auid);
+        let group = is_group.then(|| gms.catalogue.get(&applied.document)).flatten();
+        if group.is_some_and(|stored| gms.is_made_by_user(&stored)) {
+            self.forgotten.push(Write::delete(Kind::File, digest.to_string()));
             return false;
         }
         self.summary.unchanged += 1;
@@ -125,11 +115,10 @@ impl<'p> Plan<'p> {
     }
 
     /// Counts a file in, and has its record written if one is given.
-    fn note(&mut self, digest: &str, applied: Option<&Applied>) {
-        self.digests =
-            self.digests.wrapping_add(u128::from_str_radix(digest, 16).unwrap_or_default());
+    fn note(&mut self, digest: Digest, applied: Option<&Applied>) {
+        self.digests = self.digests.wrapping_add(digest.0);
         let Some(applied) = applied else { return };
-        let mut record = Write::json(Kind::File, digest.into(), applied);
+        let mut record = Write::json(Kind::File, digest.to_string(), applied);
         // There is one for each file, so the room to spare in its buffer adds up.
         record.value = record.value.as_deref().map(Bytes::copy_from_slice);
         self.writes.push(record);
@@ -146,16 +135,16 @@ impl<'p> Plan<'p> {
             Ok(bytes) => bytes,
             Err(fault) => return self.faults.push(place.fault(fault)),
         };
-        let digest = digest_of(&bytes);
-        if self.keep(gms, place, &digest, stamp) {
+        let digest = Digest::of(&bytes);
+        if self.keep(gms, place, digest, stamp) {
             return;
         }
         let read = match gms.read_file(&bytes) {
             Ok(read) => read,
             Err(fault) => return self.faults.push(place.fault(fault)),
         };
-        let applied = Applied { document: read.key, text: digest_of(read.text.as_bytes()), stamp };
-        self.note(&digest, Some(&applied));
+        let applied = Applied { document: read.key, text: Digest::of(read.text.as_bytes()), stamp };
+        self.note(digest, Some(&applied));
         self.warnings.extend(read.warnings.iter().map(|warning| place.fault(warning)));
         if self.define(applied.document, place) {
             match read.edit {
@@ -181,7 +170,7 @@ impl<'p> Plan<'p> {
             Some(group) => Some(regroup::without_marks(group).into()),
             None => gms.catalogue.text(&old)?.map(|(_, text)| text),
         };
-        if text.is_none_or(|text| digest_of(text.as_bytes()) != applied.text) {
+        if text.is_none_or(|text| Digest::of(text.as_bytes()) != applied.text) {
             tracing::warn!(
                 document = applied.document.as_str(),
                 "its file or row is gone, but the document stays, since it was edited afterwards"
