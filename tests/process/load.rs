@@ -2,8 +2,9 @@
 
 use serde_json::Value;
 
+use crate::support::postgres::Database;
 use crate::support::sip::Peer;
-use crate::support::{Setup, assert_has, run};
+use crate::support::{Running, Server, Setup, assert_has, muster, run};
 
 fn bench(arguments: &str) -> Vec<Value> {
     let output =
@@ -40,6 +41,47 @@ fn a_server_that_answers_otherwise_fails_the_run() {
         &run(tempfile::tempdir().unwrap().path(), &arguments).failure(),
         "answered with 404",
     );
+}
+
+/// A server with the users of `muster bench --users 8`.
+fn node(store: &str) -> Server {
+    let setup = Setup::lab().set("store.url", store).set("provision.dir", "bench/documents");
+    setup.run("generate --users 8 --groups 5 --groups-per-user 5 --dir bench").success();
+    setup.start()
+}
+
+/// Kills the first node once it has acknowledged a change for each user.
+fn load_and_kill([first, second]: &[Server; 2]) -> Running {
+    let nodes = [first, second].map(|node| node.address("udp").to_string());
+    let mut command = muster(&first.setup.path("."));
+    command.args(["bench", "takeovers", "--users", "8", "--window", "1", "--json"]).args(nodes);
+    let load = Running::spawn(&mut command);
+    load.stdout.wait_for("ready");
+    first.process.signal("KILL");
+    load
+}
+
+#[test]
+#[ignore = "needs postgresql"]
+fn takeover_is_timed_and_its_changes_are_found_kept() {
+    let database = Database::start();
+    let nodes = [(); 2].map(|()| node(&database.url()));
+    let output = load_and_kill(&nodes).wait().success();
+    let report: Value = serde_json::from_str(output.lines().last().unwrap()).unwrap();
+    assert!(report["changes_kept"].as_u64() >= Some(7) && report["changes_lost"] == 0, "{report}");
+    assert!(report["outage_s"].as_f64() > Some(0.0), "{report}");
+}
+
+#[test]
+fn successor_that_lacks_acknowledged_changes_fails_the_run() {
+    let nodes = [(); 2].map(|()| node("memory:"));
+    // It is not to answer before the first.
+    nodes[1].process.signal("STOP");
+    let mut load = load_and_kill(&nodes);
+    nodes[1].process.signal("CONT");
+    let failure = load.wait().failure();
+    assert_has(&failure, "acknowledged changes were lost");
+    assert!(!failure.contains(" 0 acknowledged"), "{failure}");
 }
 
 // RFC 3261 21.5.4

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use memchr::memmem;
 
-use super::cycles::{Clients, Pace, TIMEOUT, Until, WARM_UP_WINDOW};
+use super::clients::{Clients, Pace, TIMEOUT, Until, WARM_UP_WINDOW};
 use super::dialect::Dialect;
 use super::lab::Lab;
 use super::population::Population;

@@ -89,6 +89,15 @@ impl Dialect {
         }
     }
 
+    /// RFC 3903 4.3.
+    pub fn refresh(self, population: &Population, user: u32, tag: &str) -> Request {
+        self.request(Method::Publish, population, user).header(Name::SipIfMatch, tag)
+    }
+
+    pub fn options(self, population: &Population) -> Request {
+        Request::standalone(Method::Options, PSI, &self.user(population, 0))
+    }
+
     /// An emergency alert in a group that the user always has.
     pub fn alert(self, population: &Population, user: u32) -> Request {
         let group =

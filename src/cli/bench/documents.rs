@@ -11,13 +11,13 @@ use hyper_util::rt::TokioIo;
 use tokio::net::TcpStream;
 use tokio::task::JoinSet;
 
-use super::cycles::TIMEOUT;
+use super::clients::TIMEOUT;
 use super::dialect::Dialect;
 use super::lab::{ADMINISTRATOR, Lab};
 use super::population::{DOMAIN, Population};
 use super::process::Process;
 use super::report::Report;
-use super::{Documents, Fallible};
+use super::{Documents, Fallible, permit};
 
 type SendResult<T> = Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
@@ -29,7 +29,7 @@ pub async fn run(Documents { documents, connections, target, timed }: &Documents
     let address = target
         .or_else(|| lab.as_ref()?.address("http"))
         .ok_or("the server has no XCAP listener")?;
-    timed.permit(address)?;
+    permit(address, timed.allow_remote)?;
     let process = timed.process(lab.as_ref());
 
     let mut editors = Vec::new();

@@ -1,5 +1,6 @@
 //! `muster bench`: a bounded load generator that checks every answer.
 
+mod clients;
 mod crowd;
 mod cycles;
 mod dialect;
@@ -8,6 +9,7 @@ mod lab;
 mod population;
 mod process;
 mod report;
+mod takeovers;
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -40,6 +42,9 @@ enum Load {
     Crowd(Crowd),
     /// XCAP GET and PUT of 1 kB documents
     Documents(Documents),
+    /// Cycles against a node set whose active you stop: times each outage, and checks that no
+    /// acknowledged change is lost
+    Takeovers(Takeovers),
 }
 
 #[derive(Args)]
@@ -102,6 +107,28 @@ struct Documents {
     timed: TimedOptions,
 }
 
+#[derive(Args)]
+struct Takeovers {
+    /// The UDP listeners of the set's nodes, each as ADDRESS:PORT
+    #[arg(required = true, num_args = 2..)]
+    nodes: Vec<SocketAddr>,
+    /// Users, each with a subscription and four groups
+    #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(1..=10_000_000))]
+    users: u32,
+    /// Cycles under way at once
+    #[arg(long, default_value_t = 256, value_parser = clap::value_parser!(u32).range(1..))]
+    window: u32,
+    /// End after this many takeovers
+    #[arg(long, default_value_t = 1)]
+    count: u32,
+    /// Allow nodes that are not on loopback. Load only what is yours
+    #[arg(long)]
+    allow_remote: bool,
+    /// Print JSON, one line for each measurement
+    #[arg(long)]
+    json: bool,
+}
+
 /// What the timed loads have in common.
 #[derive(Args)]
 struct TimedOptions {
@@ -132,6 +159,7 @@ impl Bench {
                 Load::Cycles(options) => cycles::run(&options).await,
                 Load::Crowd(options) => crowd::run(&options).await,
                 Load::Documents(options) => documents::run(&options).await,
+                Load::Takeovers(options) => takeovers::run(&options).await,
             }
         };
         // Leaving by a return, and not by the signal, ends the server that was started.
@@ -152,22 +180,22 @@ impl TimedOptions {
         Duration::from_secs(self.seconds)
     }
 
-    fn permit(&self, target: SocketAddr) -> Fallible<()> {
-        match target.ip().is_loopback() || self.allow_remote {
-            true => Ok(()),
-            false => Err(format!(
-                "{target} is not on loopback; add --allow-remote if it is yours to load"
-            )
-            .into()),
-        }
-    }
-
     fn process(&self, lab: Option<&Lab>) -> Option<Process> {
         lab.map(Lab::pid).or(self.pid).map(Process)
     }
 
     fn print(&self, report: &Report) -> Fallible<()> {
         report.print(self.json)
+    }
+}
+
+fn permit(target: SocketAddr, allow_remote: bool) -> Fallible<()> {
+    match target.ip().is_loopback() || allow_remote {
+        true => Ok(()),
+        false => {
+            Err(format!("{target} is not on loopback; add --allow-remote if it is yours to load")
+                .into())
+        }
     }
 }
 
@@ -186,12 +214,8 @@ mod tests {
     #[test]
     fn only_loopback_is_loaded_unless_told_otherwise() {
         let permits = |line: &str, target: &str| {
-            Line::parse_from(line.split(' '))
-                .bench
-                .cycles
-                .timed
-                .permit(target.parse().unwrap())
-                .is_ok()
+            let allow_remote = Line::parse_from(line.split(' ')).bench.cycles.timed.allow_remote;
+            permit(target.parse().unwrap(), allow_remote).is_ok()
         };
         assert!(permits("bench", "127.0.0.2:5060") && permits("bench", "[::1]:5060"));
         assert!(!permits("bench", "192.0.2.1:5060"));

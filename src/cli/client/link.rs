@@ -103,6 +103,12 @@ impl Link {
         self.flow.remote
     }
 
+    /// Sends later requests to another server, of the same transport and address family.
+    pub fn redirect(&mut self, server: SocketAddr) {
+        self.flow.remote = server;
+        self.next_hop = self.flow.remote_uri();
+    }
+
     pub fn flow(&self) -> Flow {
         self.flow
     }
