@@ -69,7 +69,7 @@ fn run(page: &str, blocks: &[Block]) {
 fn commands((at, block): (usize, &Block)) -> String {
     // The prelude starts a server in the background itself, and waits until it is ready.
     let text = block.text.replace(" &\n", "\n");
-    let text = text.replace("cargo run --release --", "muster").replace("target/release/", "");
+    let text = text.replace("cargo run --", "muster").replace("target/debug/", "");
     let expected = expected(block);
     let curl = if expected.is_empty() { "--fail" } else { "" };
     let may_fail = expected.iter().any(|line| line.starts_with("muster: "));
