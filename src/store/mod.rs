@@ -2,6 +2,7 @@
 
 pub mod archive;
 mod lease;
+mod load;
 mod memory;
 mod postgres;
 mod sqlite;
@@ -155,8 +156,10 @@ impl Write {
 
 /// Reads what [`Write::json`] wrote.
 pub fn from_json<T: DeserializeOwned>(key: &str, value: &[u8]) -> Result<T, StoreError> {
-    serde_json::from_slice(value)
-        .map_err(|error| StoreError::Corrupt { key: key.into(), cause: error.to_string() })
+    let corrupt = |cause: String| StoreError::Corrupt { key: key.into(), cause };
+    // One check of the whole is quicker than one for each string.
+    let text = str::from_utf8(value).map_err(|error| corrupt(error.to_string()))?;
+    serde_json::from_str(text).map_err(|error| corrupt(error.to_string()))
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

@@ -85,11 +85,21 @@ impl Backend for Sqlite {
 
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
         // In the order of the file, and not of the keys, each page is read once.
-        let mut select = self.connection.prepare("SELECT key, value FROM records WHERE rowid IN (SELECT rowid FROM records WHERE kind = ?1)")?;
-        let mut rows = select.query([kind.name()])?;
-        while let Some(row) = rows.next()? {
-            let key = row.get_ref(0)?.as_str().map_err(rusqlite::Error::from)?;
-            visit(key, row.get_ref(1)?.as_bytes().map_err(rusqlite::Error::from)?)?;
+        let snapshot = self.connection.transaction()?;
+        let mut list = snapshot.prepare("SELECT rowid FROM records WHERE kind = ?1")?;
+        let ids = list.query_map([kind.name()], |row| row.get(0))?;
+        let mut ids = ids.collect::<Result<Vec<i64>, _>>()?;
+        ids.sort_unstable();
+        // The plus keeps SQLite from going by the index of keys.
+        let mut select = snapshot.prepare(
+            "SELECT key, value FROM records WHERE rowid BETWEEN ?1 AND ?2 AND +kind = ?3",
+        )?;
+        for run in ids.chunk_by(|a, b| a.abs_diff(*b) <= NEARBY_ROWS) {
+            let mut rows = select.query(params![run.first(), run.last(), kind.name()])?;
+            while let Some(row) = rows.next()? {
+                let key = row.get_ref(0)?.as_str().map_err(rusqlite::Error::from)?;
+                visit(key, row.get_ref(1)?.as_bytes().map_err(rusqlite::Error::from)?)?;
+            }
         }
         Ok(())
     }
@@ -147,7 +157,34 @@ fn prepare(connection: &mut Connection, version: u32) -> rusqlite::Result<()> {
     Ok(())
 }
 
+/// Stepping over so many rows of other kinds costs no more than a search.
+const NEARBY_ROWS: u64 = 8;
+
 /// Entry n takes the format from version n to n + 1. A released entry never changes.
 const MIGRATIONS: &[&str] = &["CREATE TABLE records (
     kind TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, PRIMARY KEY (kind, key)
 )"];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scan_finds_its_kind_however_far_apart_the_rows_lie() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut store = Sqlite::open(&dir.path().join("store.db")).unwrap();
+        let is_user = |row: &u32| row.isqrt().pow(2) == *row;
+        let kind = |row| if is_user(&row) { Kind::User } else { Kind::File };
+        let writes = (0..200).map(|row| Write::json(kind(row), row.to_string(), &row));
+        store.commit(&Vec::from_iter(writes)).unwrap();
+
+        let mut found = Vec::new();
+        let mut visit = |key: &str, value: &[u8]| {
+            assert_eq!(key.as_bytes(), value);
+            found.push(key.parse::<u32>().unwrap());
+            Ok(())
+        };
+        store.scan(Kind::User, &mut visit).unwrap();
+        assert_eq!(found, Vec::from_iter((0..200).filter(is_user)));
+    }
+}

@@ -1,7 +1,7 @@
 //! The one writer. Jobs that arrive during a commit share the next one, and its sync.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::mpsc::RecvTimeoutError;
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
@@ -10,7 +10,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use parking_lot::Mutex;
 
-use super::{Backend, Kind, Lease, StoreError, Write};
+use super::{Backend, Kind, Lease, StoreError, Write, load};
 
 /// A backend and its writing thread. Dropping it finishes what was submitted.
 pub struct Store {
@@ -86,43 +86,14 @@ impl Store {
         self.backend.lock().scan(kind, &mut visit)
     }
 
-    /// As [`Self::scan`], on two threads. One reads, this one uses the results in their order, and
-    /// whichever would wait for the other decodes.
+    /// As [`Self::scan`], on two threads. This one takes the results, in their order.
     pub fn load<T: Send>(
         &self,
         kind: Kind,
         decode: impl Fn(&str, &[u8]) -> Result<T, StoreError> + Sync,
-        mut take: impl FnMut(T),
+        take: impl FnMut(T),
     ) -> Result<(), StoreError> {
-        let (sender, chunks) = mpsc::sync_channel(QUEUED_CHUNKS);
-        let (queued, decode) = (&AtomicUsize::new(0), &decode);
-        let read = move || {
-            let (mut chunk, mut decodes) = (Vec::new(), false);
-            self.scan(kind, |key, value| {
-                chunk.push(match decodes {
-                    true => Ok(decode(key, value)?),
-                    false => Err((key.to_owned(), value.to_vec())),
-                });
-                if chunk.len() == CHUNK {
-                    decodes = queued.fetch_add(1, Relaxed) >= QUEUED_CHUNKS / 2;
-                    sender.send(std::mem::take(&mut chunk)).map_err(|_| stopped())?;
-                }
-                Ok(())
-            })?;
-            sender.send(chunk).map_err(|_| stopped())
-        };
-        thread::scope(|scope| {
-            let reader = thread::Builder::new()
-                .spawn_scoped(scope, read)
-                .map_err(|error| StoreError::Failed(error.to_string()))?;
-            for chunk in chunks {
-                for record in chunk {
-                    take(record.or_else(|(key, value)| decode(&key, &value))?);
-                }
-                queued.fetch_sub(1, Relaxed);
-            }
-            reader.join().unwrap_or_else(|_| Err(stopped()))
-        })
+        load::in_parallel(|visit| self.scan(kind, visit), decode, take)
     }
 
     /// Deletes every record.
@@ -171,5 +142,3 @@ fn stopped() -> StoreError {
 }
 
 const RECOVERY_INTERVAL: Duration = Duration::from_millis(500);
-const CHUNK: usize = 256;
-const QUEUED_CHUNKS: usize = 8;

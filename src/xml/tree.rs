@@ -71,8 +71,9 @@ impl<'a> Document<'a> {
         if let Some(offset) = syntax::find_forbidden(source) {
             return Err(XmlError::at(source, offset, "a control character cannot stand in XML"));
         }
-        let document =
-            Self { source, nodes: Vec::with_capacity(8), attributes: Vec::with_capacity(8) };
+        // Room for a body or a profile at once.
+        let nodes = Vec::with_capacity((source.len() / 32).min(64));
+        let document = Self { source, nodes, attributes: Vec::with_capacity(8) };
         Builder { document, open: Vec::with_capacity(8), scope: Vec::with_capacity(8), max_depth }
             .build()
     }
