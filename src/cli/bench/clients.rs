@@ -118,18 +118,17 @@ impl Clients {
             }
             let deadline = self.link.now() + TIMEOUT;
             match self.link.next(deadline).await.ok_or("the server does not answer SUBSCRIBE")? {
-                Event::Outcome(id, outcome) => match (self.requests.remove(&id), outcome?.status())
-                {
-                    (_, Some(200 | 202)) => {}
-                    (Some(user), Some(503)) => self.subscribe(user),
-                    (_, status) => {
-                        return Err(format!(
-                            "a SUBSCRIBE was answered with {}",
-                            status.unwrap_or(0)
-                        )
-                        .into());
+                Event::Outcome(id, outcome) => {
+                    // A standby's answer to OPTIONS may come after the active's.
+                    let Some(user) = self.requests.remove(&id) else { continue };
+                    match outcome?.status().unwrap_or(0) {
+                        200 | 202 => {}
+                        503 => self.subscribe(user),
+                        status => {
+                            return Err(format!("a SUBSCRIBE was answered with {status}").into());
+                        }
                     }
-                },
+                }
                 Event::Request(notify) => {
                     let state =
                         addressee(&notify).and_then(|user| self.states.get_mut(user as usize));
