@@ -144,9 +144,11 @@ fn version(connection: &Connection, path: &Path) -> Result<u32, StoreError> {
 }
 
 fn prepare(connection: &mut Connection, version: u32) -> rusqlite::Result<()> {
-    // Rare checkpoints let a page that changes often be copied back once.
+    // Rare checkpoints let a page that changes often be copied back once. The limit is twice that
+    // many pages: without it the log stays as large as the largest commit, such as a provisioning.
     connection.execute_batch(
-        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 30000",
+        "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA wal_autocheckpoint = 30000;
+        PRAGMA journal_size_limit = 250000000",
     )?;
     for (migration, next) in MIGRATIONS.iter().zip(1u32..).skip(version as usize) {
         let transaction = connection.transaction()?;
@@ -168,6 +170,21 @@ const MIGRATIONS: &[&str] = &["CREATE TABLE records (
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn log_shrinks_after_a_large_commit() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut store = Sqlite::open(&dir.path().join("store.db")).unwrap();
+        store.connection.pragma_update(None, "synchronous", "OFF").unwrap();
+        let value = Some(Bytes::from(vec![0; 1 << 20]));
+        let write =
+            |row: u32| Write { kind: Kind::File, key: row.to_string(), value: value.clone() };
+        let log_bytes = || fs::metadata(dir.path().join("store.db-wal")).unwrap().len();
+        store.commit(&Vec::from_iter((0..240).map(write))).unwrap();
+        let largest = log_bytes();
+        store.commit(&[write(240)]).unwrap();
+        assert!(log_bytes() < largest);
+    }
 
     #[test]
     fn scan_finds_its_kind_however_far_apart_the_rows_lie() {
