@@ -129,6 +129,13 @@ impl Candidate {
         {
             tracing::warn!("the active node has fallen silent, so its session is ended");
             session.execute(TERMINATE, &[&pid]).await?;
+            // It takes a moment to let go of the lock, which can then be won in this attempt.
+            for _ in 0..10 {
+                if session.query_opt(HOLDER, &[&self.lock()]).await?.is_none() {
+                    break;
+                }
+                sleep(LOCK_POLL).await;
+            }
         }
         Ok(())
     }
@@ -143,7 +150,7 @@ impl Candidate {
                 if let Some(holder) = session.query_opt(HOLDER, &[&(self.lock() + 1)]).await? {
                     session.execute(TERMINATE, &[&holder.try_get::<_, i32>("pid")?]).await?;
                 }
-                sleep(Duration::from_millis(20)).await;
+                sleep(LOCK_POLL).await;
             }
             Ok::<_, StoreError>(())
         };
@@ -212,6 +219,9 @@ impl Leadership {
 async fn try_lock(session: &Session, lock: i64) -> Result<bool, StoreError> {
     Ok(session.query_one("SELECT pg_try_advisory_lock($1)", &[&lock]).await?.try_get(0)?)
 }
+
+/// How often to look whether a session that was told to end has done so.
+const LOCK_POLL: Duration = Duration::from_millis(20);
 
 /// The session that has a lock, what it waits for, and for how many seconds if that is tracked.
 const HOLDER: &str = "
