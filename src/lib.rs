@@ -23,6 +23,7 @@ mod gms;
 mod identity;
 mod observe;
 mod policy;
+mod search;
 mod server;
 mod sip;
 mod store;

@@ -54,14 +54,6 @@ pub fn decode<'a>(bytes: &'a [u8], declared: Option<&str>) -> Result<Cow<'a, str
     }
 }
 
-/// `str::split_once` for an ASCII separator, without the set-up that is most of its cost on the
-/// short pieces of a header.
-#[inline]
-pub fn cut(text: &str, separator: u8) -> Option<(&str, &str)> {
-    let at = text.bytes().position(|byte| byte == separator)?;
-    Some((text.get(..at)?, text.get(at + 1..)?))
-}
-
 /// Someone's input, fit to stand in an error: quoted, short and on one line.
 pub struct Excerpt<'a>(pub &'a str);
 

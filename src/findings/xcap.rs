@@ -6,7 +6,8 @@ use super::token::{self, Purpose};
 use super::xml::{self, Kind};
 use super::{Code, Findings, Subject};
 use crate::identity::Service;
-use crate::text::{Excerpt, cut};
+use crate::search::cut;
+use crate::text::Excerpt;
 use crate::time::Timestamp;
 
 pub struct Request<'a> {

@@ -1,6 +1,6 @@
 //! Telephone numbers (RFC 3966), in the form in which equal numbers are equal strings.
 
-use crate::text::cut;
+use crate::search::cut;
 
 /// The comparison form of what follows `tel:`. Case, the order of parameters and the visual
 /// separators of every number in it do not count (RFC 3966 4).

@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use super::flow::Transport;
 use super::tel;
-use crate::text::cut;
+use crate::search::{cut, has_any};
 
 /// The parts of a `sip:` or `sips:` URI, borrowed from its text.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,16 +49,16 @@ impl<'a> SipUri<'a> {
             };
         let valid = match host.strip_prefix('[') {
             Some(rest) => rest.strip_suffix(']')?.parse::<Ipv6Addr>().is_ok(),
-            None => {
-                host.bytes().all(|b| b.is_ascii_alphanumeric() || matches!(b, b'-' | b'.' | b'_'))
-            }
+            None => !has_any(host, |b| {
+                !(b.is_ascii_alphanumeric() | (b == b'-') | (b == b'.') | (b == b'_'))
+            }),
         };
         (valid && !host.is_empty()).then_some((host, port))
     }
 
     /// A parameter's value, which is empty for a flag such as `lr`.
     pub fn param(&self, name: &str) -> Option<&'a str> {
-        self.params.split(';').find_map(|param| {
+        Some(self.params).filter(|params| !params.is_empty())?.split(';').find_map(|param| {
             let (key, value) = cut(param, b'=').unwrap_or((param, ""));
             key.eq_ignore_ascii_case(name).then_some(value)
         })

@@ -13,6 +13,7 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
 use super::Moment;
+use crate::search::has_any;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -130,7 +131,11 @@ struct Fields<'a>(&'a mut String, Format);
 impl Fields<'_> {
     fn name(&mut self, field: &Field) {
         match self.1 {
-            Format::Text => self.0.extend([" ", field.name(), "="]),
+            Format::Text => {
+                self.0.push(' ');
+                self.0.push_str(field.name());
+                self.0.push('=');
+            }
             Format::Json => self.0.extend([",\"", field.name(), "\":"]),
         }
     }
@@ -168,7 +173,7 @@ struct Escaped<'a>(&'a mut String);
 impl fmt::Write for Escaped<'_> {
     fn write_str(&mut self, text: &str) -> fmt::Result {
         let odd = |byte: u8| !(b' '..=b'~').contains(&byte) | (byte == b'"') | (byte == b'\\');
-        if !text.bytes().fold(false, |any, byte| any | odd(byte)) {
+        if !has_any(text, odd) {
             self.0.push_str(text);
             return Ok(());
         }

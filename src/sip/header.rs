@@ -1,7 +1,7 @@
 //! The grammar of header values (RFC 3261 25.1). A value is read only when it is asked for.
 
 use crate::identity::{Flow, SipUri};
-use crate::text::cut;
+use crate::search::{cut, cut_at_space, has_any, position};
 
 /// A value followed by `;name=value` parameters, as in Content-Type or Event.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -47,7 +47,8 @@ impl Address {
             None => Parameterised::parse(text),
         };
         let uri = address.value;
-        (uri.contains(':') && !uri.bytes().any(|b| b <= b' ' || b == b'<')).then_some(address)
+        (has_any(uri, |b| b == b':') && !has_any(uri, |b| (b <= b' ') | (b == b'<')))
+            .then_some(address)
     }
 }
 
@@ -74,7 +75,7 @@ impl<'a> Via<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let rest = Parameterised::parse(text);
         let tail = &rest.value[rest.value.bytes().rposition(|byte| byte == b'/')? + 1..];
-        let (_transport, sent_by) = tail.trim_ascii_start().split_once([' ', '\t'])?;
+        let (_transport, sent_by) = cut_at_space(tail.trim_ascii_start())?;
         let (host, port) = SipUri::split_authority(sent_by.trim_ascii())?;
         let mut via = Self { host, port, value: rest.value, branch: None, wants_port: false };
         for (name, value) in rest.params() {
@@ -110,12 +111,12 @@ fn find_unquoted(text: &str, wanted: u8) -> Option<usize> {
     let bytes = text.as_bytes();
     let mut at = 0;
     loop {
-        at += memchr::memchr3(wanted, b'"', b'<', bytes.get(at..)?)?;
+        at += position(bytes.get(at..)?, |b| (b == wanted) | (b == b'"') | (b == b'<'))?;
         match bytes[at] {
             found if found == wanted => return Some(at),
-            b'<' => at += memchr::memchr(b'>', &bytes[at..])?,
+            b'<' => at += position(&bytes[at..], |b| b == b'>')?,
             _ => loop {
-                at += 1 + memchr::memchr2(b'"', b'\\', bytes.get(at + 1..)?)?;
+                at += 1 + position(bytes.get(at + 1..)?, |b| (b == b'"') | (b == b'\\'))?;
                 if bytes[at] == b'"' {
                     break;
                 }

@@ -10,7 +10,7 @@ use rustls::pki_types::CertificateDer;
 
 use super::header::{self, Address, Parameterised, Via};
 use super::name::Name;
-use crate::text::cut;
+use crate::search::{cut, cut_at_space, position};
 
 #[derive(Clone)]
 pub struct Message {
@@ -80,9 +80,9 @@ impl Message {
         let mut fields = Vec::with_capacity(16);
         for line in lines {
             // A line that is no header cannot be one that we need.
-            let Some(colon) = head[line.clone()].bytes().position(|b| b == b':') else { continue };
-            if let Some(name) = Name::parse(head[line.start..line.start + colon].trim_ascii_end()) {
-                fields.push((name, line.start + colon + 1..line.end));
+            let Some((written, _)) = cut(&head[line.clone()], b':') else { continue };
+            if let Some(name) = Name::parse(written.trim_ascii_end()) {
+                fields.push((name, line.start + written.len() + 1..line.end));
             }
         }
         let folded = (head.as_bytes() != bytes).then(|| bytes.into());
@@ -218,7 +218,7 @@ impl Message {
     }
 
     pub fn cseq(&self) -> Option<(u32, &str)> {
-        let (number, method) = self.header(Name::CSeq)?.split_once([' ', '\t'])?;
+        let (number, method) = cut_at_space(self.header(Name::CSeq)?)?;
         Some((number.parse().ok()?, method.trim_ascii_start()))
     }
 
@@ -292,7 +292,7 @@ impl Start {
 
 /// The offset after the blank line that ends a head, searching from `from`.
 pub(super) fn end_of_head(bytes: &[u8], from: usize) -> Option<usize> {
-    memchr::memchr_iter(b'\n', bytes.get(from..)?).find_map(|at| match bytes[from + at..] {
+    line_feeds(bytes.get(from..)?).find_map(|at| match bytes[from + at..] {
         [_, b'\n', ..] => Some(from + at + 2),
         [_, b'\r', b'\n', ..] => Some(from + at + 3),
         _ => None,
@@ -307,13 +307,15 @@ pub(super) fn method_name(method: Method) -> &'static str {
 /// end a line when it is written again.
 pub(super) fn unfold(bytes: &[u8]) -> String {
     let text = str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Into::into);
-    let odd = |byte: u8, next: u8| match byte {
-        b'\r' => next != b'\n',
-        b'\n' => (next == b' ') | (next == b'\t'),
-        _ => (byte < b' ') & (byte != b'\t'),
+    // No branch, so that the compiler tests many bytes at once.
+    let odd = |byte: u8, next: u8| {
+        (byte == b'\r') & (next != b'\n')
+            | (byte == b'\n') & ((next == b' ') | (next == b'\t'))
+            | (byte < b' ') & (byte != b'\t') & (byte != b'\r') & (byte != b'\n')
     };
     let pairs = bytes.iter().zip(bytes.get(1..).unwrap_or_default());
-    if text.ends_with('\n') && !pairs.fold(false, |any, (byte, next)| any | odd(*byte, *next)) {
+    let any_odd = pairs.fold(0, |any, (byte, next)| any | u8::from(odd(*byte, *next)));
+    if text.ends_with('\n') && any_odd == 0 {
         return text.into_owned();
     }
     let mut head = String::with_capacity(text.len());
@@ -331,8 +333,16 @@ pub(super) fn unfold(bytes: &[u8]) -> String {
 /// Each line with its CR, which trimming takes off.
 fn lines(head: &str) -> impl Iterator<Item = Range<usize>> {
     let mut start = 0;
-    memchr::memchr_iter(b'\n', head.as_bytes())
-        .map(move |end| std::mem::replace(&mut start, end + 1)..end)
+    line_feeds(head.as_bytes()).map(move |end| std::mem::replace(&mut start, end + 1)..end)
+}
+
+/// Their offsets, in a text of short lines.
+pub(super) fn line_feeds(bytes: &[u8]) -> impl Iterator<Item = usize> {
+    let mut from = 0;
+    std::iter::from_fn(move || {
+        from += position(&bytes[from..], |byte| byte == b'\n')? + 1;
+        Some(from - 1)
+    })
 }
 
 const METHODS: [(&str, Method); 14] = [

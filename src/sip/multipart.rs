@@ -6,9 +6,10 @@ use memchr::memmem;
 use smallvec::SmallVec;
 
 use super::header::Parameterised;
-use super::message::{Message, end_of_head, unfold};
+use super::message::{Message, end_of_head, line_feeds, unfold};
 use super::name::Name;
-use crate::text::{Excerpt, cut};
+use crate::search::cut;
+use crate::text::Excerpt;
 
 /// One body that is not itself multipart.
 pub struct Part<'a> {
@@ -145,7 +146,7 @@ fn delimiters<'a>(body: &'a [u8], boundary: &'a [u8]) -> impl Iterator<Item = De
     let line_starts = std::iter::once(0).chain(memchr::memchr_iter(b'\n', body).map(|at| at + 1));
     line_starts.filter_map(move |at| {
         let rest = body[at..].strip_prefix(b"--")?.strip_prefix(boundary)?;
-        let line = &rest[..memchr::memchr(b'\n', rest).unwrap_or(rest.len())];
+        let line = &rest[..line_feeds(rest).next().unwrap_or(rest.len())];
         let closes = line.trim_ascii() == b"--";
         let start = at.saturating_sub(if body[..at].ends_with(b"\r\n") { 2 } else { 1 });
         let end = body.len() - rest.len() + line.len();
@@ -156,8 +157,7 @@ fn delimiters<'a>(body: &'a [u8], boundary: &'a [u8]) -> impl Iterator<Item = De
 /// `raw` starts with the line feed of its delimiter, so a part without headers has a head too.
 fn read_part(raw: &[u8]) -> Part<'_> {
     let (head, content) = raw.split_at(end_of_head(raw, 0).unwrap_or(raw.len()));
-    let folded =
-        memchr::memchr_iter(b'\n', head).any(|at| matches!(head.get(at + 1), Some(b' ' | b'\t')));
+    let folded = line_feeds(head).any(|at| matches!(head.get(at + 1), Some(b' ' | b'\t')));
     match str::from_utf8(head) {
         Ok(head) if !folded => read_head(head, content),
         _ => {
@@ -170,7 +170,7 @@ fn read_part(raw: &[u8]) -> Part<'_> {
 
 fn read_head<'a>(head: &'a str, content: &'a [u8]) -> Part<'a> {
     let (mut content_type, mut coding, mut required) = (None, None, false);
-    for (name, value) in head.lines().filter_map(|line| cut(line, b':')) {
+    for (name, value) in head.trim_ascii().lines().filter_map(|line| cut(line, b':')) {
         match Name::parse(name.trim_ascii()) {
             Some(Name::ContentType) => content_type = content_type.or(Some(value)),
             _ if name.trim_ascii().eq_ignore_ascii_case("Content-Disposition") => {

@@ -9,6 +9,11 @@ macro_rules! names {
 
         impl Name {
             pub(super) fn parse(text: &str) -> Option<Self> {
+                // The usual spelling is found without folding the case.
+                match text {
+                    $($text => return Some(Self::$variant),)*
+                    _ => {}
+                }
                 $(if text.eq_ignore_ascii_case($text) $(|| text.eq_ignore_ascii_case($compact))? {
                     return Some(Self::$variant);
                 })*

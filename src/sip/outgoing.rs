@@ -5,6 +5,7 @@ use rsip::Method;
 use super::message::method_name;
 use super::name::Name;
 use super::token::Token;
+use crate::search::has_any;
 
 /// Headers and a body, behind a start line of type `S`. No value can end its line.
 #[derive(Clone)]
@@ -152,7 +153,7 @@ impl Response {
 }
 
 fn push_clean(out: &mut String, text: &str) {
-    match text.bytes().fold(false, |any, byte| any | (byte < b' ')) {
+    match has_any(text, |byte| byte < b' ') {
         false => out.push_str(text),
         true => out.extend(text.chars().map(|c| if c < ' ' { ' ' } else { c })),
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 use std::hash::BuildHasher;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,7 +20,7 @@ use super::token::Token;
 use super::transport::{Dial, Transmit};
 use crate::identity::{Flow, SipUri};
 use crate::observe::Receipt;
-use crate::text::cut;
+use crate::search::cut;
 use crate::time::Timestamp;
 
 /// A new request, which must be given one final response.
@@ -260,5 +260,14 @@ fn stamp(text: &str, via: &Via<'_>, source: SocketAddr, out: &mut String) {
     if via.wants_port {
         out.extend([";rport=", itoa::Buffer::new().format(source.port())]);
     }
-    _ = write!(out, ";received={}", source.ip());
+    out.push_str(";received=");
+    match source.ip() {
+        // Nearly every response has one, and `Display` is slow.
+        IpAddr::V4(ip) => {
+            for (dot, octet) in ["", ".", ".", "."].into_iter().zip(ip.octets()) {
+                out.extend([dot, itoa::Buffer::new().format(octet)]);
+            }
+        }
+        ip => _ = write!(out, "{ip}"),
+    }
 }

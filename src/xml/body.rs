@@ -1,5 +1,7 @@
 //! What all SIP bodies have in common: the ways in which one cannot be used.
 
+use memchr::memchr;
+
 use super::{Element, XmlError};
 use crate::policy::{Reason, Refusal};
 
@@ -45,7 +47,8 @@ pub fn require_clear(root: Element<'_>) -> Result<(), BodyError> {
                 .any(|(.., value)| value == "Encrypted" || is_protected_uri(value))
     };
     // Either has this word, or a semicolon, as has any escape.
-    let suspect = root.source().contains("Encrypted") || root.source().contains(';');
+    let suspect =
+        root.source().contains("Encrypted") || memchr(b';', root.source().as_bytes()).is_some();
     if suspect && (protected(root) || root.descendants().any(protected)) {
         Err(BodyError::Encrypted)
     } else {

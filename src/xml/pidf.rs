@@ -269,7 +269,7 @@ impl PresenceWriter {
         };
         let mut xml = Writer::document();
         xml.open("presence").attribute("xmlns", NAMESPACE);
-        xml.attribute(&compact_str::format_compact!("xmlns:{prefix}{}", names.prefix), namespace);
+        xml.attribute_joined(&["xmlns:", prefix, names.prefix], namespace);
         if extended {
             xml.attribute("xmlns:mu", EXTENSION_NAMESPACE);
         }

@@ -5,8 +5,13 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8};
 
+use super::syntax::DECLARATION;
+
 /// The encoding that an XML declaration names.
 pub fn declared_encoding(bytes: &[u8]) -> Option<&str> {
+    if bytes.starts_with(DECLARATION.as_bytes()) {
+        return Some(UTF_8.name());
+    }
     let bytes = bytes.strip_prefix(MARK.as_bytes()).unwrap_or(bytes).trim_ascii_start();
     let declaration = str::from_utf8(declaration(bytes)?).ok()?;
     declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
@@ -22,7 +27,7 @@ pub fn other_than_utf8<'a>(bytes: &'a [u8], charset: Option<&'a str>) -> Option<
         _ if bytes.starts_with(MARK.as_bytes()) => return None,
         _ => {}
     }
-    let label = charset.or_else(|| declared_encoding(bytes))?;
+    let label = charset.or_else(|| declared_encoding(bytes)).filter(|it| *it != UTF_8.name())?;
     let alike = match Encoding::for_label_no_replacement(label.as_bytes()) {
         Some(encoding) => {
             encoding == UTF_8 || label.eq_ignore_ascii_case("us-ascii") || bytes.is_ascii()

@@ -1,5 +1,10 @@
 //! The well-formedness rules of XML 1.0 that quick-xml leaves to its caller.
 
+use crate::search::has_any;
+
+/// The declaration that we write, and that nearly every other program does.
+pub const DECLARATION: &str = r#"<?xml version="1.0" encoding="UTF-8"?>"#;
+
 /// What the prefix `xml` stands for without being declared.
 pub const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
 
@@ -12,26 +17,11 @@ pub fn is_char(c: char) -> bool {
 pub fn find_forbidden(text: &str) -> Option<usize> {
     // A branch-free pass clears nearly all text. 0xEF starts U+FFFE and U+FFFF.
     let suspect = |b: u8| (b < 0x20) & (b != b'\t') & (b != b'\n') & (b != b'\r') | (b == 0xef);
-    let any = text.bytes().fold(false, |any, b| any | suspect(b));
-    if any { text.find(|c| !is_char(c)) } else { None }
+    if has_any(text, suspect) { text.find(|c| !is_char(c)) } else { None }
 }
 
 /// Splits a qualified name into its prefix, which may be empty, and its local part.
 pub fn split_name(name: &str) -> Option<(&str, &str)> {
-    let is_letter = |at: usize| name.as_bytes().get(at).is_some_and(u8::is_ascii_alphabetic);
-    let end_of_plain =
-        |from: usize| name.bytes().skip(from).position(|byte| !PLAIN[usize::from(byte)]);
-    match end_of_plain(0).filter(|_| is_letter(0)) {
-        None if is_letter(0) => return Some(("", name)),
-        Some(at)
-            if name.as_bytes()[at] == b':'
-                && is_letter(at + 1)
-                && end_of_plain(at + 1).is_none() =>
-        {
-            return Some((&name[..at], &name[at + 1..]));
-        }
-        _ => {}
-    }
     match name.bytes().position(|b| b == b':') {
         Some(colon) => {
             let (prefix, local) = (&name[..colon], &name[colon + 1..]);
@@ -52,7 +42,7 @@ pub fn is_declaration(text: &str) -> bool {
         (value, *rest) = quoted[1..].split_once(quote)?;
         Some(value)
     }
-    if text == r#"<?xml version="1.0" encoding="UTF-8"?>"# {
+    if text == DECLARATION {
         return true;
     }
     let is_label = |label: &str| {
@@ -83,16 +73,6 @@ pub fn may_bind(prefix: &str, namespace: &str) -> bool {
 fn is_ncname(name: &str) -> bool {
     name.starts_with(starts_name) && name.chars().all(continues_name)
 }
-
-/// The bytes of nearly every name.
-const PLAIN: [bool; 256] = {
-    let (mut plain, mut byte) = ([false; 256], 0u8);
-    while byte < 128 {
-        plain[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'_' | b'.');
-        byte += 1;
-    }
-    plain
-};
 
 fn starts_name(c: char) -> bool {
     matches!(c, 'a'..='z' | 'A'..='Z' | '_' | '\u{c0}'..='\u{d6}' | '\u{d8}'..='\u{f6}'

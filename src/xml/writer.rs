@@ -5,6 +5,7 @@ use std::fmt::{self, Write};
 use smallvec::SmallVec;
 
 use super::syntax;
+use crate::search::has_any;
 
 /// Builds a document on one line, since some clients cut a body at its first blank line.
 /// Names come from the program; values and text are escaped.
@@ -19,7 +20,7 @@ impl Writer {
     /// Starts a document with its XML declaration.
     pub fn document() -> Self {
         let mut out = String::with_capacity(1024);
-        out.push_str("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\r\n");
+        out.extend([syntax::DECLARATION, "\r\n"]);
         Self { out, open: SmallVec::new(), in_tag: false }
     }
 
@@ -59,7 +60,14 @@ impl Writer {
 
     /// Adds an attribute to the element just opened.
     pub fn attribute(&mut self, name: &str, value: &str) -> &mut Self {
-        self.out.extend([" ", name, "=\""]);
+        self.attribute_joined(&[name], value)
+    }
+
+    /// The same for a name that is made of pieces.
+    pub fn attribute_joined(&mut self, name: &[&str], value: &str) -> &mut Self {
+        self.out.push(' ');
+        self.out.extend(name.iter().copied());
+        self.out.push_str("=\"");
         escape(&mut self.out, value);
         self.out.push('"');
         self
@@ -81,7 +89,7 @@ impl Writer {
     /// Binds a prefix, or with an empty one the default namespace, on the element just opened.
     pub fn declare(&mut self, prefix: &str, namespace: &str) -> &mut Self {
         let colon = if prefix.is_empty() { "" } else { ":" };
-        self.attribute(&["xmlns", colon, prefix].concat(), namespace)
+        self.attribute_joined(&["xmlns", colon, prefix], namespace)
     }
 
     /// Adds an element cut from a parsed document. Nothing else is safe to pass.
@@ -134,7 +142,7 @@ impl Writer {
 fn escape(out: &mut String, text: &str) {
     let special =
         |b: u8| (b < 0x20) | (b == b'<') | (b == b'>') | (b == b'&') | (b == b'"') | (b == 0xef);
-    if !text.bytes().fold(false, |any, b| any | special(b)) {
+    if !has_any(text, special) {
         return out.push_str(text);
     }
     for c in text.chars() {

@@ -5,9 +5,10 @@ use super::syntax::is_token;
 use crate::findings::xml::{self, Kind, Parameters, pidf};
 use crate::findings::{Code, Findings};
 use crate::identity::Service;
+use crate::search::cut;
 use crate::sip::multipart::{self, BodyError, Part, Parts};
 use crate::sip::{Message, Method, Name};
-use crate::text::{Excerpt, cut};
+use crate::text::Excerpt;
 use crate::xml::{Document, Element};
 
 pub struct Bodies<'a> {

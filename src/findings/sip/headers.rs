@@ -4,8 +4,9 @@ use super::syntax::{is_token, is_uri, other_headers};
 use super::{Arrival, event, service};
 use crate::findings::{Code, Findings};
 use crate::identity::{SipUri, Transport};
+use crate::search::cut;
 use crate::sip::{Address, Message, Method, Name, Parameterised, delta_seconds};
-use crate::text::{Excerpt, cut};
+use crate::text::Excerpt;
 
 pub fn check(message: &Message, arrival: Arrival, findings: &mut Findings) {
     let mut headers = Headers { message, findings };

@@ -3,8 +3,9 @@
 use super::Arrival;
 use crate::findings::{Code, Findings};
 use crate::identity::{SipUri, Transport, UserId};
+use crate::search::cut;
 use crate::sip::{Fault, Message, Name};
-use crate::text::{Excerpt, cut};
+use crate::text::Excerpt;
 
 /// Says whether the body arrived whole.
 pub fn check(message: &Message, arrival: Arrival, findings: &mut Findings) -> bool {

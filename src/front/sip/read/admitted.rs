@@ -231,8 +231,8 @@ fn reach(request: &Message, contact: Option<Parameterised<'_>>, flow: Flow) -> R
             .or(uri.param("gr"))
             .map(|id| registration::instance(id).into()),
         None => request.list(Name::Via).last().and_then(|via| {
-            let sent_by = via.split(';').next()?.split_whitespace().last()?;
-            Some(format!("sip:{sent_by}").into())
+            let sent_by = via.split(';').next()?.split_whitespace().next_back()?;
+            Some(["sip:", sent_by].concat().into())
         }),
     };
     let past_nat = request.flow_past_nat(flow);
