@@ -24,6 +24,7 @@ pub struct Provision {
     /// The CSV files.
     pub(super) people: Vec<Source>,
     most_bytes: usize,
+    clock: fn() -> Timestamp,
 }
 
 pub(super) struct Source {
@@ -33,16 +34,14 @@ pub(super) struct Source {
     pub digest: Option<Digest>,
     /// Stands for its path, size and times, by which it is known to be unchanged without being read.
     pub stamp: Option<u64>,
+    /// Until then it could be written again within the same tick of its file system's clock.
+    settled: Timestamp,
 }
 
 impl Provision {
     /// Finds `*.xml` and `*.csv` at any depth. Names that start with a dot or `~$` belong to editors
     /// and tools.
     pub fn read_dir(dir: &Path, settings: &Settings) -> Result<Self, GmsError> {
-        Self::find(dir, settings, Timestamp::wall())
-    }
-
-    fn find(dir: &Path, settings: &Settings, now: Timestamp) -> Result<Self, GmsError> {
         let fault = |path: &Path, fault: &dyn fmt::Display| FileFault {
             path: path.into(),
             fault: fault.to_string(),
@@ -62,12 +61,13 @@ impl Provision {
         for entry in WalkDir::new(dir).follow_links(true).into_iter().filter_entry(shown) {
             match entry {
                 Ok(entry) if entry.file_type().is_file() && is_read(entry.path()) => {
-                    let stamp = stamp_of(entry.path(), now);
+                    let (stamp, settled) = stamp_of(entry.path()).unzip();
                     files.push(Source {
                         path: entry.into_path(),
                         embedded: None,
                         digest: None,
                         stamp,
+                        settled: settled.unwrap_or_default(),
                     });
                 }
                 Ok(_) => {}
@@ -84,9 +84,12 @@ impl Provision {
         let (people, documents) =
             files.into_iter().partition(|file| has_extension(&file.path, "csv"));
         match faults.is_empty() {
-            true => {
-                Ok(Self { documents, people, most_bytes: settings.limits.xcap_body_bytes.get() })
-            }
+            true => Ok(Self {
+                documents,
+                people,
+                most_bytes: settings.limits.xcap_body_bytes.get(),
+                clock: Timestamp::wall,
+            }),
             false => Err(GmsError::Files(faults)),
         }
     }
@@ -98,11 +101,13 @@ impl Provision {
             embedded: Some(text),
             digest: None,
             stamp: None,
+            settled: Timestamp::default(),
         };
         Self {
             documents: lab::FILES.iter().map(source).collect(),
             people: Vec::new(),
             most_bytes: usize::MAX,
+            clock: Timestamp::wall,
         }
     }
 
@@ -112,8 +117,9 @@ impl Provision {
         for at in 0..self.documents.len() {
             let source = &self.documents[at];
             let known = source.stamp.and_then(|stamp| known.0.get(&stamp).copied());
-            self.documents[at].digest =
-                known.or_else(|| self.read(source).ok().map(|bytes| Digest::of(&bytes)));
+            let stamp = self.settled_stamp(source);
+            let digest = known.or_else(|| self.read(source).ok().map(|bytes| Digest::of(&bytes)));
+            (self.documents[at].stamp, self.documents[at].digest) = (stamp, digest);
         }
         self
     }
@@ -140,6 +146,11 @@ impl Provision {
         }
     }
 
+    /// The stamp, if it may stand for what is read from now on.
+    pub(super) fn settled_stamp(&self, source: &Source) -> Option<u64> {
+        source.stamp.filter(|_| source.settled <= (self.clock)())
+    }
+
     pub(super) fn read(&self, source: &Source) -> Result<Cow<'static, [u8]>, String> {
         if let Some(text) = source.embedded {
             return Ok(text.as_bytes().into());
@@ -158,14 +169,13 @@ impl Provision {
     }
 }
 
-/// A file that has just been written may be written again within the tick of its file system's
-/// clock, so it has none.
-fn stamp_of(path: &Path, now: Timestamp) -> Option<u64> {
+/// The stamp, and when the file has settled.
+fn stamp_of(path: &Path) -> Option<(u64, Timestamp)> {
     let file = path.metadata().ok()?;
     let changed = Timestamp::from_secs(file.ctime().max(file.mtime()).try_into().ok()?);
     let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
     let facts = (path.as_os_str(), file.size(), file.ino(), times);
-    (changed + seconds(3) <= now).then(|| FixedState::default().hash_one(facts))
+    Some((FixedState::default().hash_one(facts), changed + seconds(3)))
 }
 
 fn has_extension(path: &Path, extension: &str) -> bool {
@@ -197,20 +207,26 @@ mod tests {
             fs::write(dir.path().join(format!("{name}.xml")), text).unwrap();
         };
         let find =
-            |age| Provision::find(dir.path(), &settings, Timestamp::wall() + seconds(age)).unwrap();
+            |clock| Provision { clock, ..Provision::read_dir(dir.path(), &settings).unwrap() };
+        let (at_once, later): (fn() -> _, fn() -> _) =
+            (Timestamp::default, || Timestamp::wall() + seconds(60));
         // With no byte allowed, each file that is read is a fault.
         let files_read = |files| match gms.provision(Provision { most_bytes: 0, ..files }) {
             Err(GmsError::Files(faults)) => faults.len(),
             outcome => outcome.map(|_| 0).unwrap(),
         };
         ["fire", "ems"].iter().for_each(|name| write(name, "ann"));
-        assert_eq!(gms.provision(find(60)).unwrap().applied, 2);
-        assert_eq!(files_read(find(60)), 0);
+        // What is read right after it was written may not be the last that has its stamp.
+        assert_eq!(gms.provision(find(at_once)).unwrap().applied, 2);
+        assert_eq!(files_read(find(later)), 2);
+        assert!(find(at_once).digested(&FileDigests::default()).digests().0.is_empty());
+        assert_eq!(gms.provision(find(later)).unwrap().unchanged, 2);
+        assert_eq!(files_read(find(later)), 0);
 
         write("fire", "annette");
-        assert_eq!(files_read(find(60)), 1);
-        assert_eq!(gms.provision(find(60)).unwrap().applied, 1);
-        assert_eq!(files_read(find(60)), 0);
+        assert_eq!(files_read(find(later)), 1);
+        assert_eq!(gms.provision(find(later)).unwrap().applied, 1);
+        assert_eq!(files_read(find(later)), 0);
 
         // As in a standby, whose files have other stamps than the active's.
         let store = gms.catalogue.store();
@@ -219,11 +235,10 @@ mod tests {
         };
         fs::rename(dir.path().join("ems.xml"), dir.path().join("other.xml")).unwrap();
         let stored = FileDigests::stored(store).unwrap();
-        assert!(!is_known(find(60), &stored));
-        let own = find(60).digested(&stored).digests();
-        assert!(is_known(find(60), &own));
+        assert!(!is_known(find(later), &stored));
+        let own = find(later).digested(&stored).digests();
+        assert!(is_known(find(later), &own));
         write("fire", "bertha");
-        assert!(!find(60).digested(&own).was_applied(store).unwrap());
-        assert_eq!(stamp_of(&dir.path().join("fire.xml"), Timestamp::from_secs(0)), None);
+        assert!(!find(later).digested(&own).was_applied(store).unwrap());
     }
 }

@@ -82,7 +82,7 @@ impl Gms {
             }
         };
         let digests = provision.people.is_empty().then(|| format!("{:x}", plan.digests));
-        let sums = Sums { digests, ..sums };
+        let sums = Sums { digests, stamps: sums.stamps.filter(|_| !plan.has_unsettled) };
         plan.writes.extend((sums != stored).then(|| sums.record()));
         self.catalogue.commit(plan.edits, plan.writes)?;
         for warning in plan.warnings.iter().chain(&people.not_members(self.policies())) {

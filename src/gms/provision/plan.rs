@@ -36,6 +36,8 @@ pub struct Plan<'p> {
     earlier: HashMap<Digest, Applied>,
     /// The sum of the digests of the files that are documents.
     pub digests: u128,
+    /// Whether one of those was read so soon after a change that its stamp does not stand for it.
+    pub has_unsettled: bool,
 }
 
 impl<'p> Plan<'p> {
@@ -55,8 +57,10 @@ impl<'p> Plan<'p> {
         for source in &provision.documents {
             let place = Place::file(&source.path);
             let digest = source.digest.or_else(|| by_stamp.get(&source.stamp?).copied());
-            if !digest.is_some_and(|digest| plan.keep(gms, place, digest, source.stamp)) {
-                plan.add(gms, place, provision.read(source), source.stamp);
+            let stamp = provision.settled_stamp(source);
+            plan.has_unsettled |= stamp.is_none();
+            if !digest.is_some_and(|digest| plan.keep(gms, place, digest, stamp)) {
+                plan.add(gms, place, provision.read(source), stamp);
             }
         }
         plan.add_people(gms, people);
