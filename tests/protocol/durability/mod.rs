@@ -118,6 +118,22 @@ fn cseq_never_goes_back_however_many_notifies_were_sent() {
     assert!(numbers.is_sorted_by(|a, b| a < b));
 }
 
+// RFC 6665 4.2.2
+#[test]
+fn subscriptions_resume_no_faster_than_the_store_takes_them() {
+    let world = World::lab();
+    let (alice, bob) = (world.phone("alice").ready(&[]), world.phone("bob").ready(&[]));
+    (1..600).for_each(|_| _ = alice.watch());
+    world.restart();
+    world.commits(Commits::Hold);
+    world.advance(seconds(1));
+    bob.publish(&["ems"]).post();
+    world.commits(Commits::Complete);
+    assert_eq!(bob.statuses(), [200]);
+    world.advance(seconds(1));
+    assert_eq!(alice.notified().len(), 600);
+}
+
 // RFC 3903 6
 #[test]
 fn crash_before_the_commit_loses_only_what_was_not_answered() {

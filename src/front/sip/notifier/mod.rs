@@ -52,6 +52,8 @@ pub struct Notifier {
     resuming: Option<(usize, Timestamp)>,
     /// Whether their subscribers know them by the address of another node.
     has_moved: bool,
+    /// How many writes of records are under way.
+    saving: usize,
 }
 
 impl Notifier {
@@ -295,7 +297,9 @@ impl Notifier {
         let Some(subscription) = self.subscriptions.get_mut(id) else { return };
         subscription.reserved = subscription.notifier.dialog.local_cseq.saturating_add(CSEQ_BLOCK);
         subscription.outbox.saving += 1;
+        self.saving += 1;
         let stored = part::resume(move |this: &mut Self, io, result: Stored| {
+            this.saving -= 1;
             let is_stored = result.is_ok();
             if let Some((transaction, expires)) = waiting {
                 this.answer(io, transaction, id, result.map(|_| expires));
@@ -587,8 +591,9 @@ impl Part for Notifier {
         }
         // From the last to the first, since a removal moves only the last.
         if let Some((end, _)) = self.resuming.filter(|(_, at)| *at <= io.now) {
-            let start = end.min(self.count()).saturating_sub(RESUMED_PER_STEP);
-            let all = self.subscriptions.all()[start..].keys().take(RESUMED_PER_STEP);
+            let count = RESUMED_PER_STEP.min(MOST_SAVING.saturating_sub(self.saving));
+            let start = end.min(self.count()).saturating_sub(count);
+            let all = self.subscriptions.all()[start..].keys().take(count);
             all.copied().collect::<Vec<_>>().into_iter().for_each(|id| self.deliver(io, id));
             self.resuming = (start > 0).then_some((start, io.now + RESUME_STEP));
         }
@@ -605,4 +610,7 @@ impl Part for Notifier {
 const CSEQ_BLOCK: u32 = 1000;
 const RETRY_TIME: Duration = Duration::from_secs(1);
 const RESUMED_PER_STEP: usize = 20;
+/// Each resumed subscription is written once. With more writes than this waiting for a slow store,
+/// new requests would be refused.
+const MOST_SAVING: usize = 200;
 const RESUME_STEP: Duration = Duration::from_millis(4);
