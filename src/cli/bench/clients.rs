@@ -110,7 +110,7 @@ impl Clients {
 
     /// Gives each user a subscription to itself, and waits for all their first NOTIFYs.
     pub async fn subscribe_all(&mut self) -> Fallible<()> {
-        let (mut sent, mut notified) = (0, 0);
+        let (mut sent, mut notified, mut accepted) = (0, 0, Instant::now());
         while notified < self.population.0.users || !self.requests.is_empty() {
             while sent < self.population.0.users && sent - notified < WARM_UP_WINDOW {
                 self.subscribe(sent);
@@ -122,8 +122,8 @@ impl Clients {
                     // A standby's answer to OPTIONS may come after the active's.
                     let Some(user) = self.requests.remove(&id) else { continue };
                     match outcome?.status().unwrap_or(0) {
-                        200 | 202 => {}
-                        503 => self.subscribe(user),
+                        200 | 202 => accepted = Instant::now(),
+                        503 if accepted.elapsed() < TIMEOUT * 2 => self.subscribe(user),
                         status => {
                             return Err(format!("a SUBSCRIBE was answered with {status}").into());
                         }
