@@ -64,6 +64,10 @@ impl Live {
         self.users.kept.iter().map(|entry| entry.key().clone()).collect()
     }
 
+    pub(super) fn user_count(&self) -> usize {
+        self.users.kept.len()
+    }
+
     pub fn remote_user(&self, key: &UserKey) -> Arc<RemoteUser> {
         self.remote_users.get(key)
     }
@@ -158,7 +162,8 @@ impl Live {
     }
 
     pub(super) fn set_member(&self, key: &GroupKey, user: &UserId, member: Member) {
-        let mut roster = self.rosters.entry(key.clone()).or_default();
+        let found = self.rosters.get_mut(key);
+        let mut roster = found.unwrap_or_else(|| self.rosters.entry(key.clone()).or_default());
         roster.set(user, member);
         if roster.is_empty() {
             drop(roster);
@@ -173,7 +178,7 @@ impl Live {
             ("conditions", self.remote_conditions.len()),
             ("bindings", self.bindings.entries()),
             ("publications", self.publications.len()),
-            ("users", self.users.kept.len()),
+            ("users", self.user_count()),
             ("remote users", self.remote_users.kept.len()),
             ("groups", self.groups.kept.len()),
             ("rosters", self.rosters.len()),

@@ -28,7 +28,8 @@ use crate::time::Timestamp;
 pub(super) struct Resumption {
     /// The users that cannot wait for their turn.
     urgent: IndexSet<UserKey>,
-    /// The records that are yet to be held against the policy, and when the next few are.
+    /// The records that are yet to be held against the policy, and when the next few are. Users are
+    /// listed as they are taken up, since listing a million would delay a takeover.
     unreviewed: VecDeque<RecordKey>,
     pub next: Option<Timestamp>,
 }
@@ -87,6 +88,11 @@ impl<T> Engine<T> {
                 };
                 let old = self.live.user(&user);
                 self.take_user(user, &old, &new, now);
+                // One who logs off and on is listed again each time.
+                if self.resumption.unreviewed.len() > 2 * self.live.user_count() + PER_STEP {
+                    let users = self.live.bound_users().into_iter();
+                    self.resumption.unreviewed = users.map(RecordKey::User).collect();
+                }
             }
             Kind::Group => match read(write)? {
                 Some(groups::Record { group, state }) => self.install_group(&group, &state),
@@ -115,17 +121,18 @@ impl<T> Engine<T> {
             }
         }
         let live = &self.live;
-        let mut all = VecDeque::from_iter(live.aliases.held().into_iter().map(RecordKey::Alias));
-        all.extend(live.groups_with_state().into_iter().map(RecordKey::Group));
-        all.extend(live.aliases.binding_users().into_iter().map(RecordKey::AliasBindings));
-        all.extend(live.remote_users().into_iter().map(RecordKey::RemoteUser));
-        all.extend(live.bound_users().into_iter().map(RecordKey::User));
+        let mut others = Vec::from_iter(live.aliases.held().into_iter().map(RecordKey::Alias));
+        others.extend(live.groups_with_state().into_iter().map(RecordKey::Group));
+        others.extend(live.aliases.binding_users().into_iter().map(RecordKey::AliasBindings));
+        others.extend(live.remote_users().into_iter().map(RecordKey::RemoteUser));
+        let all = &mut self.resumption.unreviewed;
+        others.into_iter().rev().for_each(|record| all.push_front(record));
+        let is_small = all.len() <= AT_ONCE;
         // A small state is reviewed in one order, so that a run can be repeated.
-        if all.len() <= AT_ONCE {
+        if is_small {
             all.make_contiguous().sort_unstable();
         }
-        self.resumption.unreviewed = all;
-        self.review_some(if at_once { usize::MAX } else { AT_ONCE }, now);
+        self.review_some(if at_once || is_small { usize::MAX } else { PER_STEP }, now);
     }
 
     pub(super) fn continue_review(&mut self, now: Timestamp) {
@@ -170,6 +177,9 @@ impl<T> Engine<T> {
         }
         self.install(&user, old, new, now);
         self.outputs.clear();
+        if old.is_empty() {
+            self.resumption.unreviewed.push_back(RecordKey::User(user.clone()));
+        }
         let urgent = &mut self.resumption.urgent;
         match new.needs_resuming(self.procedures.options.open) {
             true => _ = urgent.insert(user),
@@ -209,7 +219,7 @@ fn corrupt(write: &Write, cause: impl ToString) -> StoreError {
     StoreError::Corrupt { key: write.key.clone(), cause: cause.to_string() }
 }
 
-/// So many records are reviewed before anybody is served, and after that 20,000 a second.
+/// Up to so many records are reviewed before anybody is served, and more at 20,000 a second.
 const AT_ONCE: usize = 10_000;
 const PER_STEP: usize = 100;
 const STEP: Duration = Duration::from_millis(5);

@@ -122,8 +122,7 @@ impl<T> Engine<T> {
         if old.aliases().or(new.aliases()).is_some() {
             self.install_activations(key, old, new);
         }
-        let gone = old.groups().filter(|group| !new.has_group(group));
-        for group in new.groups().chain(gone) {
+        for group in new.groups_changed_since(old) {
             let devices = (old.devices(group), new.devices(group));
             let missed = self.set_member(GroupKey::new(key.service, group), &key.id, devices, now);
             self.outputs.extend(missed);

@@ -82,11 +82,20 @@ impl Catalogue {
             installing: Mutex::default(),
         };
 
+        // No other document depends on a profile, and their index is made faster all at once.
+        let mut profiles = Vec::new();
         for kind in [Kind::GroupDocument, Kind::Document] {
-            catalogue.store.load(kind, Document::restore, |document| {
-                catalogue.install(None, Some(document), &mut drop)
+            catalogue.store.load(kind, Document::restore, |document| match &document.content {
+                Content::Profile(profile) => {
+                    catalogue.policies.set_profile(profile.clone());
+                    profiles.push((document.key.clone(), document));
+                }
+                _ => catalogue.install(None, Some(document), &mut drop),
             })?;
         }
+        let others =
+            std::mem::replace(&mut *catalogue.index.write(), BTreeMap::from_iter(profiles));
+        catalogue.index.write().extend(others);
         Ok(catalogue)
     }
 

@@ -11,6 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use super::flow::Flow;
 use super::interned::{Interned, Interner};
 use super::uri::{self, SipUri};
+use crate::search::has_any;
 use crate::text::Excerpt;
 
 /// Why a text is not an identity.
@@ -90,7 +91,7 @@ identity!(
 identity!(
     /// An MC service group ID.
     GroupId,
-    intern_uri
+    intern_group
 );
 identity!(
     /// What the IMS core asserts: a user's public identity (IMPU) or a server's (PSI).
@@ -205,6 +206,8 @@ impl<T: FromStr<Err = IdError>> de::Visitor<'_> for Parsed<T> {
 }
 
 static URIS: Interner = Interner::new();
+/// Groups are few and named often, so a table of their own stays in the processor's cache.
+static GROUPS: Interner = Interner::new();
 /// Public identities with parameters. The others have the key of their URI, and are kept as one.
 static PUBLIC: Interner = Interner::new();
 static OPAQUE: Interner = Interner::new();
@@ -213,8 +216,12 @@ fn intern_uri(text: &str) -> Result<Interned, IdError> {
     URIS.intern(text, uri_key)
 }
 
+fn intern_group(text: &str) -> Result<Interned, IdError> {
+    GROUPS.intern(text, uri_key)
+}
+
 fn intern_public(text: &str) -> Result<Interned, IdError> {
-    match text.contains(';') {
+    match has_any(text, |byte| byte == b';') {
         true => PUBLIC.intern(text, |text| Ok(uri::public_identity(&uri_key(text)?).into())),
         false => intern_uri(text),
     }
@@ -226,7 +233,11 @@ fn intern_opaque(text: &str) -> Result<Interned, IdError> {
 
 /// Reads a URI as a public identity or the reverse. Both accept the same texts.
 fn convert(id: Interned, intern: fn(&str) -> Result<Interned, IdError>) -> Interned {
-    if id.spelling().contains(';') { intern(id.spelling()).unwrap_or(id) } else { id }
+    if has_any(id.spelling(), |byte| byte == b';') {
+        intern(id.spelling()).unwrap_or(id)
+    } else {
+        id
+    }
 }
 
 fn uri_key(text: &str) -> Result<Cow<'_, str>, IdError> {

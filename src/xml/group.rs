@@ -1,5 +1,6 @@
 //! The group document (TS 24.481 7.2), with the rows of TS 23.280 A.4 that it lacks in `mu`.
 
+use std::collections::hash_map::Entry;
 use std::net::IpAddr;
 use std::ops::Range;
 use std::time::Duration;
@@ -8,7 +9,7 @@ use foldhash::HashMap;
 
 use super::{EXTENSION_NAMESPACE as MU, Element, LIST_SERVICE, XmlError, area, profile, rules};
 use crate::identity::{GroupId, Service, ServiceSet, SipUri, UserId};
-use crate::policy::{GroupPolicy, GroupRight, PartnerSystem, Rule};
+use crate::policy::{GroupPolicy, GroupRight, Membership, PartnerSystem, Rule};
 use crate::text::Excerpt;
 
 pub const GROUP_INFO: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
@@ -153,6 +154,17 @@ fn members(
         };
         let (video, data) = (own("mcvideo-mcvideo-id")?, own("mcdata-mcdata-id")?);
         let forbidden = entry.first(MU, "deaffiliation-forbidden").is_some();
+        // Nearly every member has one ID for all services.
+        if let (true, Entry::Vacant(new)) =
+            (video == uri && data == uri, policy.members.entry(uri.clone()))
+        {
+            new.insert(Membership {
+                services: ServiceSet::ALL,
+                deaffiliation_forbidden: forbidden,
+            });
+            layout.entries.push((uri, span));
+            continue;
+        }
         for (service, id) in Service::ALL.into_iter().zip([uri, video, data]) {
             let member = policy.members.entry(id.clone()).or_default();
             if member.services.contains(service) {

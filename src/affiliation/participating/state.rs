@@ -167,11 +167,27 @@ impl User {
 
     /// The clients that the group's owner has confirmed.
     pub fn devices(&self, group: &GroupId) -> Devices {
-        let entries =
-            self.groups.get(group).into_iter().flat_map(|affiliation| &affiliation.entries);
-        let confirmed = entries.filter(|entry| entry.status != Status::Affiliating);
-        let clients = confirmed.filter_map(|entry| self.at(entry.slot));
+        let clients = self.confirmed(self.groups.get(group));
         clients.map(|client| Device { id: client.id.clone(), contact: client.contact() }).collect()
+    }
+
+    /// The groups that are gone since `old`, or whose [`Self::devices`] differ.
+    pub fn groups_changed_since<'a>(&'a self, old: &'a Self) -> impl Iterator<Item = &'a GroupId> {
+        let device = |client: &'a Client| {
+            (&client.id, client.reach.as_ref().and_then(|it| it.contact.as_ref()))
+        };
+        let differs = move |(group, new): &(&GroupId, &'a Affiliation)| {
+            let before = old.confirmed(old.groups.get(*group));
+            !self.confirmed(Some(new)).map(device).eq(before.map(device))
+        };
+        let changed = self.groups.iter().filter(differs).map(|(group, _)| group);
+        changed.chain(old.groups().filter(|group| !self.has_group(group)))
+    }
+
+    fn confirmed<'a>(&'a self, of: Option<&'a Affiliation>) -> impl Iterator<Item = &'a Client> {
+        let entries = of.map_or(&[][..], |affiliation| &affiliation.entries).iter();
+        let confirmed = entries.filter(|entry| entry.status != Status::Affiliating);
+        confirmed.filter_map(|entry| self.at(entry.slot))
     }
 
     /// Whether a process that takes it up must look at it at once: a request to an owner was in
