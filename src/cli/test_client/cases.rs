@@ -120,13 +120,20 @@ fn recovery(session: &mut Session, status: u16, forbidden: Code) -> Checked {
 
 fn subscription_deactivated(session: &mut Session) -> Checked {
     session.subscribe()?;
+    let before = session.lab.state().subscriptions;
     session.lab.set_faults(Some("deactivated"), None);
-    session.expect("a new subscription", |lab| lab.state().is_notified)
+    session.expect("a new subscription", |lab| lab.state().is_notified)?;
+    await_subscriptions(session, before)
+}
+
+/// A client may have had several. One that came back late would be taken for the next case's.
+fn await_subscriptions(session: &mut Session, count: usize) -> Checked {
+    session.within(WHILE, |lab| lab.state().subscriptions >= count).map(drop)
 }
 
 fn notify_before_200(session: &mut Session) -> Checked {
     session.subscribe()?;
-    let mark = session.lab.mark();
+    let (mark, before) = (session.lab.mark(), session.lab.state().subscriptions);
     session.lab.set_faults(
         Some("deactivated"),
         Some(FaultRule { notify_first: true, ..once("SUBSCRIBE") }),
@@ -139,13 +146,14 @@ fn notify_before_200(session: &mut Session) -> Checked {
     let call_id = injected.map(|it| it.call_id).unwrap_or_default();
     accepts(session, "the NOTIFY", |it| {
         it.method() == Some(Method::Notify) && it.call_id() == call_id
-    })
+    })?;
+    await_subscriptions(session, before)
 }
 
 fn subscription_rejected(session: &mut Session) -> Checked {
     session.subscribe()?;
     session.lab.set_faults(Some("rejected"), None);
-    match session.within(WHILE, |lab| lab.state().has_subscription)? {
+    match session.within(WHILE, |lab| lab.state().subscriptions > 0)? {
         true => fail("it subscribed again"),
         false => Ok(()),
     }

@@ -36,8 +36,8 @@ pub struct Lab {
 pub struct State {
     pub is_logged_on: bool,
     pub groups: BTreeSet<GroupId>,
-    /// Whether it has a subscription to its own status.
-    pub has_subscription: bool,
+    /// How many it has to its own status.
+    pub subscriptions: usize,
     /// Whether the client has accepted all that one of them had to say.
     pub is_notified: bool,
     /// Whether a NOTIFY of one of them is unanswered.
@@ -136,7 +136,7 @@ impl Lab {
             State {
                 is_logged_on: !own.clients().is_empty(),
                 groups: own.groups().filter(is_held).cloned().collect(),
-                has_subscription: !subscriptions.is_empty(),
+                subscriptions: subscriptions.len(),
                 is_notified: subscriptions
                     .iter()
                     .any(|it| !it.in_flight && matches!(it.answered, Some((_, ..300)))),

@@ -102,7 +102,7 @@ impl Session {
     pub fn subscribe(&mut self) -> Checked {
         let (what, is_seen) =
             ("a subscription whose NOTIFY the client accepts", |lab: &Lab| lab.state().is_notified);
-        match self.lab.state().has_subscription {
+        match self.lab.state().subscriptions > 0 {
             true => self.expect(what, is_seen),
             false => self.perform(Step::Watch, what, is_seen),
         }
