@@ -22,6 +22,7 @@ mod front;
 mod gms;
 mod identity;
 mod observe;
+mod parallel;
 mod policy;
 mod search;
 mod server;

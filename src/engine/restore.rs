@@ -171,7 +171,10 @@ impl<T> Engine<T> {
     }
 
     fn take_user(&mut self, user: UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
-        for id in new.groups().filter(|id| old.condition(id) != new.condition(id)) {
+        let with_condition = new.groups_with_condition().chain(old.groups_with_condition());
+        for id in
+            with_condition.filter(|id| new.has_group(id) && old.condition(id) != new.condition(id))
+        {
             let condition = new.condition(id).cloned().unwrap_or_default();
             self.live.set_remote_condition(GroupKey::new(user.service, id), condition);
         }
@@ -199,9 +202,7 @@ impl<T> Engine<T> {
 }
 
 fn user_record(row: &str, value: &[u8]) -> Result<(UserKey, Arc<User>), StoreError> {
-    let users::Record { user, mut state } = store::from_json(row, value)?;
-    Arc::make_mut(&mut state).shrink();
-    Ok((user, state))
+    store::from_json(row, value).map(|users::Record { user, state }| (user, state))
 }
 
 fn read<R: DeserializeOwned>(write: &Write) -> Result<Option<R>, StoreError> {

@@ -65,8 +65,8 @@ pub struct Catalogue {
 }
 
 impl Catalogue {
-    pub fn load(store: Arc<Store>, cache_bytes: u64) -> Result<Self, StoreError> {
-        let catalogue = Self {
+    pub fn new(store: Arc<Store>, cache_bytes: u64) -> Self {
+        Self {
             store,
             index: RwLock::default(),
             default_profiles: RwLock::default(),
@@ -80,23 +80,24 @@ impl Catalogue {
             journal: Mutex::default(),
             listeners: RwLock::default(),
             installing: Mutex::default(),
-        };
+        }
+    }
 
+    pub fn load(&self) -> Result<(), StoreError> {
         // No other document depends on a profile, and their index is made faster all at once.
         let mut profiles = Vec::new();
         for kind in [Kind::GroupDocument, Kind::Document] {
-            catalogue.store.load(kind, Document::restore, |document| match &document.content {
+            self.store.load(kind, Document::restore, |document| match &document.content {
                 Content::Profile(profile) => {
-                    catalogue.policies.set_profile(profile.clone());
+                    self.policies.set_profile(profile.clone());
                     profiles.push((document.key.clone(), document));
                 }
-                _ => catalogue.install(None, Some(document), &mut drop),
+                _ => self.install(None, Some(document), &mut drop),
             })?;
         }
-        let others =
-            std::mem::replace(&mut *catalogue.index.write(), BTreeMap::from_iter(profiles));
-        catalogue.index.write().extend(others);
-        Ok(catalogue)
+        let others = std::mem::replace(&mut *self.index.write(), BTreeMap::from_iter(profiles));
+        self.index.write().extend(others);
+        Ok(())
     }
 
     pub fn store(&self) -> &Store {
@@ -170,6 +171,7 @@ impl Catalogue {
         let key = document.key.as_str();
         let Some(record) = self.store.get(Kind::Document, key)? else { return Ok(None) };
         let (etag, text) = document::split_record(key, &record)?;
+        let text = Arc::<str>::from(text);
         self.texts.insert(etag, text.clone());
         Ok(Some((etag, text)))
     }

@@ -69,25 +69,33 @@ pub struct Gms {
 }
 
 impl Gms {
-    /// Loads the stored documents, and puts their policy in force.
-    pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
-        let gms = Self::load(settings, store)?;
-        gms.reclaim_all()?;
-        Ok(gms)
-    }
-
-    /// The same for a standby, which writes nothing.
-    pub fn load(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, StoreError> {
-        let catalogue = Catalogue::load(store, settings.xcap.cache_bytes)?;
-        let gms = Self {
+    /// One that has no documents until [`Self::load`].
+    pub fn new(settings: Arc<Settings>, store: Arc<Store>) -> Arc<Self> {
+        Arc::new(Self {
             peers: settings.peers(),
+            catalogue: Catalogue::new(store, settings.xcap.cache_bytes),
             settings,
-            catalogue,
             locks: Locks::default(),
             provisioned: RwLock::default(),
             affiliations: RwLock::default(),
-        };
-        Ok(gms.into())
+        })
+    }
+
+    /// One that has loaded its documents.
+    pub fn open(settings: Arc<Settings>, store: Arc<Store>) -> Result<Arc<Self>, GmsError> {
+        let gms = Self::new(settings, store);
+        gms.load().map(|()| gms)
+    }
+
+    /// Loads the stored documents, and puts their policy in force.
+    pub fn load(&self) -> Result<(), GmsError> {
+        self.load_as_standby()?;
+        Ok(self.reclaim_all()?)
+    }
+
+    /// The same, but it writes nothing.
+    pub fn load_as_standby(&self) -> Result<(), StoreError> {
+        self.catalogue.load()
     }
 
     /// Takes one record as the active node has written or deleted it, and gives the changes.

@@ -8,6 +8,7 @@ use crate::config::{AuthMode, Config, Settings, StoreUrl};
 use crate::front::sip::Node;
 use crate::gms::{FileDigests, Gms, Provision, Summary};
 use crate::observe::Observer;
+use crate::parallel;
 use crate::sip::Listener;
 use crate::store::{Candidate, Memory, Postgres, Store};
 use crate::time::Timestamp;
@@ -104,20 +105,14 @@ pub(super) fn provision(settings: &Settings, gms: &Gms) -> Result<Summary, Start
     apply(files(settings)?, gms)
 }
 
-/// Opens the GMS, and meanwhile finds the files that are then to be applied to it.
+/// Loads the GMS, and meanwhile finds the files that are then applied to it.
 pub(super) fn documents(
-    settings: &Arc<Settings>,
-    store: Arc<Store>,
-) -> Result<(Arc<Gms>, Result<Summary, StartError>), StartError> {
-    super::rekey::rekey(&store).map_err(StartError::new)?;
-    let (gms, files) = std::thread::scope(|scope| {
-        let files = scope.spawn(|| files(settings));
-        (Gms::open(settings.clone(), store), files.join())
-    });
-    let gms = gms.map_err(StartError::new)?;
-    let files = files.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-    let summary = files.and_then(|files| apply(files, &gms));
-    Ok((gms, summary))
+    settings: &Settings,
+    gms: &Gms,
+) -> Result<Result<Summary, StartError>, StartError> {
+    let (loaded, files) = parallel::join(|| gms.load(), || files(settings));
+    loaded.map_err(StartError::new)?;
+    Ok(files.and_then(|files| apply(files, gms)))
 }
 
 /// After a takeover. The stamps in the store may be of another machine's files, so the content is

@@ -29,7 +29,8 @@ impl Replica {
         let follower = candidate.follower().map_err(StartError::new)?;
         let Some(position) = follower.position().map_err(StartError::new)? else { return Ok(None) };
         let store = Arc::new(Store::new(follower.clone()).map_err(StartError::new)?);
-        let gms = Gms::load(stage.settings.clone(), store.clone()).map_err(StartError::new)?;
+        let gms = Gms::new(stage.settings.clone(), store.clone());
+        gms.load_as_standby().map_err(StartError::new)?;
         let node = stage.node(&store, gms)?;
         Ok(Some(Self { node, store, follower: Some(follower), position, recent: VecDeque::new() }))
     }

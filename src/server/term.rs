@@ -10,7 +10,7 @@ use axum::response::IntoResponse;
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
-use super::{StartError, TlsContexts, driver, http, load};
+use super::{StartError, TlsContexts, driver, http, load, rekey};
 use crate::auth::{Role, Secret, Verifier};
 use crate::config::{Listen, Settings};
 use crate::front::admin::{self, Admin, Problem};
@@ -19,6 +19,7 @@ use crate::front::xcap::relay::Relay;
 use crate::front::{Handle, Task, idms, xcap};
 use crate::gms::{Change, FileDigests, Gms};
 use crate::observe::Observer;
+use crate::parallel;
 use crate::policy::{Reason, Refusal};
 use crate::sip::Listener;
 use crate::sip::net::Socket;
@@ -73,10 +74,17 @@ impl Stage {
         bad_files: fn(StartError) -> Result<(), StartError>,
     ) -> Result<Term, StartError> {
         let store = Arc::new(store);
-        let (gms, provisioned) = load::documents(&self.settings, store.clone())?;
+        rekey::rekey(&store).map_err(StartError::new)?;
+        let gms = Gms::new(self.settings.clone(), store.clone());
+        // A node looks at no document until it is resumed.
+        let (provisioned, node) = parallel::join(
+            || load::documents(&self.settings, &gms),
+            || self.node(&store, gms.clone()),
+        );
+        let provisioned = provisioned?;
         let has_edits = provisioned.as_ref().is_ok_and(|it| it.applied + it.removed > 0);
         provisioned.map(drop).or_else(bad_files)?;
-        let term = self.resumed(self.node(&store, gms)?, store, has_edits)?;
+        let term = self.resumed(node?, store, has_edits)?;
         term.await_lease();
         Ok(term)
     }

@@ -28,6 +28,11 @@ pub trait Backend: Send {
     /// Visits every record of a kind, in no set order.
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError>;
 
+    /// A further way to scan the same records, which leaves this one free meanwhile.
+    fn reader(&self) -> Option<Box<dyn Backend>> {
+        None
+    }
+
     /// Puts `batches` in the place of every record, or on any error changes nothing. This default
     /// holds them all in memory.
     fn replace(&mut self, batches: &mut Batches<'_>) -> Result<(), StoreError> {

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use bytes::Bytes;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, params};
@@ -12,7 +13,7 @@ use super::{Backend, Batches, Exporter, Kind, StoreError, Visitor, Write};
 pub struct Sqlite {
     connection: Connection,
     /// Dropped after the connection.
-    _claim: Claim,
+    claim: Arc<Claim>,
 }
 
 impl Sqlite {
@@ -24,7 +25,7 @@ impl Sqlite {
         let found = version(&connection, path)?;
         claim.restrict();
         prepare(&mut connection, found).map_err(|error| failed(&error))?;
-        Ok(Self { connection, _claim: claim })
+        Ok(Self { connection, claim: claim.into() })
     }
 
     /// Whether `file` is the database at `path`, its log or its lock.
@@ -81,6 +82,12 @@ impl Backend for Sqlite {
             .prepare_cached("SELECT value FROM records WHERE kind = ?1 AND key = ?2")?;
         let value = select.query_row([kind.name(), key], |row| row.get::<_, Vec<u8>>(0));
         Ok(value.optional()?.map(Bytes::from))
+    }
+
+    fn reader(&self) -> Option<Box<dyn Backend>> {
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(&self.claim.path, flags).ok()?;
+        Some(Box::new(Self { connection, claim: self.claim.clone() }))
     }
 
     fn scan(&mut self, kind: Kind, visit: &mut Visitor<'_>) -> Result<(), StoreError> {
@@ -184,6 +191,22 @@ mod tests {
         let largest = log_bytes();
         store.commit(&[write(240)]).unwrap();
         assert!(log_bytes() < largest);
+    }
+
+    #[test]
+    fn reader_has_what_is_committed_and_holds_up_no_commit() {
+        let dir = tempfile::tempdir().unwrap();
+        let mut store = Sqlite::open(&dir.path().join("store.db")).unwrap();
+        let write = |key: &str| [Write::json(Kind::User, key.into(), &0)];
+        store.commit(&write("before")).unwrap();
+
+        let (mut reader, mut found) = (store.reader().unwrap(), Vec::new());
+        let mut visit = |key: &str, _: &[u8]| {
+            found.push(key.to_owned());
+            store.commit(&write("meanwhile"))
+        };
+        reader.scan(Kind::User, &mut visit).unwrap();
+        assert_eq!(found, ["before"]);
     }
 
     #[test]

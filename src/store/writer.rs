@@ -86,14 +86,19 @@ impl Store {
         self.backend.lock().scan(kind, &mut visit)
     }
 
-    /// As [`Self::scan`], on two threads. This one takes the results, in their order.
+    /// As [`Self::scan`], on two threads. This one takes the results, in their order. Several kinds
+    /// are read at once if the backend has a [reader](Backend::reader).
     pub fn load<T: Send>(
         &self,
         kind: Kind,
         decode: impl Fn(&str, &[u8]) -> Result<T, StoreError> + Sync,
         take: impl FnMut(T),
     ) -> Result<(), StoreError> {
-        load::in_parallel(|visit| self.scan(kind, visit), decode, take)
+        let reader = self.backend.lock().reader();
+        match reader {
+            Some(mut reader) => load::in_parallel(|visit| reader.scan(kind, visit), decode, take),
+            None => load::in_parallel(|visit| self.scan(kind, visit), decode, take),
+        }
     }
 
     /// Deletes every record.

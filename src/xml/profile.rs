@@ -68,6 +68,7 @@ pub fn read(service: Service, root: Element<'_>) -> Result<Profile, XmlError> {
 
 fn on_network(part: Element<'_>, profile: &mut Profile) -> Result<(), XmlError> {
     let namespace = part.namespace();
+    profile.groups.reserve(group_entries(part, profile.service).count());
     for (entry, holder) in group_entries(part, profile.service) {
         let group = group_id(entry)?;
         let binding =

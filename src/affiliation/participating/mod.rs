@@ -8,6 +8,7 @@ mod command;
 mod effects;
 mod entity_tag;
 mod entries;
+mod exact_map;
 mod exchange;
 mod location;
 mod owner;

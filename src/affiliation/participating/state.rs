@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use super::activations::Activations;
 use super::entity_tag::EntityTag;
+use super::exact_map;
 use super::exchange::{Awaited, Exchange};
 use crate::affiliation::controlling::Condition;
 use crate::affiliation::registration::{Reach, Registration};
@@ -22,6 +23,7 @@ pub struct User {
     /// Least recently used first.
     pub(super) clients: SmallVec<[Client; 1]>,
     /// In the order of joining, so that a lowered N2 ends the newest.
+    #[serde(deserialize_with = "exact_map::deserialize")]
     pub(super) groups: IndexMap<GroupId, Affiliation, ById>,
     /// In open mode, where the user is while no client is known by name. The first one takes it.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -161,6 +163,11 @@ impl User {
         self.groups.get(group)?.condition.as_deref()
     }
 
+    /// Those for which there is a [`Self::condition`].
+    pub fn groups_with_condition(&self) -> impl Iterator<Item = &GroupId> {
+        self.groups.iter().filter(|(_, it)| it.condition.is_some()).map(|(group, _)| group)
+    }
+
     pub fn has_group(&self, group: &GroupId) -> bool {
         self.groups.contains_key(group)
     }
@@ -229,7 +236,7 @@ impl User {
     }
 
     /// Gives back the room to spare, since there is one of these for each user.
-    pub fn shrink(&mut self) {
+    pub(super) fn shrink(&mut self) {
         self.groups.shrink_to_fit();
     }
 

@@ -29,7 +29,7 @@ use crate::policy::{Reason, Refusal};
 use crate::sip::{Endpoint, Listener};
 use crate::store::{Store, StoreError, Write};
 use crate::time::Timestamp;
-use crate::{gms, sip, store};
+use crate::{gms, parallel, sip, store};
 
 /// The whole server as a state machine. After any call that takes `now`, its driver empties
 /// [`Self::poll_output`], [`Self::poll_commit`] and [`Self::poll_background`], and sleeps until
@@ -62,12 +62,15 @@ impl Node {
         now: Timestamp,
     ) -> Result<Self, StoreError> {
         let cx = Context::new(settings, gms, verifier, observer, listeners);
-        let (endpoint, kind) = (cx.endpoint(), Kind::load(&cx, store, now)?);
+        let mut notifier = Notifier::default();
+        let (kind, loaded) =
+            parallel::join(|| Kind::load(&cx, store, now), || notifier.load(store));
+        let (endpoint, kind) = (cx.endpoint(), loaded.and(kind)?);
         let (admission, parts, outputs, background) = Default::default();
         let inspector = SipInspector::new(&cx.settings, &cx.observer, &cx.live);
         let mut node =
             Self { cx, endpoint, admission, inspector, kind, parts, outputs, background };
-        node.parts.get::<Notifier>().load(store)?;
+        *node.parts.get() = notifier;
         Ok(node)
     }
 

@@ -5,10 +5,11 @@ use std::fmt;
 use std::fs::File;
 use std::hash::BuildHasher;
 use std::io::Read;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use foldhash::quality::FixedState;
+use nix::fcntl::AtFlags;
+use nix::sys::stat::fstatat;
 use walkdir::{DirEntry, WalkDir};
 
 use super::records::{Digest, FileDigests, Sums};
@@ -20,6 +21,7 @@ use crate::time::{Timestamp, seconds};
 
 /// A set of files. Each is read when it is applied, so only those that changed are ever held.
 pub struct Provision {
+    /// In no set order.
     pub(super) documents: Vec<Source>,
     /// The CSV files.
     pub(super) people: Vec<Source>,
@@ -57,12 +59,12 @@ impl Provision {
             entry.depth() == 0 || !(name.starts_with(b".") || name.starts_with(b"~$"))
         };
         let is_read = |path: &Path| has_extension(path, "xml") || has_extension(path, "csv");
-        let (mut files, mut faults) = (Vec::new(), Vec::new());
+        let (mut documents, mut faults, mut directory) = (Vec::new(), Vec::new(), None);
         for entry in WalkDir::new(dir).follow_links(true).into_iter().filter_entry(shown) {
             match entry {
                 Ok(entry) if entry.file_type().is_file() && is_read(entry.path()) => {
-                    let (stamp, settled) = stamp_of(entry.path()).unzip();
-                    files.push(Source {
+                    let (stamp, settled) = stamp_of(entry.path(), &mut directory).unzip();
+                    documents.push(Source {
                         path: entry.into_path(),
                         embedded: None,
                         digest: None,
@@ -80,9 +82,9 @@ impl Provision {
                 Err(error) => faults.push(fault(error.path().unwrap_or(dir), &error)),
             }
         }
-        files.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
-        let (people, documents) =
-            files.into_iter().partition(|file| has_extension(&file.path, "csv"));
+        let mut people: Vec<_> =
+            documents.extract_if(.., |file| has_extension(&file.path, "csv")).collect();
+        sort(&mut people);
         match faults.is_empty() {
             true => Ok(Self {
                 documents,
@@ -169,12 +171,21 @@ impl Provision {
     }
 }
 
-/// The stamp, and when the file has settled.
-fn stamp_of(path: &Path) -> Option<(u64, Timestamp)> {
-    let file = path.metadata().ok()?;
-    let changed = Timestamp::from_secs(file.ctime().max(file.mtime()).try_into().ok()?);
-    let times = [file.mtime(), file.mtime_nsec(), file.ctime(), file.ctime_nsec()];
-    let facts = (path.as_os_str(), file.size(), file.ino(), times);
+pub(super) fn sort(files: &mut [Source]) {
+    files.sort_unstable_by(|a, b| a.path.as_os_str().cmp(b.path.as_os_str()));
+}
+
+/// The stamp, and when the file has settled. `directory` stays open from one file to the next,
+/// which spares the system following the whole path.
+fn stamp_of(path: &Path, directory: &mut Option<(PathBuf, File)>) -> Option<(u64, Timestamp)> {
+    let parent = path.parent()?;
+    if directory.as_ref().is_none_or(|(open, _)| open.as_os_str() != parent.as_os_str()) {
+        *directory = Some((parent.into(), File::open(parent).ok()?));
+    }
+    let file = fstatat(&directory.as_ref()?.1, path.file_name()?, AtFlags::empty()).ok()?;
+    let changed = Timestamp::from_secs(file.st_ctime.max(file.st_mtime).try_into().ok()?);
+    let times = [file.st_mtime, file.st_mtime_nsec, file.st_ctime, file.st_ctime_nsec];
+    let facts = (path.as_os_str(), file.st_size, file.st_ino, times);
     Some((FixedState::default().hash_one(facts), changed + seconds(3)))
 }
 

@@ -35,7 +35,7 @@ impl fmt::Display for Summary {
 
 impl Gms {
     /// Applies every new or changed file, or with any fault none. It blocks, and so do writers.
-    pub fn provision(&self, provision: Provision) -> Result<Summary, GmsError> {
+    pub fn provision(&self, mut provision: Provision) -> Result<Summary, GmsError> {
         let (mut people, mut faults) = (People::new(&self.settings), Vec::new());
         for source in &provision.people {
             let found = match provision.read(source) {
@@ -59,6 +59,7 @@ impl Gms {
         if is_gms && sums.matches(&stored) && self.groups_of_users().next().is_none() {
             return Ok(Summary { unchanged: provision.documents.len(), ..Summary::default() });
         }
+        files::sort(&mut provision.documents);
         let mut plan = loop {
             let mut plan = Plan::new(self, &provision, &people)?;
             faults.append(&mut plan.faults);

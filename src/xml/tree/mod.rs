@@ -241,14 +241,14 @@ mod tests {
             ("<a xmlns:xml='u'/>", "cannot have this value"),
             ("<a xmlns:x='u' xmlns:y='u' x:b='1' y:b='2'/>", "repeated"),
         ] {
-            let error = Document::parse(source, 2).err().expect(source);
+            let error = Document::parse(source, 2).expect_err(source);
             assert!(error.fault.contains(fault), "{source}: {error}");
         }
     }
 
     #[test]
     fn an_error_has_its_place() {
-        let error = Document::parse("<a>\r\n  <x:b/></a>", 8).err().unwrap();
+        let error = Document::parse("<a>\r\n  <x:b/></a>", 8).unwrap_err();
         assert_eq!((error.line, error.column), (2, 3));
     }
 }
