@@ -171,10 +171,7 @@ impl<T> Engine<T> {
     }
 
     fn take_user(&mut self, user: UserKey, old: &User, new: &Arc<User>, now: Timestamp) {
-        let with_condition = new.groups_with_condition().chain(old.groups_with_condition());
-        for id in
-            with_condition.filter(|id| new.has_group(id) && old.condition(id) != new.condition(id))
-        {
+        for id in new.groups().filter(|id| old.condition(id) != new.condition(id)) {
             let condition = new.condition(id).cloned().unwrap_or_default();
             self.live.set_remote_condition(GroupKey::new(user.service, id), condition);
         }

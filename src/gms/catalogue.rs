@@ -171,7 +171,6 @@ impl Catalogue {
         let key = document.key.as_str();
         let Some(record) = self.store.get(Kind::Document, key)? else { return Ok(None) };
         let (etag, text) = document::split_record(key, &record)?;
-        let text = Arc::<str>::from(text);
         self.texts.insert(etag, text.clone());
         Ok(Some((etag, text)))
     }

@@ -1,6 +1,5 @@
 //! One version of a document: what stays of it in memory, and its record in the store.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::hash::{BuildHasher, Hash};
 use std::sync::Arc;
@@ -12,7 +11,6 @@ use super::usage::{Class, GROUPS, Usage};
 use super::{Conflict, XcapError};
 use crate::identity::{AliasId, GroupId, Service};
 use crate::policy::{AliasPolicy, GroupPolicy, Profile};
-use crate::search::cut;
 use crate::store::{self, Kind, StoreError, Write};
 use crate::xml::group::Layout;
 use crate::xml::{self, Element, XmlError, prolog, schema, service_configuration};
@@ -169,10 +167,6 @@ impl Content {
         }
     }
 
-    fn of_profile(service: Service, root: Element<'_>) -> Result<Self, XmlError> {
-        Ok(Self::Profile(xml::profile::read(service, root)?.into()))
-    }
-
     fn read(address: &Address, text: &Arc<str>, root: Element<'_>) -> Result<Self, XmlError> {
         Ok(match address.usage.class {
             Class::Group => {
@@ -186,7 +180,7 @@ impl Content {
                     owner,
                 }))
             }
-            Class::Profile(service) => Self::of_profile(service, root)?,
+            Class::Profile(service) => Self::Profile(xml::profile::read(service, root)?.into()),
             class => {
                 let initial = class == Class::InitialConfiguration;
                 let named = root.named("Default-user-profile").filter(|_| initial);
@@ -224,17 +218,10 @@ impl Document {
             cause: cause.to_string(),
         };
         let (etag, text) = split_record(key, record)?;
+        let address = Address::parse(key).map_err(|error| corrupt(&error))?;
         let tree = xml::Document::parse(&text, usize::MAX).map_err(|error| corrupt(&error))?;
-        let usage = cut(key, b'/').and_then(|(auid, _)| Usage::by_auid(auid));
-        let content = match usage.map(|usage| usage.class) {
-            // Nearly all are profiles, of which neither the address nor the text is kept.
-            Some(Class::Profile(service)) => Content::of_profile(service, tree.root()),
-            _ => {
-                let address = Address::parse(key).map_err(|error| corrupt(&error))?;
-                Content::read(&address, &Arc::from(&*text), tree.root())
-            }
-        };
-        let content = content.map_err(|error| corrupt(&error))?;
+        let content =
+            Content::read(&address, &text, tree.root()).map_err(|error| corrupt(&error))?;
         for fault in content.faults() {
             tracing::warn!(document = key, "a functional alias is left out: {fault}");
         }
@@ -295,11 +282,11 @@ struct Header {
 }
 
 /// Reads what [`ValidDocument::record`] wrote. An earlier release kept a prolog as it was sent.
-pub fn split_record<'r>(key: &str, record: &'r [u8]) -> Result<(Etag, Cow<'r, str>), StoreError> {
-    let parts = str::from_utf8(record).ok().and_then(|record| cut(record, b'\n'));
+pub fn split_record(key: &str, record: &[u8]) -> Result<(Etag, Arc<str>), StoreError> {
+    let parts = str::from_utf8(record).ok().and_then(|record| record.split_once('\n'));
     let (header, text) = parts.ok_or_else(|| StoreError::Corrupt {
         key: key.into(),
         cause: "it is not a document".into(),
     })?;
-    Ok((store::from_json::<Header>(key, header.as_bytes())?.etag, prolog::well_formed(text)))
+    Ok((store::from_json::<Header>(key, header.as_bytes())?.etag, prolog::well_formed(text).into()))
 }

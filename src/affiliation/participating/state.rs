@@ -163,11 +163,6 @@ impl User {
         self.groups.get(group)?.condition.as_deref()
     }
 
-    /// Those for which there is a [`Self::condition`].
-    pub fn groups_with_condition(&self) -> impl Iterator<Item = &GroupId> {
-        self.groups.iter().filter(|(_, it)| it.condition.is_some()).map(|(group, _)| group)
-    }
-
     pub fn has_group(&self, group: &GroupId) -> bool {
         self.groups.contains_key(group)
     }
